@@ -1,0 +1,1 @@
+"""Pictures of a load and of its temperatures."""

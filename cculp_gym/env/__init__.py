@@ -1,0 +1,1 @@
+"""The pure JAX environment and its Gymnasium and Stable-Baselines3 shells."""

@@ -1,0 +1,156 @@
+"""The functional environment: `reset` and `step` as pure functions to jit, vmap and scan."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import gymnasium as gym
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from cculp_gym.env import dynamics
+from cculp_gym.env.layout import Layout
+from cculp_gym.env.observation import observation_space
+from cculp_gym.env.state import Load, State, TimeStep
+from cculp_gym.files.documents import as_instance
+from cculp_gym.problem.arrays import LARGEST_INT32, Array, Physics, Task, narrowed
+from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.generators import DEFAULT_ENV, GENERATORS, make_generator
+from cculp_gym.problem.generators.base import Generator
+from cculp_gym.problem.generators.bits import key_words
+from cculp_gym.problem.generators.settings import OVERRIDES
+from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.packing import Packing
+from cculp_gym.thermal import simulator
+from cculp_gym.thermal.table import CostTable, cost_table
+
+REWARDS = ("dense", "sparse")
+_ARGUMENTS = ("scale", "preset", "instance", "reward", "strict", "render_mode", *OVERRIDES)
+
+_start = jax.jit(dynamics.start, static_argnames="layout")
+_advance = jax.jit(dynamics.advance, static_argnames="sparse")
+
+
+@dataclasses.dataclass(frozen=True)
+class Core:
+    """Plays generated instances, or one fixed instance. Build it with `make`."""
+
+    env_id: str
+    layout: Layout
+    sparse: bool
+    generator: Generator | None = None
+    table: CostTable | None = None
+
+    @property
+    def num_actions(self) -> int:
+        return self.layout.actions
+
+    @property
+    def episode_steps(self) -> int:
+        return self.layout.skus if self.table is None else len(self.table.instance.skus)
+
+    @property
+    def observation_space(self) -> gym.spaces.Dict:
+        return observation_space(self.layout)
+
+    @property
+    def action_space(self) -> gym.spaces.Discrete:
+        return gym.spaces.Discrete(self.layout.actions)
+
+    def reset(
+        self, key: Array, variation: simulator.Variation | None = None
+    ) -> tuple[State, TimeStep]:
+        """`jax.random.key(s)` starts the instance of seed `s`. A fixed instance ignores the key."""
+        words = key_words(key)
+        if self.table is None:
+            return _start_generated(self.generator, self.layout, words, variation)
+        if variation is None:
+            return self.start(self.table)
+        physics, task = narrowed((self.table.physics, self.table.task))
+        barred = jnp.where(jnp.isfinite(task.sku_cost), 0, task.sku_cost)
+        return _start_simulated(physics, task._replace(sku_cost=barred), self.layout, variation)
+
+    def step(self, state: State, action: Array) -> tuple[State, TimeStep]:
+        """An action out of range counts as masked, since traced code cannot raise."""
+        if jnp.ndim(action) != 0 or not jnp.issubdtype(jnp.result_type(action), jnp.integer):
+            raise InputError(f"action must be one integer (vmap for a batch), got {action!r}")
+        load, time_step = self.advance(state, jnp.asarray(action, jnp.int32))
+        return State(state.episode, load, state.layout), time_step
+
+    def advance(self, state: State, action: Array) -> tuple[Load, TimeStep]:
+        """`step` for an int32 action, returning only the part of the state that changes."""
+        return _advance(state, action, self.sparse)
+
+    def start(self, table: CostTable) -> tuple[State, TimeStep]:
+        """Begin an episode on a table that was computed in float64."""
+        task, sku_value = narrowed((table.task, table.physics.goods.value))
+        return _start(task, sku_value, self.layout)
+
+    def packing(self, state: State) -> Packing:
+        """What one unbatched state has loaded so far."""
+        order = np.asarray(state.episode.order)[: int(state.episode.count)]
+        actions = np.asarray(state.load.actions)[: int(state.load.step)]
+        return state.layout.packing(order, actions.tolist())
+
+    def playing(self, instance: Instance) -> "Core":
+        """This core on a fixed instance. It keeps its layout, if that is large enough."""
+        table = _playable_table(instance)
+        needed = Layout.of(table.task)
+        layout = self.layout if self.layout.holds(needed) else needed
+        return dataclasses.replace(self, layout=layout, table=table)
+
+
+def make(
+    env_id: str = DEFAULT_ENV,
+    *,
+    scale: str | None = None,
+    preset: str | None = None,
+    instance: Any = None,
+    reward: str = "dense",
+    **overrides: Any,
+) -> Core:
+    """The functional core of an env id. It takes the same arguments as `gym.make`."""
+    require_known("env", env_id, GENERATORS)
+    require_known("reward", reward, REWARDS)
+    for name in overrides:
+        require_known("argument", name, _ARGUMENTS)
+    if instance is None:
+        generator = make_generator(env_id, scale, preset, overrides)
+        return Core(env_id, Layout.of(generator.template[1]), reward == "sparse", generator)
+    given = {"scale": scale, "preset": preset, **overrides}
+    if clashing := [name for name, value in given.items() if value is not None]:
+        raise InputError(f"{', '.join(clashing)} cannot be set along with a fixed instance")
+    table = _playable_table(as_instance(instance))
+    return Core(env_id, Layout.of(table.task), reward == "sparse", table=table)
+
+
+def _playable_table(instance: Instance) -> CostTable:
+    """The env counts in int32. A larger capacity is cut, which is exact if it cannot be filled."""
+    table = cost_table(instance)
+    task = table.task
+    most_on_a_pallet_ml = min(int(task.pallet_ml), len(task.sku_ml) * int(task.box_ml.max()))
+    if max(most_on_a_pallet_ml, int(task.sku_g.sum())) > LARGEST_INT32:
+        raise InputError(
+            f"instance {instance.name!r} is too large for the env: the boxes on one pallet must "
+            f"stay below {LARGEST_INT32 // 1000:,} L, and all SKUs below as many kg"
+        )
+    return table
+
+
+@functools.partial(jax.jit, static_argnames="layout")
+def _start_simulated(
+    physics: Physics, task: Task, layout: Layout, variation: simulator.Variation | None
+) -> tuple[State, TimeStep]:
+    if variation is not None:
+        physics = simulator.varied(physics, variation)
+    exposure = simulator.exposure(physics)
+    _, sku_cost = simulator.avoidable_table(task.sku_cost, exposure.spoilage + exposure.penalty)
+    return dynamics.start(task._replace(sku_cost=sku_cost), physics.goods.value, layout)
+
+
+@functools.partial(jax.jit, static_argnames=("generator", "layout"))
+def _start_generated(
+    generator: Generator, layout: Layout, words: Array, variation: simulator.Variation | None
+) -> tuple[State, TimeStep]:
+    return _start_simulated(*generator.arrays(generator.draw(words)), layout, variation)

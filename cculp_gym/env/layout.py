@@ -1,0 +1,73 @@
+"""The numbering of actions, and the sizes of an environment's arrays."""
+
+import dataclasses
+from collections.abc import Iterable
+
+import numpy as np
+
+from cculp_gym.problem.arrays import Task
+from cculp_gym.problem.packing import LEFT_BEHIND, NOT_YET_PLACED, Packing
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """Actions run: one per box in the order opened, one per slot and type, then leave behind."""
+
+    skus: int
+    slots: int
+    types: int
+    zones: int
+
+    @classmethod
+    def of(cls, task: Task) -> "Layout":
+        skus, zones, types = task.sku_cost.shape
+        return cls(skus=skus, slots=len(task.slot_zone), types=types, zones=zones)
+
+    @property
+    def leave_behind(self) -> int:
+        return self.skus + self.slots * self.types
+
+    @property
+    def actions(self) -> int:
+        return self.leave_behind + 1
+
+    @property
+    def columns(self) -> int:
+        """Entries in one SKU's row of the cost table."""
+        return self.zones * self.types
+
+    def new_box(self, slot: int, box_type: int) -> int:
+        """The action that opens a box. Slots are counted through all vehicles."""
+        return self.skus + slot * self.types + box_type
+
+    def holds(self, other: "Layout") -> bool:
+        return all(size <= vars(self)[name] for name, size in vars(other).items())
+
+    def packing(self, order: np.ndarray, actions: Iterable[int]) -> Packing:
+        """What these legal actions have loaded, when SKUs came in this order."""
+        sku_box = np.full(len(order), NOT_YET_PLACED, np.int64)
+        places: list[int] = []
+        for sku, action in zip(order.tolist(), actions, strict=False):
+            if action == self.leave_behind:
+                sku_box[sku] = LEFT_BEHIND
+            elif action < self.skus:
+                sku_box[sku] = action
+            else:
+                sku_box[sku] = len(places)
+                places.append(action - self.skus)
+        box_slot, box_type = np.divmod(np.array(places, np.int64), self.types)
+        return Packing(sku_box, box_type, box_slot)
+
+    def actions_for(self, order: np.ndarray, packing: Packing) -> list[int]:
+        """The actions that load this packing, when SKUs come in this order."""
+        opened: dict[int, int] = {}
+        actions = []
+        for box in packing.sku_box[order].tolist():
+            if box == LEFT_BEHIND:
+                actions.append(self.leave_behind)
+            elif box in opened:
+                actions.append(opened[box])
+            else:
+                opened[box] = len(opened)
+                actions.append(self.new_box(int(packing.box_slot[box]), int(packing.box_type[box])))
+        return actions

@@ -1,0 +1,91 @@
+"""The pytrees of the functional environment.
+
+Axes: N SKUs, A actions, C cost-table columns (zone * types + type).
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+
+from cculp_gym.env.layout import Layout
+from cculp_gym.problem.arrays import Array
+
+
+class Episode(NamedTuple):
+    """What no step changes. SKUs stand in the order of play, then one that fits nowhere."""
+
+    count: Array  # real SKUs; the layout may have room for more
+    order: Array  # [N] each step's index into the instance's SKUs
+    sku_ml: Array  # [N + 1]
+    sku_g: Array  # [N + 1]
+    sku_cost: Array  # [N + 1, C] avoidable; infinite where the SKU may not go
+    leave_cost: Array  # [N + 1]
+    pallet_ml: Array
+    pallet_price: Array
+    units: "Units"
+    outlook: "Outlook"
+
+
+class Units(NamedTuple):
+    """What the observation divides by. None of it depends on the SKUs."""
+
+    volume_ml: Array  # the largest box
+    weight_g: Array  # the strongest box
+    payload_g: Array  # the strongest vehicle
+    price: Array  # the dearest box
+    vehicles: Array
+
+
+class Outlook(NamedTuple):
+    """The SKUs to come, as the observation shows them. Flat, which XLA vectorises best."""
+
+    skus: Array  # [N * SKU features]
+    costs: Array  # [N * C]
+    boxes_of_volume: Array  # [N + 1] what comes after each step, in units of the largest box
+    boxes_of_weight: Array  # [N + 1]
+
+
+class Rows(NamedTuple):
+    """One entry per action. For a new box it describes the box that would be opened."""
+
+    free_ml: Array  # [A] -1 where there is no box
+    free_g: Array  # [A]
+    column: Array  # [A]
+    vehicle: Array  # [A]
+    payload_g: Array  # [A] left in the box's vehicle
+    box_price: Array  # [A]
+    vehicle_price: Array  # [A] new boxes only; zero once the vehicle is in use
+    pallet_ml: Array  # [A] new boxes only: room left in the slot
+    stock: Array  # [A] new boxes only
+
+
+class Load(NamedTuple):
+    """What steps change."""
+
+    step: Array
+    boxes: Array
+    rows: Rows
+    sku_cost: Array  # [A] the current SKU's table entry for each action
+    mask: Array  # [A]
+    actions: Array  # [N] those played so far, after any fallback
+    reward_owed: Array  # held back until the end by the sparse reward
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class State:
+    """It holds the whole instance, so give a policy the `TimeStep` and not this."""
+
+    episode: Episode
+    load: Load
+    layout: Layout = dataclasses.field(metadata={"static": True})
+
+
+class TimeStep(NamedTuple):
+    observation: dict[str, Array]
+    action_mask: Array  # [A] bool
+    reward: Array
+    done: Array
+    masked_action: Array  # the action was illegal, and the fallback was played
+    left_behind: Array  # this step left its SKU behind

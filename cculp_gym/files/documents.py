@@ -1,0 +1,134 @@
+"""Instances and plans as versioned JSON documents."""
+
+import dataclasses
+import os
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cculp_gym.files.atomic import PathLike, write_atomically
+from cculp_gym.files.json_text import json_text, read_json
+from cculp_gym.problem.errors import InputError, raise_faults, unknown
+from cculp_gym.problem.fields import REQUIRED, Record, place_in_list
+from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.plan import Plan
+
+FORMAT = 1
+
+Document = TypeVar("Document", Instance, Plan)
+
+
+def load_instance(path: PathLike) -> Instance:
+    return from_dict(Instance, read_json(path), str(path))
+
+
+def load_plan(path: PathLike) -> Plan:
+    """Reads a plan file, or the output of `cculp solve --json`."""
+    data = read_json(path)
+    if isinstance(data, dict) and "plan" in data and "vehicles" not in data:
+        data = data["plan"]
+    return from_dict(Plan, data, str(path))
+
+
+def save_instance(instance: Instance, path: PathLike) -> None:
+    write_atomically(path, json_text(to_dict(as_instance(instance))))
+
+
+def save_plan(plan: Plan, path: PathLike) -> None:
+    write_atomically(path, json_text(to_dict(as_plan(plan))))
+
+
+def as_instance(given: Any) -> Instance:
+    """Accept an instance, its JSON form or its path."""
+    return load_instance(given) if isinstance(given, str | os.PathLike) else _coerce(Instance, given)
+
+
+def as_plan(given: Any) -> Plan:
+    """Accept a plan, its JSON form or its path."""
+    return load_plan(given) if isinstance(given, str | os.PathLike) else _coerce(Plan, given)
+
+
+def _coerce(kind: type[Document], given: Any) -> Document:
+    name = kind.__name__.lower()
+    if isinstance(given, kind):
+        return given
+    if isinstance(given, dict):
+        return from_dict(kind, given, f"the {name} dict")
+    raise InputError(
+        f"{name} must be a cculp_gym.{kind.__name__}, its JSON form or a path, "
+        f"got {type(given).__name__}"
+    )
+
+
+def to_dict(document: Instance | Plan) -> dict[str, Any]:
+    """The JSON form, as plain dicts and lists. Optional keys at their default are left out."""
+    return {"format": FORMAT, **_plain(document)}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Record):
+        defaults = value.__dataclass_fields__  # type: ignore[attr-defined]
+        return {
+            name: _plain(item) for name, item in vars(value).items() if item != defaults[name].default
+        }
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def require_format(data: Any, source: str) -> None:
+    if not isinstance(data, dict):
+        raise InputError(f"{source}: expected a JSON object, got {type(data).__name__}")
+    if "format" not in data:
+        raise InputError(f'{source}: missing key \'format\'; add "format": {FORMAT}')
+    if data["format"] != FORMAT or isinstance(data["format"], bool):
+        raise InputError(
+            f"{source}: format is {data['format']!r}, but this release reads format {FORMAT}; "
+            "a higher number needs a newer cculp-gym"
+        )
+
+
+def from_dict(kind: type[Document], data: Any, source: str) -> Document:
+    require_format(data, source)
+    faults: list[str] = []
+    values = _arguments(kind, {k: v for k, v in data.items() if k != "format"}, "", faults)
+    raise_faults(source, faults)
+    try:
+        return kind(**values)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _arguments(kind: Any, data: dict[str, Any], place: str, faults: list[str]) -> dict[str, Any]:
+    """Match keys to fields, building nested records. Values are checked by the document."""
+    specs = {spec.name: spec for spec in dataclasses.fields(kind)}
+    where = f"{place}: " if place else ""
+    faults += [where + unknown("key", key, specs) for key in data if key not in specs]
+    values: dict[str, Any] = {}
+    for name, spec in specs.items():
+        path = f"{place}.{name}" if place else name
+        if name not in data:
+            if spec.default is REQUIRED:
+                faults.append(f"{where}missing key {name!r}")
+                values[name] = None
+        elif "record" in spec.metadata:
+            values[name] = _nested(spec.metadata["record"], data[name], path, faults)
+        elif "records" in spec.metadata and isinstance(data[name], list | tuple):
+            values[name] = [
+                _nested(spec.metadata["records"], entry, place_in_list(path, i, _label(entry)), faults)
+                for i, entry in enumerate(data[name])
+            ]
+        else:
+            values[name] = data[name]
+    return values
+
+
+def _label(entry: Any) -> object:
+    return entry.get("id", entry.get("name")) if isinstance(entry, dict) else None
+
+
+def _nested(kind: Any, data: Any, place: str, faults: list[str]) -> Any:
+    if not isinstance(data, dict):
+        faults.append(f"{place} must be an object, got {data!r}")
+        return None
+    return kind(**_arguments(kind, data, place, faults))

@@ -1,0 +1,1 @@
+"""Instances, plans, the feasibility checker and the generators."""

@@ -1,0 +1,80 @@
+"""The errors that users are meant to read, and the checks that many callers share."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+_MOST_FAULTS_SHOWN = 50
+
+
+class InputError(ValueError):
+    """A file, argument or action is wrong. The message names the place and the cause."""
+
+
+class NoPlanError(InputError):
+    """A solver found no way to load every SKU."""
+
+
+def raise_faults(subject: str, faults: Sequence[str]) -> None:
+    """Raise one error that lists all the faults, if there are any."""
+    if len(faults) == 1:
+        raise InputError(f"{subject}: {faults[0]}")
+    if faults:
+        lines = [f"  - {fault}" for fault in faults[:_MOST_FAULTS_SHOWN]]
+        if len(faults) > _MOST_FAULTS_SHOWN:
+            lines.append(f"  ... and {len(faults) - _MOST_FAULTS_SHOWN} more")
+        raise InputError("\n".join([f"{subject} has {len(faults)} faults:", *lines]))
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Say that a name is unknown, and suggest the nearest known one."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
+    if nearest:
+        return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
+    shown = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
+    return f"unknown {what} {name!r}; choose from: {shown or '(none)'}"
+
+
+def require_known(what: str, name: object, known: Iterable[str]) -> None:
+    choices = list(known)
+    if name not in choices:
+        raise InputError(unknown(what, name, choices))
+
+
+def number_fault(
+    value: Any,
+    *,
+    at_least: float | None = None,
+    above: float | None = None,
+    at_most: float | None = None,
+    whole: bool = False,
+) -> str | None:
+    """Say what is wrong with a number, or return None."""
+    if type(value) not in (int, float) and (
+        isinstance(value, bool) or not isinstance(value, numbers.Real)
+    ):
+        return f"must be a number, got {value!r}"
+    if not -math.inf < value < math.inf:
+        return f"must be finite, got {value}"
+    if whole and value != int(value):
+        return f"must be a whole number, got {value}"
+    if at_least is not None and value < at_least:
+        return f"must be at least {at_least:g}, got {value}"
+    if above is not None and value <= above:
+        return f"must be above {above:g}, got {value}"
+    if at_most is not None and value > at_most:
+        return f"must be at most {at_most:g}, got {value}"
+    return None
+
+
+def require_number(name: str, value: Any, **limits: Any) -> None:
+    if fault := number_fault(value, **limits):
+        raise InputError(f"{name} {fault}")
+
+
+def require_seed(seed: Any) -> int:
+    require_number("seed", seed, at_least=0, at_most=2**64 - 1, whole=True)
+    return int(seed)

@@ -1,0 +1,126 @@
+"""Dataclass fields that carry their own rule, so that each rule is stated once."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from cculp_gym.problem.errors import number_fault, unknown
+
+Rule = Callable[[Any], str | None]
+
+REQUIRED: Any = dataclasses.MISSING
+# Far above any real value, and far below where float32 sums overflow.
+LARGEST_NUMBER = 1e15
+
+
+def ruled(rule: Rule, default: Any = REQUIRED) -> Any:
+    return dataclasses.field(default=default, metadata={"rule": rule})
+
+
+def number(default: Any = REQUIRED, **limits: Any) -> Any:
+    return ruled(functools.partial(number_fault, **{"at_most": LARGEST_NUMBER, **limits}), default)
+
+
+def amount(default: Any = REQUIRED) -> Any:
+    return number(default, at_least=0)
+
+
+def positive() -> Any:
+    return number(above=0)
+
+
+def celsius(default: Any = REQUIRED) -> Any:
+    return number(default, at_least=-273.15, at_most=200)
+
+
+def text_fault(value: Any) -> str | None:
+    if isinstance(value, str) and value.strip():
+        return None
+    return f"must be text that is not empty, got {value!r}"
+
+
+def text(default: Any = REQUIRED) -> Any:
+    return ruled(text_fault, default)
+
+
+def one_of(*choices: str) -> Any:
+    return ruled(lambda value: None if value in choices else f"has {unknown('value', value, choices)}")
+
+
+def list_of(rule: Rule, default: Any = REQUIRED, *, may_be_empty: bool = False) -> Any:
+    def list_fault(values: Any) -> str | None:
+        if not isinstance(values, tuple):
+            return f"must be a list, got {values!r}"
+        if not values and not may_be_empty:
+            return "must not be empty"
+        faults = (f"entry {i} {fault}" for i, value in enumerate(values) if (fault := rule(value)))
+        return next(faults, None)
+
+    return ruled(list_fault, default)
+
+
+def record(kind: type) -> Any:
+    return dataclasses.field(metadata={"record": kind})
+
+
+def records(kind: type) -> Any:
+    return dataclasses.field(metadata={"records": kind})
+
+
+class Record:
+    """A frozen dataclass that accepts lists and keeps tuples, so that it can be hashed."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if type(value) is list:
+                frozen = tuple(tuple(item) if type(item) is list else item for item in value)
+                object.__setattr__(self, name, frozen)
+
+
+def place_in_list(path: str, index: int, label: object) -> str:
+    """Name a list entry by position and, where it has one, by id or name."""
+    return f"{path}[{index}]" + (f" ({label!r})" if isinstance(label, str) else "")
+
+
+def field_faults(item: Any, prefix: str = "") -> Iterator[str]:
+    """Check every field of a record against its rule, and its nested records likewise."""
+    for name, optional, rule, single, many in _specs(type(item)):
+        value = getattr(item, name)
+        if rule is not None:
+            if not (optional and value is None) and (fault := rule(value)):
+                yield f"{prefix}{name} {fault}"
+        elif single is not None:
+            yield from _nested_faults(value, single, prefix + name)
+        elif not isinstance(value, tuple):
+            yield f"{prefix}{name} must be a list, got {value!r}"
+        else:
+            for index, entry in enumerate(value):
+                label = getattr(entry, "id", None) or getattr(entry, "name", None)
+                yield from _nested_faults(entry, many, place_in_list(prefix + name, index, label))
+
+
+def _nested_faults(value: Any, kind: type, place: str) -> Iterator[str]:
+    if isinstance(value, kind):
+        yield from field_faults(value, place + ".")
+    else:
+        yield f"{place} must be a {kind.__name__}, got {value!r}"
+
+
+@functools.cache
+def _specs(kind: Any) -> list[tuple[str, bool, Any, Any, Any]]:
+    return [
+        (
+            spec.name,
+            spec.default is None or spec.metadata.get("nullable", False),
+            spec.metadata.get("rule"),
+            spec.metadata.get("record"),
+            spec.metadata.get("records"),
+        )
+        for spec in dataclasses.fields(kind)
+    ]
+
+
+def nullable(spec: Any) -> Any:
+    """A field that must be given, but may be None."""
+    return dataclasses.field(metadata={**spec.metadata, "nullable": True})

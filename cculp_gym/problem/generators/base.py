@@ -1,0 +1,50 @@
+"""What every generator offers: one seed gives one instance, on the host and on the device."""
+
+import abc
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+
+from cculp_gym.problem.arrays import Array, Physics, Task, narrowed, to_arrays
+from cculp_gym.problem.errors import require_seed
+from cculp_gym.problem.generators.bits import seed_words
+from cculp_gym.problem.generators.settings import Settings
+from cculp_gym.problem.instance import Instance
+
+
+
+@dataclasses.dataclass(frozen=True)
+class Generator(abc.ABC):
+    """Equal settings make equal generators, which share their compiled code."""
+
+    settings: Settings
+
+    @abc.abstractmethod
+    def draw(self, words: Array) -> Any:
+        """All random choices of one instance, as a pytree of whole numbers. Traceable."""
+
+    @abc.abstractmethod
+    def build(self, draw: Any, name: str) -> Instance:
+        """The instance that a draw stands for."""
+
+    @abc.abstractmethod
+    def arrays(self, draw: Any) -> tuple[Physics, Task]:
+        """`to_arrays(build(draw))` in 32 bits. Traceable."""
+
+    def instance(self, seed: int) -> Instance:
+        seed = require_seed(seed)
+        draw = jax.device_get(_compiled_draw(self)(seed_words(seed)))
+        return self.build(draw, f"{self.settings.label}-{seed}")
+
+    @functools.cached_property
+    def template(self) -> tuple[Physics, Task]:
+        """One instance's arrays, which lend `arrays` the values that no draw changes."""
+        return narrowed(to_arrays(self.instance(0)))
+
+
+@functools.lru_cache(maxsize=64)
+def _compiled_draw(generator: Generator) -> Any:
+    # Compiled ahead of time, it gives real numbers even while the caller is being traced.
+    return jax.jit(generator.draw).lower(seed_words(0)).compile()

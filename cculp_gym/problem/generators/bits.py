@@ -1,0 +1,61 @@
+"""Random whole numbers that no JAX version, flag or device changes.
+
+`jax.random` does not promise the same stream across releases or settings, and a seed here names
+an instance for good. This is Threefry-2x32 with 20 rounds (Salmon et al., SC 2011) on a counter.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from cculp_gym.problem.arrays import Array
+from cculp_gym.problem.errors import InputError
+
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_KEY_PARITY = np.uint32(0x1BD11BDA)
+
+
+def seed_words(seed: int | np.ndarray) -> np.ndarray:
+    """[..., 2] the key data that `jax.random.key(seed)` has."""
+    seeds = np.asarray(seed, np.uint64)
+    return np.stack([seeds >> np.uint64(32), seeds & np.uint64(2**32 - 1)], -1).astype(np.uint32)
+
+
+def key_words(key: Array) -> Array:
+    """[2] from a typed or a raw JAX key."""
+    if jax.dtypes.issubdtype(getattr(key, "dtype", np.int32), jax.dtypes.prng_key):
+        key = jax.random.key_data(key)
+    if getattr(key, "dtype", None) != np.uint32 or key.shape not in ((2,), (4,)):
+        raise InputError("key must be one JAX key, such as jax.random.key(0); vmap for a batch")
+    return key[:2] if key.shape == (2,) else key[:2] ^ jnp.flip(key[2:])
+
+
+def threefry(words: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    keys = (words[0], words[1], words[0] ^ words[1] ^ _KEY_PARITY)
+    left, right = left + keys[0], right + keys[1]
+    for group in range(5):
+        for rotation in _ROTATIONS[group % 2]:
+            left = left + right
+            right = ((right << rotation) | (right >> (32 - rotation))) ^ left
+        left = left + keys[(group + 1) % 3]
+        right = right + keys[(group + 2) % 3] + np.uint32(group + 1)
+    return left, right
+
+
+class Dice:
+    """Draws from one key. Each call takes the next stream, so the order of calls is frozen."""
+
+    def __init__(self, words: Array, first_stream: int = 0) -> None:
+        self._words = words
+        self._stream = first_stream
+
+    def between(self, low: Array, high: Array, shape: tuple[int, ...] = ()) -> Array:
+        """int32, uniform on `low` to `high`, both included."""
+        counter = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
+        bits, _ = threefry(self._words, counter, jnp.full(shape, self._stream, jnp.uint32))
+        self._stream += 1
+        drawn = low + (bits % jnp.asarray(high - low + 1, jnp.uint32)).astype(jnp.int32)
+        # Without the barrier XLA repeats all 20 rounds in every consumer.
+        return jax.lax.optimization_barrier(drawn)

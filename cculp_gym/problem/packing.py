@@ -1,0 +1,90 @@
+"""A plan as index arrays, and the way to and from `Plan`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cculp_gym.problem.arrays import Task
+from cculp_gym.problem.instance import Depot, Instance
+from cculp_gym.problem.plan import Container, PalletLoad, Plan, VehicleLoad
+
+LEFT_BEHIND = -1
+NOT_YET_PLACED = -2
+
+
+class Packing(NamedTuple):
+    sku_box: np.ndarray  # [N] a box, LEFT_BEHIND or NOT_YET_PLACED
+    box_type: np.ndarray  # [B]
+    box_slot: np.ndarray  # [B] counted through all vehicles
+
+    @property
+    def complete(self) -> bool:
+        return bool((self.sku_box >= 0).all())
+
+    def without_empty_boxes(self) -> "Packing":
+        placed = self.sku_box >= 0
+        used, renumbered = np.unique(self.sku_box[placed], return_inverse=True)
+        sku_box = self.sku_box.copy()
+        sku_box[placed] = renumbered
+        return Packing(sku_box, self.box_type[used], self.box_slot[used])
+
+
+def avoidable_cost(task: Task, packing: Packing) -> float:
+    """Infinite unless every SKU is placed. It does not check capacities."""
+    if not packing.complete:
+        return np.inf
+    box_zone = task.slot_zone[packing.box_slot]
+    skus = np.arange(len(packing.sku_box))
+    slots = np.unique(packing.box_slot)
+    return float(
+        task.sku_cost[skus, box_zone[packing.sku_box], packing.box_type[packing.sku_box]].sum()
+        + task.box_price[packing.box_type].sum()
+        + task.pallet_price * len(slots)
+        + task.vehicle_price[np.unique(task.slot_vehicle[slots])].sum()
+    )
+
+
+def slot_names(depot: Depot) -> list[tuple[str, int]]:
+    """The vehicle's name and the slot's number in it, for each slot of the fleet."""
+    return [(v.name, slot) for v in depot.vehicles for slot in range(depot.slot_count(v))]
+
+
+def to_plan(instance: Instance, packing: Packing) -> Plan:
+    contents: list[list[str]] = [[] for _ in packing.box_type]
+    left_behind = []
+    for sku, box in zip(instance.skus, packing.sku_box.tolist(), strict=True):
+        if box >= 0:
+            contents[box].append(sku.id)
+        elif box == LEFT_BEHIND:
+            left_behind.append(sku.id)
+    names = slot_names(instance)
+    loads: dict[str, dict[int, list[Container]]] = {}
+    for box in np.argsort(packing.box_slot, kind="stable").tolist():
+        vehicle, slot = names[packing.box_slot[box]]
+        kind = instance.container_types[packing.box_type[box]]
+        container = Container(type=kind.name, skus=tuple(contents[box]))
+        loads.setdefault(vehicle, {}).setdefault(slot, []).append(container)
+    vehicles = tuple(
+        VehicleLoad(
+            vehicle=vehicle,
+            pallets=tuple(
+                PalletLoad(slot=slot, containers=tuple(boxes)) for slot, boxes in pallets.items()
+            ),
+        )
+        for vehicle, pallets in loads.items()
+    )
+    return Plan(vehicles=vehicles, left_behind=tuple(left_behind))
+
+
+def to_packing(instance: Instance, plan: Plan) -> Packing:
+    sku_index = {sku.id: i for i, sku in enumerate(instance.skus)}
+    type_index = {kind.name: t for t, kind in enumerate(instance.container_types)}
+    slot_index = {name: p for p, name in enumerate(slot_names(instance))}
+    sku_box = np.full(len(instance.skus), NOT_YET_PLACED, np.int64)
+    sku_box[[sku_index[sku_id] for sku_id in plan.left_behind]] = LEFT_BEHIND
+    box_type, box_slot = [], []
+    for box, (vehicle, slot, container) in enumerate(plan.containers()):
+        sku_box[[sku_index[sku_id] for sku_id in container.skus]] = box
+        box_type.append(type_index[container.type])
+        box_slot.append(slot_index[vehicle, slot])
+    return Packing(sku_box, np.array(box_type, np.int64), np.array(box_slot, np.int64))

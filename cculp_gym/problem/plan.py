@@ -1,0 +1,52 @@
+"""A loading plan: which SKU goes in which box, on which pallet, in which vehicle."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cculp_gym.problem.errors import raise_faults
+from cculp_gym.problem.fields import (
+    Record,
+    field_faults,
+    list_of,
+    number,
+    records,
+    text,
+    text_fault,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Container(Record):
+    type: str = text()
+    skus: tuple[str, ...] = list_of(text_fault, may_be_empty=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PalletLoad(Record):
+    slot: int = number(at_least=0, whole=True)
+    containers: tuple[Container, ...] = records(Container)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VehicleLoad(Record):
+    vehicle: str = text()
+    pallets: tuple[PalletLoad, ...] = records(PalletLoad)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan(Record):
+    """Only its form is checked when it is made; `check_plan` holds it against an instance."""
+
+    vehicles: tuple[VehicleLoad, ...] = records(VehicleLoad)
+    left_behind: tuple[str, ...] = list_of(text_fault, (), may_be_empty=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        raise_faults("plan", list(field_faults(self)))
+
+    def containers(self) -> Iterator[tuple[str, int, Container]]:
+        """Each box, with its vehicle's name and its slot."""
+        for load in self.vehicles:
+            for pallet in load.pallets:
+                for container in pallet.containers:
+                    yield load.vehicle, int(pallet.slot), container

@@ -1,0 +1,1 @@
+"""The thermal simulator and everything priced with it."""

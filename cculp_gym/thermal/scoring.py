@@ -1,0 +1,105 @@
+"""The exact cost of a plan."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from cculp_gym.files.documents import as_instance, as_plan
+from cculp_gym.problem.arrays import leave_behind_cost
+from cculp_gym.problem.checker import check_plan
+from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.packing import Packing, to_packing
+from cculp_gym.problem.plan import Plan
+from cculp_gym.thermal.table import CostTable, cost_table
+
+COST_PARTS = ("equipment", "transport", "spoilage", "penalty", "operating")
+
+
+@dataclasses.dataclass(frozen=True)
+class Score:
+    """Money is in the instance's currency; rates and shares run from 0 to 1."""
+
+    equipment: float
+    transport: float
+    spoilage: float
+    penalty: float  # includes the charge for SKUs left behind
+    operating: float
+    total: float
+    floor: float
+    violation_rate: float  # share of SKU-minutes aboard spent above max_c
+    cold_rate: float  # the same, below min_c
+    peak_c: float | None  # None when nothing is aboard
+    utilisation: float  # mean share of a box's volume that is filled
+    emissions_kg: float
+    boxes: int
+    pallets: int
+    vehicles: int
+    left_behind: int
+
+    @property
+    def avoidable(self) -> float:
+        return self.total - self.floor
+
+    @property
+    def cost(self) -> dict[str, float]:
+        """The five parts and their total, as `--json` prints them."""
+        return {name: getattr(self, name) for name in (*COST_PARTS, "total")}
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """Everything but `cost`."""
+        rest = {name: value for name, value in vars(self).items() if name not in self.cost}
+        return {"avoidable": self.avoidable, **rest}
+
+
+def score(instance: Instance, plan: Plan) -> Score:
+    """Check a plan and cost it in float64. Either may also be given as its JSON form or path."""
+    return score_plan(cost_table(as_instance(instance)), as_plan(plan))
+
+
+def sku_entries(table: CostTable, packing: Packing) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """SKU, zone and type of each placed SKU: its index into the table."""
+    skus = np.flatnonzero(packing.sku_box >= 0)
+    boxes = packing.sku_box[skus]
+    return skus, table.task.slot_zone[packing.box_slot[boxes]], packing.box_type[boxes]
+
+
+def score_plan(table: CostTable, plan: Plan) -> Score:
+    instance, task, exposure = table.instance, table.task, table.exposure
+    check_plan(instance, plan)
+    packing = to_packing(instance, plan)
+    entries = sku_entries(table, packing)
+    placed, left = entries[0], packing.sku_box < 0
+    # Whatever the plan lists is paid for, empty or not.
+    listed = {load.vehicle for load in plan.vehicles}
+    vehicles = [v for v, vehicle in enumerate(instance.vehicles) if vehicle.name in listed]
+    pallets = sum(len(load.pallets) for load in plan.vehicles)
+    leaving = table.cheapest + leave_behind_cost(task, table.physics.goods.value)
+    parts = {
+        "equipment": float(task.box_price[packing.box_type].sum()),
+        "transport": float(task.vehicle_price[vehicles].sum() + task.pallet_price * pallets),
+        "spoilage": float(exposure.spoilage[entries].sum()),
+        "penalty": float(exposure.penalty[entries].sum() + leaving[left].sum()),
+        "operating": table.operating,
+    }
+    sku_steps = max(1, int(table.physics.goods.last_step[placed].sum()))
+    boxes = len(packing.box_type)
+    filled = (task.sku_ml[placed] / task.box_ml[entries[2]]).sum()
+    return Score(
+        **parts,
+        total=sum(parts.values()),
+        floor=table.floor,
+        violation_rate=float(exposure.warm_steps[entries].sum()) / sku_steps,
+        cold_rate=float(exposure.cold_steps[entries].sum()) / sku_steps,
+        peak_c=float(exposure.peak_c[entries].max()) if len(placed) else None,
+        utilisation=float(filled) / max(1, boxes),
+        emissions_kg=float(
+            sum(instance.container_types[t].emissions_kg for t in packing.box_type)
+            + sum(instance.vehicles[v].emissions_kg for v in vehicles)
+        ),
+        boxes=boxes,
+        pallets=pallets,
+        vehicles=len(vehicles),
+        left_behind=int(left.sum()),
+    )

@@ -1,0 +1,51 @@
+"""Temperatures over time, for one plan."""
+
+import dataclasses
+
+import jax
+import numpy as np
+
+from cculp_gym.files.documents import as_instance, as_plan
+from cculp_gym.problem.checker import check_plan
+from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.packing import Packing, to_packing
+from cculp_gym.problem.plan import Plan
+from cculp_gym.thermal import simulator
+from cculp_gym.thermal.scoring import sku_entries
+from cculp_gym.thermal.table import CostTable, cost_table, in_float64
+
+_trajectories = jax.jit(simulator.trajectories)
+
+
+@dataclasses.dataclass(frozen=True)
+class Traces:
+    """Rows follow the instance's vehicles and SKUs. NaN marks a SKU that is not aboard."""
+
+    time_min: np.ndarray  # [steps + 1]
+    air_c: np.ndarray  # [V, steps + 1]
+    box_c: np.ndarray  # [N, steps + 1] the box that holds each SKU
+    sku_c: np.ndarray  # [N, steps + 1]
+
+
+def simulate(instance: Instance, plan: Plan) -> Traces:
+    """Check a plan and follow its temperatures in float64."""
+    instance, plan = as_instance(instance), as_plan(plan)
+    check_plan(instance, plan)
+    return trace_packing(cost_table(instance), to_packing(instance, plan))
+
+
+def trace_packing(table: CostTable, packing: Packing) -> Traces:
+    physics, task = table.physics, table.task
+    placed, zones, types = sku_entries(table, packing)
+    sku_zone, sku_type = np.zeros((2, len(packing.sku_box)), np.int32)
+    sku_zone[placed], sku_type[placed] = zones, types
+    air_c, boxes_c, skus_c = in_float64(_trajectories, physics, sku_zone, sku_type)
+    steps = np.arange(physics.steps + 1)
+    aboard = (packing.sku_box >= 0)[:, None] & (steps <= physics.goods.last_step[:, None])
+    first_slots = np.unique(task.slot_vehicle, return_index=True)[1]
+    return Traces(
+        time_min=steps * physics.step_min,
+        air_c=air_c[physics.zone_climate[task.slot_zone[first_slots]]],
+        box_c=np.where(aboard, boxes_c[sku_zone, sku_type], np.nan),
+        sku_c=np.where(aboard, skus_c, np.nan),
+    )
