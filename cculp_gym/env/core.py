@@ -10,37 +10,46 @@ import jax.numpy as jnp
 import numpy as np
 
 from cculp_gym.env import dynamics
+from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.observation import observation_space
-from cculp_gym.env.state import Load, State, TimeStep
+from cculp_gym.env.state import State, TimeStep
 from cculp_gym.files.documents import as_instance
-from cculp_gym.problem.arrays import LARGEST_INT32, Array, Physics, Task, narrowed
+from cculp_gym.problem.arrays import LARGEST_INT32, Array, Physics, Task, narrowed, to_arrays
 from cculp_gym.problem.errors import InputError, require_known
-from cculp_gym.problem.generators import DEFAULT_ENV, GENERATORS, make_generator
+from cculp_gym.problem.generators import GENERATORS, make_generator
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.generators.bits import key_words
 from cculp_gym.problem.generators.settings import OVERRIDES
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.packing import Packing
 from cculp_gym.thermal import simulator
+from cculp_gym.thermal.fork_guard import refuse_forked_jax
 from cculp_gym.thermal.table import CostTable, cost_table
 
 REWARDS = ("dense", "sparse")
-_ARGUMENTS = ("scale", "preset", "instance", "reward", "strict", "render_mode", *OVERRIDES)
+_ARGUMENTS = ("scale", "preset", "instance", "reward", *OVERRIDES)
+_SHELL_ARGUMENTS = ("strict", "render_mode")
 
 _start = jax.jit(dynamics.start, static_argnames="layout")
 _advance = jax.jit(dynamics.advance, static_argnames="sparse")
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Core:
-    """Plays generated instances, or one fixed instance. Build it with `make`."""
+    """Plays generated instances, or one fixed instance. Build it with `functional.make`."""
 
     env_id: str
     layout: Layout
     sparse: bool
     generator: Generator | None = None
-    table: CostTable | None = None
+    instance: Instance | None = None
+
+    @functools.cached_property
+    def fixed_table(self) -> CostTable:
+        """Computed on first use, so that making an env starts no JAX backend before a fork."""
+        assert self.instance is not None
+        return cost_table(self.instance)
 
     @property
     def num_actions(self) -> int:
@@ -48,7 +57,7 @@ class Core:
 
     @property
     def episode_steps(self) -> int:
-        return self.layout.skus if self.table is None else len(self.table.instance.skus)
+        return self.layout.skus if self.instance is None else len(self.instance.skus)
 
     @property
     def observation_space(self) -> gym.spaces.Dict:
@@ -62,12 +71,13 @@ class Core:
         self, key: Array, variation: simulator.Variation | None = None
     ) -> tuple[State, TimeStep]:
         """`jax.random.key(s)` starts the instance of seed `s`. A fixed instance ignores the key."""
+        refuse_forked_jax()
         words = key_words(key)
-        if self.table is None:
-            return _start_generated(self.generator, self.layout, words, variation)
+        if self.instance is None:
+            return start_generated(self.generator, self.layout, words, variation)
         if variation is None:
-            return self.start(self.table)
-        physics, task = narrowed((self.table.physics, self.table.task))
+            return self.start(self.fixed_table)
+        physics, task = narrowed((self.fixed_table.physics, self.fixed_table.task))
         barred = jnp.where(jnp.isfinite(task.sku_cost), 0, task.sku_cost)
         return _start_simulated(physics, task._replace(sku_cost=barred), self.layout, variation)
 
@@ -75,34 +85,39 @@ class Core:
         """An action out of range counts as masked, since traced code cannot raise."""
         if jnp.ndim(action) != 0 or not jnp.issubdtype(jnp.result_type(action), jnp.integer):
             raise InputError(f"action must be one integer (vmap for a batch), got {action!r}")
-        load, time_step = self.advance(state, jnp.asarray(action, jnp.int32))
+        load, time_step = _advance(state, jnp.asarray(action, jnp.int32), self.sparse)
         return State(state.episode, load, state.layout), time_step
 
-    def advance(self, state: State, action: Array) -> tuple[Load, TimeStep]:
-        """`step` for an int32 action, returning only the part of the state that changes."""
-        return _advance(state, action, self.sparse)
+    def table(self, seed: int) -> CostTable:
+        """The float64 table of this seed's instance, or of the fixed one."""
+        if self.instance is None and self.generator is not None:
+            return cost_table(self.generator.instance(seed))
+        return self.fixed_table
 
     def start(self, table: CostTable) -> tuple[State, TimeStep]:
         """Begin an episode on a table that was computed in float64."""
+        refuse_forked_jax()
         task, sku_value = narrowed((table.task, table.physics.goods.value))
         return _start(task, sku_value, self.layout)
 
+    def briefing(self, table: CostTable, order: np.ndarray) -> Briefing:
+        return Briefing(self.env_id, self.layout, table.instance, order.copy())
+
     def packing(self, state: State) -> Packing:
         """What one unbatched state has loaded so far."""
-        order = np.asarray(state.episode.order)[: int(state.episode.count)]
         actions = np.asarray(state.load.actions)[: int(state.load.step)]
+        order = np.asarray(state.episode.order)[: int(state.episode.count)]
         return state.layout.packing(order, actions.tolist())
 
     def playing(self, instance: Instance) -> "Core":
         """This core on a fixed instance. It keeps its layout, if that is large enough."""
-        table = _playable_table(instance)
-        needed = Layout.of(table.task)
+        needed = _layout_for(instance)
         layout = self.layout if self.layout.holds(needed) else needed
-        return dataclasses.replace(self, layout=layout, table=table)
+        return dataclasses.replace(self, layout=layout, instance=instance)
 
 
-def make(
-    env_id: str = DEFAULT_ENV,
+def build_core(
+    env_id: str,
     *,
     scale: str | None = None,
     preset: str | None = None,
@@ -110,32 +125,32 @@ def make(
     reward: str = "dense",
     **overrides: Any,
 ) -> Core:
-    """The functional core of an env id. It takes the same arguments as `gym.make`."""
     require_known("env", env_id, GENERATORS)
     require_known("reward", reward, REWARDS)
     for name in overrides:
-        require_known("argument", name, _ARGUMENTS)
+        if name in _SHELL_ARGUMENTS:
+            raise InputError(f"{name} belongs to the Gymnasium envs, not to the functional core")
+        require_known("argument", name, _ARGUMENTS + _SHELL_ARGUMENTS)
     if instance is None:
         generator = make_generator(env_id, scale, preset, overrides)
         return Core(env_id, Layout.of(generator.template[1]), reward == "sparse", generator)
     given = {"scale": scale, "preset": preset, **overrides}
     if clashing := [name for name, value in given.items() if value is not None]:
         raise InputError(f"{', '.join(clashing)} cannot be set along with a fixed instance")
-    table = _playable_table(as_instance(instance))
-    return Core(env_id, Layout.of(table.task), reward == "sparse", table=table)
+    instance = as_instance(instance)
+    return Core(env_id, _layout_for(instance), reward == "sparse", instance=instance)
 
 
-def _playable_table(instance: Instance) -> CostTable:
+def _layout_for(instance: Instance) -> Layout:
     """The env counts in int32. A larger capacity is cut, which is exact if it cannot be filled."""
-    table = cost_table(instance)
-    task = table.task
+    _, task = to_arrays(instance)
     most_on_a_pallet_ml = min(int(task.pallet_ml), len(task.sku_ml) * int(task.box_ml.max()))
     if max(most_on_a_pallet_ml, int(task.sku_g.sum())) > LARGEST_INT32:
         raise InputError(
             f"instance {instance.name!r} is too large for the env: the boxes on one pallet must "
             f"stay below {LARGEST_INT32 // 1000:,} L, and all SKUs below as many kg"
         )
-    return table
+    return Layout.of(task)
 
 
 @functools.partial(jax.jit, static_argnames="layout")
@@ -150,7 +165,7 @@ def _start_simulated(
 
 
 @functools.partial(jax.jit, static_argnames=("generator", "layout"))
-def _start_generated(
+def start_generated(
     generator: Generator, layout: Layout, words: Array, variation: simulator.Variation | None
 ) -> tuple[State, TimeStep]:
     return _start_simulated(*generator.arrays(generator.draw(words)), layout, variation)

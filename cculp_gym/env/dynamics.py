@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.observation import make_outlook, new_box_rows, observe, opening_cost
+from cculp_gym.env.observation import box_features, make_outlook, observe, without_sku
 from cculp_gym.env.state import Episode, Load, Rows, State, TimeStep, Units
 from cculp_gym.problem.arrays import UNLIMITED_STOCK, Array, Task, leave_behind_cost
 
@@ -14,23 +14,32 @@ REWARD_SCALE = 0.01
 MASKED_ACTION_PENALTY = 0.1
 # Up to this many columns, a chain of selects is faster than a gather.
 _MOST_COLUMNS_TO_SELECT = 6
+# Up to this many SKUs, comparing all pairs is faster than XLA's sort.
+_MOST_SKUS_TO_RANK = 256
+_NO_MATCH = -2
 
 
 def start(task: Task, sku_value: Array, layout: Layout) -> tuple[State, TimeStep]:
     """Begin an episode on a priced 32-bit task, which may be smaller than the layout."""
     episode = _episode(task, sku_value, layout)
+    present = jnp.arange(layout.skus) < episode.count
+    skus = (episode.sku_ml, episode.sku_g, episode.sku_cost)
+    rows = _empty_rows(task, layout)
     load = Load(
         step=jnp.int32(0),
         boxes=jnp.int32(0),
-        rows=_empty_rows(task, layout),
+        rows=rows,
+        box_features=box_features(rows, rows.free_ml >= 0, episode.units, layout),
+        outlook=make_outlook(present, *(values[:-1] for values in skus), episode.units),
         sku_cost=None,
         mask=None,
+        first_legal=None,
         actions=jnp.full(layout.skus, -1, jnp.int32),
         reward_owed=jnp.float32(0),
     )
     load = _offer_next_sku(episode, load, layout)
     no = jnp.bool_(False)
-    first = TimeStep(observe(episode, load, layout), load.mask, jnp.float32(0), no, no, no)
+    first = TimeStep(observe(episode, load), load.mask, jnp.float32(0), no, no, no)
     return State(episode, load, layout), first
 
 
@@ -47,7 +56,7 @@ def _episode(task: Task, sku_value: Array, layout: Layout) -> Episode:
     # Largest first, by the share of a box that a SKU takes in volume or in weight.
     weight_as_ml = task.sku_g.astype(jnp.float32) * (units.volume_ml / units.weight_g)
     size_ml = jnp.maximum(task.sku_ml.astype(jnp.float32), jnp.floor(weight_as_ml))
-    order = jnp.argsort(-size_ml, stable=True).astype(jnp.int32)
+    order = _largest_first(size_ml)
     spare = layout.skus + 1 - own.skus
     sku_ml, sku_g, leave_cost = (
         jnp.pad(values[order], (0, spare))
@@ -56,7 +65,6 @@ def _episode(task: Task, sku_value: Array, layout: Layout) -> Episode:
     padding = ((0, spare), (0, layout.zones - own.zones), (0, layout.types - own.types))
     cost = jnp.pad(task.sku_cost[order], padding, constant_values=jnp.inf)
     cost = cost.reshape(layout.skus + 1, layout.columns)
-    present = jnp.arange(layout.skus) < own.skus
     return Episode(
         count=jnp.int32(own.skus),
         order=jnp.pad(order, (0, spare - 1)),
@@ -67,8 +75,16 @@ def _episode(task: Task, sku_value: Array, layout: Layout) -> Episode:
         pallet_ml=jnp.asarray(task.pallet_ml),
         pallet_price=jnp.asarray(task.pallet_price),
         units=units,
-        outlook=make_outlook(present, sku_ml[:-1], sku_g[:-1], cost[:-1], units),
     )
+
+
+def _largest_first(size: Array) -> Array:
+    """A stable descending argsort."""
+    if len(size) > _MOST_SKUS_TO_RANK:
+        return jnp.argsort(-size, stable=True).astype(jnp.int32)
+    index = jnp.arange(len(size), dtype=jnp.int32)
+    before = (size[:, None] > size) | ((size[:, None] == size) & (index[:, None] < index))
+    return jnp.zeros_like(index).at[before.sum(0, dtype=jnp.float32).astype(jnp.int32)].set(index)
 
 
 def _empty_rows(task: Task, layout: Layout) -> Rows:
@@ -85,10 +101,10 @@ def _empty_rows(task: Task, layout: Layout) -> Rows:
         free_ml=spread(task.box_ml, -1),
         free_g=spread(task.box_g),
         column=spread(task.slot_zone[:, None] * layout.types + np.arange(own.types, dtype=np.int32)),
-        vehicle=spread(vehicle),
+        vehicle=spread(vehicle, -1),
         payload_g=spread(jnp.asarray(task.payload_g)[vehicle]),
         box_price=spread(task.box_price),
-        vehicle_price=spread(jnp.asarray(task.vehicle_price)[vehicle]),
+        opening_cost=spread(task.box_price + task.pallet_price + jnp.asarray(task.vehicle_price)[vehicle]),
         pallet_ml=spread(task.pallet_ml),
         stock=spread(task.box_stock),
     )
@@ -110,12 +126,16 @@ def _offer_next_sku(episode: Episode, load: Load, layout: Layout) -> Load:
         (rows.free_ml >= episode.sku_ml[step])
         & (jnp.minimum(rows.free_g, rows.payload_g) >= episode.sku_g[step])
         & (cost < jnp.inf)
-        & (can_open | ~new_box_rows(layout))
+        & (can_open | ~layout.opens_box)
     )
-    leave_row = np.arange(layout.actions) == layout.leave_behind
+    # A float32 maximum is XLA's fastest reduction.
+    from_end = np.arange(layout.leave_behind, -1, -1, dtype=np.float32)
+    first_legal = layout.leave_behind - (fits * from_end).max().astype(jnp.int32)
     return load._replace(
-        sku_cost=jnp.where(leave_row, episode.leave_cost[step], cost),
-        mask=jnp.where(leave_row, ~fits.any(), fits),
+        sku_cost=cost.at[-1].set(episode.leave_cost[step]),
+        mask=fits.at[-1].set(first_legal == layout.leave_behind),
+        first_legal=first_legal,
+        outlook=without_sku(load.outlook, episode, step),
     )
 
 
@@ -123,13 +143,11 @@ def advance(state: State, action: Array, sparse: bool) -> tuple[Load, TimeStep]:
     """Place the current SKU. After the last one, further steps change nothing and pay nothing."""
     episode, load, layout = state.episode, state.load, state.layout
     running = load.step < episode.count
-    index = np.arange(layout.actions, dtype=np.int32)
     in_range = jnp.clip(action, 0, layout.leave_behind)
     legal = (action == in_range) & load.mask[in_range]
-    first_legal = jnp.where(load.mask, index, layout.leave_behind).min()
-    action = jnp.where(legal, action, first_legal)
+    action = jnp.where(legal, action, load.first_legal)
 
-    cost = load.sku_cost[action] + opening_cost(episode, load, layout)[action]
+    cost = load.sku_cost[action] + load.rows.opening_cost[action]
     masked_action = running & ~legal
     reward = -REWARD_SCALE * cost - jnp.float32(MASKED_ACTION_PENALTY) * masked_action
     step = load.step + running
@@ -138,41 +156,51 @@ def advance(state: State, action: Array, sparse: bool) -> tuple[Load, TimeStep]:
     if sparse:
         reward, owed = jnp.where(done, owed + reward, 0), jnp.where(done, 0, owed + reward)
 
-    opens = (action >= layout.skus) & (action < layout.leave_behind)
-    load = load._replace(
+    load = _place(episode, load, layout, action)._replace(
         step=step,
-        boxes=load.boxes + opens,
-        rows=_rows_after(episode, load, layout, action, opens),
-        actions=jnp.where(running & (index[: layout.skus] == load.step), action, load.actions),
+        actions=load.actions.at[jnp.where(running, load.step, layout.skus)].set(action, mode="drop"),
         reward_owed=owed,
     )
     load = _offer_next_sku(episode, load, layout)
     left_behind = running & (action == layout.leave_behind)
-    observation = observe(episode, load, layout)
+    observation = observe(episode, load)
     return load, TimeStep(observation, load.mask, reward, done, masked_action, left_behind)
 
 
-def _rows_after(episode: Episode, load: Load, layout: Layout, action: Array, opens: Array) -> Rows:
-    """Elementwise selects only: under `vmap` they vectorise, where scatters would not."""
-    rows = load.rows
-    index = np.arange(layout.actions, dtype=np.int32)
-    chosen = Rows(*(values[action] for values in rows))
+def _place(episode: Episode, load: Load, layout: Layout, action: Array) -> Load:
+    rows, sku_ml, sku_g = load.rows, episode.sku_ml[load.step], episode.sku_g[load.step]
     places = action < layout.leave_behind
-    sku_ml, sku_g = episode.sku_ml[load.step], episode.sku_g[load.step]
-    box = index == jnp.where(opens, load.boxes, jnp.where(places, action, -1))
-    same_vehicle = (rows.vehicle == jnp.where(places, chosen.vehicle, -1)) & (rows.free_ml >= 0)
-    row_slot, row_type = np.where(new_box_rows(layout), np.divmod(index - layout.skus, layout.types), -1)
+    opens = places & (action >= layout.skus)
+    chosen = Rows(*(values[action] for values in rows))
+    filled = chosen._replace(free_ml=chosen.free_ml - sku_ml, free_g=chosen.free_g - sku_g)
+    # Past the last row, so that leaving a SKU behind writes nothing.
+    box = jnp.where(opens, load.boxes, jnp.where(places, action, layout.actions))
+
+    def with_box(values: Array, value: Array) -> Array:
+        return values.at[..., box].set(value, mode="drop", wrap_negative_indices=False)
+
+    places_by_row = np.divmod(np.arange(layout.actions, dtype=np.int32) - layout.skus, layout.types)
+    row_slot, row_type = np.where(layout.opens_box, places_by_row, -1)
     slot, box_type = jnp.divmod(action - layout.skus, layout.types)
-    same_slot = row_slot == jnp.where(opens, slot, -2)
-    same_type = (row_type == jnp.where(opens, box_type, -2)) & (rows.stock < UNLIMITED_STOCK)
-    return Rows(
-        free_ml=jnp.where(box, chosen.free_ml - sku_ml, rows.free_ml),
-        free_g=jnp.where(box, chosen.free_g - sku_g, rows.free_g),
-        column=jnp.where(box, chosen.column, rows.column),
-        vehicle=jnp.where(box, chosen.vehicle, rows.vehicle),
-        payload_g=jnp.where(box | same_vehicle, chosen.payload_g - sku_g, rows.payload_g),
-        box_price=jnp.where(box, chosen.box_price, rows.box_price),
-        vehicle_price=jnp.where(same_vehicle, 0, rows.vehicle_price),
-        pallet_ml=jnp.where(same_slot, jnp.maximum(rows.pallet_ml - chosen.free_ml, 0), rows.pallet_ml),
-        stock=jnp.where(same_type, jnp.maximum(rows.stock - 1, 0), rows.stock),
+    vehicle = with_box(rows.vehicle, chosen.vehicle)
+    same_vehicle = vehicle == jnp.where(places, chosen.vehicle, _NO_MATCH)
+    same_slot = row_slot == jnp.where(opens, slot, _NO_MATCH)
+    same_type = row_type == jnp.where(opens & (chosen.stock < UNLIMITED_STOCK), box_type, _NO_MATCH)
+    pallet_ml = rows.pallet_ml - same_slot * chosen.free_ml
+    pallet_price = jnp.where(pallet_ml == episode.pallet_ml, episode.pallet_price, 0)
+    in_use = same_vehicle & layout.opens_box
+    rows = rows._replace(
+        free_ml=with_box(rows.free_ml, filled.free_ml),
+        free_g=with_box(rows.free_g, filled.free_g),
+        column=with_box(rows.column, chosen.column),
+        vehicle=vehicle,
+        payload_g=with_box(rows.payload_g, chosen.payload_g) - same_vehicle * sku_g,
+        box_price=with_box(rows.box_price, chosen.box_price),
+        opening_cost=jnp.where(in_use, rows.box_price + pallet_price, rows.opening_cost),
+        pallet_ml=pallet_ml,
+        stock=rows.stock - same_type,
+    )
+    features = box_features(filled, jnp.bool_(False), episode.units, layout)
+    return load._replace(
+        boxes=load.boxes + opens, rows=rows, box_features=with_box(load.box_features, features)
     )

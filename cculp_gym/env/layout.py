@@ -36,6 +36,12 @@ class Layout:
         """Entries in one SKU's row of the cost table."""
         return self.zones * self.types
 
+    @property
+    def opens_box(self) -> np.ndarray:
+        """Whether each action opens a new box."""
+        actions = np.arange(self.actions)
+        return (actions >= self.skus) & (actions < self.leave_behind)
+
     def new_box(self, slot: int, box_type: int) -> int:
         """The action that opens a box. Slots are counted through all vehicles."""
         return self.skus + slot * self.types + box_type

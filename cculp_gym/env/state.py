@@ -24,7 +24,6 @@ class Episode(NamedTuple):
     pallet_ml: Array
     pallet_price: Array
     units: "Units"
-    outlook: "Outlook"
 
 
 class Units(NamedTuple):
@@ -38,12 +37,11 @@ class Units(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """The SKUs to come, as the observation shows them. Flat, which XLA vectorises best."""
+    """The SKUs to come, as the observation shows them."""
 
-    skus: Array  # [N * SKU features]
-    costs: Array  # [N * C]
-    boxes_of_volume: Array  # [N + 1] what comes after each step, in units of the largest box
-    boxes_of_weight: Array  # [N + 1]
+    skus: Array  # [N, SKU features]
+    costs: Array  # [N, C]
+    totals: Array  # [SKU features] the sum of `skus`
 
 
 class Rows(NamedTuple):
@@ -55,7 +53,7 @@ class Rows(NamedTuple):
     vehicle: Array  # [A]
     payload_g: Array  # [A] left in the box's vehicle
     box_price: Array  # [A]
-    vehicle_price: Array  # [A] new boxes only; zero once the vehicle is in use
+    opening_cost: Array  # [A] new boxes only: the box, and its pallet and vehicle if they are new
     pallet_ml: Array  # [A] new boxes only: room left in the slot
     stock: Array  # [A] new boxes only
 
@@ -66,8 +64,11 @@ class Load(NamedTuple):
     step: Array
     boxes: Array
     rows: Rows
+    box_features: Array  # [features, A] the part of the observation that describes boxes
+    outlook: Outlook
     sku_cost: Array  # [A] the current SKU's table entry for each action
     mask: Array  # [A]
+    first_legal: Array  # played in place of a masked action
     actions: Array  # [N] those played so far, after any fallback
     reward_owed: Array  # held back until the end by the sparse reward
 

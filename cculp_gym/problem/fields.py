@@ -19,7 +19,17 @@ def ruled(rule: Rule, default: Any = REQUIRED) -> Any:
 
 
 def number(default: Any = REQUIRED, **limits: Any) -> Any:
-    return ruled(functools.partial(number_fault, **{"at_most": LARGEST_NUMBER, **limits}), default)
+    limits = {"at_most": LARGEST_NUMBER, **limits}
+    low, high = limits.get("at_least", limits.get("above")), limits["at_most"]
+    plain_types = (int,) if limits.get("whole") else (int, float)
+
+    def rule(value: Any) -> str | None:
+        # Every reset checks an instance, so the usual case takes a short cut.
+        if type(value) in plain_types and low < value <= high:
+            return None
+        return number_fault(value, **limits)
+
+    return ruled(rule, default)
 
 
 def amount(default: Any = REQUIRED) -> Any:

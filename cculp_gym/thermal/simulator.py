@@ -15,6 +15,8 @@ TOLERANCE_C = 1e-6
 # Time steps per loop pass: XLA fuses them, so the sums stay in registers.
 _BLOCK_STEPS = 6
 _SIMD_LANES = 8
+# Least relative squares fit of 2 ** x on [0, 1], highest power first.
+_EXP2_POLYNOMIAL = (0.00187623429, 0.00899259431, 0.0558235814, 0.240154545, 0.693152965, 0.999999927)
 
 
 class Exposure(NamedTuple):
@@ -54,11 +56,15 @@ def door_minutes(physics: Physics) -> Array:
     """[steps, C] how long the door stands open in each step."""
     dt, climates = physics.step_min, physics.climates
     starts = jnp.arange(physics.steps, dtype=climates.door_min.dtype) * dt
-    # Measured from the step's start, so that float32 keeps the door's length late in the route.
-    opens = climates.stop_at_min[..., None] - starts
-    closes = opens + climates.door_min[..., None]
-    overlap = jnp.clip(closes, 0, dt) - jnp.clip(opens, 0, dt)
-    return jnp.minimum(dt, overlap.sum(1)).T
+
+    def add_stop(open_min: Array, stop: tuple[Array, Array]) -> tuple[Array, None]:
+        # Measured from the step's start, so that float32 keeps a door's length late in the route.
+        opens = stop[0][:, None] - starts
+        return open_min + (jnp.clip(opens + stop[1][:, None], 0, dt) - jnp.clip(opens, 0, dt)), None
+
+    shut = jnp.zeros((len(climates.door_min), physics.steps), starts.dtype)
+    stops = (climates.stop_at_min.T, climates.door_min.T)
+    return jnp.minimum(dt, jax.lax.scan(add_stop, shut, stops, unroll=5)[0]).T
 
 
 def cooling_c_per_step(physics: Physics) -> Array:
@@ -88,7 +94,7 @@ def air_and_boxes(physics: Physics) -> tuple[Array, Array]:
     box_c = air_c[physics.zone_climate][:, None] + jnp.zeros_like(box_rate)
     # One spare step, so that the scan also yields the end of the route.
     doors = jnp.pad(door_minutes(physics), ((0, 1), (0, 0)))
-    return jax.lax.scan(advance, (air_c, box_c), doors)[1]
+    return jax.lax.scan(advance, (air_c, box_c), doors, unroll=4)[1]
 
 
 def trajectories(physics: Physics, sku_zone: Array, sku_type: Array) -> tuple[Array, Array, Array]:
@@ -101,6 +107,23 @@ def trajectories(physics: Physics, sku_zone: Array, sku_type: Array) -> tuple[Ar
 
     skus_c = jax.lax.scan(advance, jnp.asarray(physics.goods.start_c), boxes_c)[1]
     return air_c.T, jnp.moveaxis(boxes_c, 0, -1), skus_c.T
+
+
+def exp2(power: Array) -> Array:
+    """2 ** power. XLA's exp is most of a cost table's time, so float32 takes a shorter way.
+
+    The whole part goes into the exponent bits and a polynomial does the rest, to within 3e-7.
+    It holds while the result is a normal float32.
+    """
+    if power.dtype != jnp.float32:
+        return jnp.exp2(power)
+    whole = jnp.floor(power)
+    part, result = power - whole, jnp.float32(_EXP2_POLYNOMIAL[0])
+    for coefficient in _EXP2_POLYNOMIAL[1:]:
+        result = result * part + coefficient
+    # Adding 2 ** 23 leaves the biased exponent in the low bits, with no conversion.
+    exponent_bits = jax.lax.bitcast_convert_type(whole + (2**23 + 127), jnp.int32) << 23
+    return result * jax.lax.bitcast_convert_type(exponent_bits, jnp.float32)
 
 
 class _Sums(NamedTuple):
@@ -122,11 +145,11 @@ def exposure(physics: Physics) -> Exposure:
     # SKUs lie on the last axis, padded to whole SIMD vectors.
     goods = jax.tree.map(lambda a: jnp.pad(a, (0, -count % _SIMD_LANES), "edge"), physics.goods)
     dt = physics.step_min
-    rate, growth_per_c = dt / goods.tau_min, jnp.log(goods.q10) / 10
+    rate, doublings_per_c = dt / goods.tau_min, jnp.log2(goods.q10) / 10
     boxes_c = air_and_boxes(physics)[1][:-1]
 
     def decay_rate(sku_c: Array) -> Array:
-        return jnp.exp(growth_per_c * (sku_c - goods.reference_c))
+        return exp2(doublings_per_c * (sku_c - goods.reference_c))
 
     def advance(sums: _Sums, box_c: Array, step: Array) -> _Sums:
         sku_c = sums.sku_c - rate * (sums.sku_c - box_c[..., None])

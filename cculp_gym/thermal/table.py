@@ -10,12 +10,14 @@ import numpy as np
 from cculp_gym.problem.arrays import Physics, Task, to_arrays
 from cculp_gym.problem.instance import Instance
 from cculp_gym.thermal import simulator
+from cculp_gym.thermal.fork_guard import refuse_forked_jax
 
 _exposure = jax.jit(simulator.exposure)
 
 
 def in_float64(function: Callable[..., Any], *arguments: Any) -> Any:
     """Run JAX code in double precision and fetch the result. No global setting changes."""
+    refuse_forked_jax()
     with jax.enable_x64(True):
         return jax.device_get(function(*arguments))
 

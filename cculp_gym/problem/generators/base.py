@@ -5,7 +5,6 @@ import dataclasses
 import functools
 from typing import Any
 
-import jax
 
 from cculp_gym.problem.arrays import Array, Physics, Task, narrowed, to_arrays
 from cculp_gym.problem.errors import require_seed
@@ -35,16 +34,9 @@ class Generator(abc.ABC):
 
     def instance(self, seed: int) -> Instance:
         seed = require_seed(seed)
-        draw = jax.device_get(_compiled_draw(self)(seed_words(seed)))
-        return self.build(draw, f"{self.settings.label}-{seed}")
+        return self.build(self.draw(seed_words(seed)), f"{self.settings.label}-{seed}")
 
     @functools.cached_property
     def template(self) -> tuple[Physics, Task]:
         """One instance's arrays, which lend `arrays` the values that no draw changes."""
         return narrowed(to_arrays(self.instance(0)))
-
-
-@functools.lru_cache(maxsize=64)
-def _compiled_draw(generator: Generator) -> Any:
-    # Compiled ahead of time, it gives real numbers even while the caller is being traced.
-    return jax.jit(generator.draw).lower(seed_words(0)).compile()

@@ -5,6 +5,7 @@ an instance for good. This is Threefry-2x32 with 20 rounds (Salmon et al., SC 20
 """
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -45,17 +46,25 @@ def threefry(words: Array, left: Array, right: Array) -> tuple[Array, Array]:
 
 
 class Dice:
-    """Draws from one key. Each call takes the next stream, so the order of calls is frozen."""
+    """Draws from one key: with NumPy for NumPy words, else with JAX, and the same either way.
+
+    Each call takes the next stream, so a generator's order of calls is part of its version.
+    """
 
     def __init__(self, words: Array, first_stream: int = 0) -> None:
+        self.xp: Any = np if isinstance(words, np.ndarray) else jnp
         self._words = words
         self._stream = first_stream
 
     def between(self, low: Array, high: Array, shape: tuple[int, ...] = ()) -> Array:
         """int32, uniform on `low` to `high`, both included."""
-        counter = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
-        bits, _ = threefry(self._words, counter, jnp.full(shape, self._stream, jnp.uint32))
+        xp = self.xp
+        counter = xp.arange(math.prod(shape), dtype=np.uint32)
+        bits, _ = threefry(self._words, counter, xp.full_like(counter, self._stream))
         self._stream += 1
-        drawn = low + (bits % jnp.asarray(high - low + 1, jnp.uint32)).astype(jnp.int32)
-        # Without the barrier XLA repeats all 20 rounds in every consumer.
-        return jax.lax.optimization_barrier(drawn)
+        return low + (bits.reshape(shape) % xp.asarray(high - low + 1, np.uint32)).astype(np.int32)
+
+    def sum_by(self, group: Array, values: Array, groups: int) -> Array:
+        if self.xp is np:
+            return np.bincount(group, values, groups).astype(np.int32)
+        return jnp.zeros(groups, jnp.int32).at[group].add(values)

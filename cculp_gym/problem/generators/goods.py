@@ -79,10 +79,11 @@ def draw_skus(dice: Dice, line_sku: Array, skus: int) -> SkuDraw:
 
     def summed(line_range: tuple[int, int], cap: int) -> Array:
         sizes = dice.between(*line_range, line_sku.shape)
-        return jnp.minimum(jnp.zeros(skus, jnp.int32).at[line_sku].add(sizes, mode="drop"), cap)
+        return dice.xp.minimum(dice.sum_by(line_sku, sizes, skus), cap)
 
     category = dice.between(0, len(CATEGORIES) - 1, (skus,))
-    low, high = (100 * _by_category(end, category).astype(jnp.int32) for end in ("min_c", "max_c"))
+    centi_c = np.array([(100 * entry.min_c, 100 * entry.max_c) for entry in CATEGORIES], np.int32)
+    low, high = dice.xp.asarray(centi_c)[category].T
     return SkuDraw(
         category=category,
         volume_ml=summed(LINE_ML, BOX_ML),
@@ -93,7 +94,7 @@ def draw_skus(dice: Dice, line_sku: Array, skus: int) -> SkuDraw:
 
 
 def build_skus(draw: SkuDraw, settings: Settings) -> tuple[Sku, ...]:
-    rows = zip(*(np.asarray(column).tolist() for column in draw), strict=True)
+    rows = zip(*(column.tolist() for column in draw), strict=True)
     return tuple(
         Sku(
             id=f"s{index}",

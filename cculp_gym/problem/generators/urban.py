@@ -4,6 +4,7 @@ import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from cculp_gym.problem.arrays import Array, Physics, Task
 from cculp_gym.problem.generators import goods
@@ -31,8 +32,8 @@ class UrbanGenerator(Generator):
         last_stop_deci_min = round(10 * (settings.route_min - STOP_MARGIN_MIN))
         stops = dice.between(10 * STOP_MARGIN_MIN, last_stop_deci_min, (settings.stops,))
         further = dice.between(0, settings.skus - 1, (settings.order_lines - settings.skus,))
-        line_sku = jnp.concatenate([jnp.arange(settings.skus, dtype=jnp.int32), further])
-        return UrbanDraw(goods.draw_skus(dice, line_sku, settings.skus), jnp.sort(stops))
+        line_sku = dice.xp.concatenate([np.arange(settings.skus, dtype=np.int32), further])
+        return UrbanDraw(goods.draw_skus(dice, line_sku, settings.skus), dice.xp.sort(stops))
 
     def build(self, draw: UrbanDraw, name: str) -> Instance:
         settings = self.settings

@@ -1,0 +1,45 @@
+"""A load as text."""
+
+import numpy as np
+
+from cculp_gym.drawing.boxes import BoxView, box_views, headline
+from cculp_gym.problem.packing import LEFT_BEHIND, Packing, slot_names
+from cculp_gym.thermal.table import CostTable
+from cculp_gym.thermal.traces import trace_packing
+
+_BAR_WIDTH = 10
+
+
+def load_text(table: CostTable, packing: Packing) -> str:
+    instance, task = table.instance, table.task
+    air_c, names = trace_packing(table, packing).air_c, slot_names(instance)
+    boxes = box_views(table, packing)
+    lines = [headline(table, packing)]
+    for v, vehicle in enumerate(instance.vehicles):
+        aboard = [box for box in boxes if task.slot_vehicle[box.slot] == v]
+        weight_kg = sum(task.sku_g[box.skus].sum() for box in aboard) / 1000
+        load = f"{weight_kg:.1f} of {vehicle.payload_kg:g} kg" if aboard else "not used"
+        lines.append(
+            f"vehicle {vehicle.name}: {load}, air {air_c[v].min():.1f} to {air_c[v].max():.1f} °C"
+        )
+        for slot in sorted({box.slot for box in aboard}):
+            offset_c = table.physics.zone_offset_c[task.slot_zone[slot]]
+            offset = f" ({offset_c:+g} °C)" if offset_c else ""
+            lines.append(f"  pallet in slot {names[slot][1]}{offset}")
+            lines += [_box_line(table, box) for box in aboard if box.slot == slot]
+    if left := np.flatnonzero(packing.sku_box == LEFT_BEHIND).tolist():
+        lines.append("left behind: " + " ".join(instance.skus[sku].id for sku in left))
+    return "\n".join(lines) + "\n"
+
+
+def _box_line(table: CostTable, box: BoxView) -> str:
+    kinds = table.instance.container_types
+    name = kinds[box.box_type].name.ljust(max(len(kind.name) for kind in kinds))
+    bar = ("#" * round(_BAR_WIDTH * box.volume_share)).ljust(_BAR_WIDTH, ".")
+    faults = [("warm", box.warm_min), ("cold", box.cold_min)]
+    notes = "".join(f", too {what} {minutes:g} min" for what, minutes in faults if minutes)
+    return (
+        f"    box {box.number:<3} {name} [{bar}] {box.volume_share:4.0%} volume "
+        f"{box.weight_share:4.0%} weight, peak {box.peak_c:4.1f} °C{notes}: "
+        + " ".join(table.instance.skus[sku].id for sku in box.skus)
+    )

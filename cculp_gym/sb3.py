@@ -1,0 +1,116 @@
+"""The natively batched Stable-Baselines3 `VecEnv`. Needs the `sb3` extra."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from cculp_gym.env.batch import Batch
+from cculp_gym.env.episodes import RENDER_MODES
+from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.generators import DEFAULT_ENV
+
+try:
+    from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+    from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "Stable-Baselines3 is not installed; install cculp-gym with its [sb3] extra"
+    ) from error
+
+__all__ = ["make_vec_env"]
+
+
+def make_vec_env(
+    env_id: str = DEFAULT_ENV, n_envs: int = 1, seed: int | None = None, **arguments: Any
+) -> VecEnv:
+    """A batch of envs with masks and episode logs. It takes the same arguments as `gym.make`."""
+    env = BatchedVecEnv(env_id, n_envs, **arguments)
+    if seed is not None:
+        env.seed(seed)
+    return VecMonitor(env)
+
+
+class BatchedVecEnv(VecEnv):
+    """One object stands for all envs, so their attributes and methods are its own."""
+
+    def __init__(
+        self,
+        env_id: str,
+        n_envs: int,
+        *,
+        strict: bool = False,
+        render_mode: str | None = None,
+        **arguments: Any,
+    ) -> None:
+        self._batch = Batch(env_id, n_envs, strict, render_mode, arguments)
+        self._actions: np.ndarray | None = None
+        self.render_mode = render_mode
+        core = self._batch.core
+        super().__init__(self._batch.size, core.observation_space, core.action_space)
+        self.metadata = {"render_modes": RENDER_MODES, "render_fps": 4}
+
+    def reset(self) -> dict[str, np.ndarray]:
+        if any(options != self._options[0] for options in self._options):
+            raise InputError("all envs of a batch must have the same reset options")
+        first = self._batch.reset(self._seeds, self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self.observation_space = self._batch.core.observation_space
+        self.action_space = self._batch.core.action_space
+        self.reset_infos = [{"action_mask": mask} for mask in self.action_masks()]
+        return first.observation
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        result = self._batch.step(self._actions)
+        observation = result.observation
+        infos: list[dict[str, Any]] = [
+            {"masked_action": masked, "left_behind": left, "TimeLimit.truncated": False}
+            for masked, left in zip(
+                result.masked_action.tolist(), result.left_behind.tolist(), strict=True
+            )
+        ]
+        if result.done[0]:
+            for env, info in enumerate(infos):
+                info["terminal_observation"] = {k: v[env] for k, v in observation.items()}
+            observation = self._batch.reset().observation
+        # The mask belongs to the observation returned, which may start a new episode.
+        for info, mask in zip(infos, self.action_masks(), strict=True):
+            info["action_mask"] = mask
+        return observation, result.reward, result.done, infos
+
+    def action_masks(self) -> np.ndarray:
+        return self._batch.action_masks()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return [self._batch.render(env) for env in range(self.num_envs)]
+
+    def close(self) -> None:
+        """There are no processes or files to release."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise InputError(f"{attr_name!r} can only be set for all envs of a batch at once")
+        setattr(self, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        chosen = list(self._get_indices(indices))
+        if method_name == "action_masks":
+            return list(self.action_masks()[chosen])
+        if method_name == "render":
+            return [self._batch.render(env) for env in chosen]
+        raise AttributeError(f"a batched env offers action_masks and render, not {method_name!r}")
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
