@@ -1,19 +1,60 @@
-"""Cold-chain loading environments. Importing the package registers them with Gymnasium."""
+"""Cold-chain loading environments. Importing the package registers them with Gymnasium.
+
+The names here, `cculp_gym.functional` and `cculp_gym.sb3` are the public interface.
+"""
 
 from importlib.metadata import version
 
 from cculp_gym import functional
+from cculp_gym.env.observation import ACTION_FEATURES, SKU_FEATURES, TOTALS
 from cculp_gym.env.registration import register_envs
+from cculp_gym.evaluation.episode import play
+from cculp_gym.evaluation.frozen import best_known
+from cculp_gym.evaluation.runner import evaluate
+from cculp_gym.evaluation.sensitivity import sensitivity
+from cculp_gym.evaluation.tables import format_results
 from cculp_gym.files.documents import load_instance, load_plan, save_instance, save_plan
-from cculp_gym.problem.checker import check_plan
+from cculp_gym.policies.base import Policy
+from cculp_gym.policies.registry import make_policy
 from cculp_gym.problem.errors import InputError, NoPlanError
 from cculp_gym.problem.generators import generate
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
+from cculp_gym.solvers.api import Solution, solve
+from cculp_gym.thermal.montecarlo import stress_test
 from cculp_gym.thermal.scoring import Score, score
 from cculp_gym.thermal.traces import simulate
+from cculp_gym.thermal.uncertainty import Uncertainty
 
-__all__ = []
+__all__ = [
+    "ACTION_FEATURES",
+    "SKU_FEATURES",
+    "TOTALS",
+    "InputError",
+    "Instance",
+    "NoPlanError",
+    "Plan",
+    "Policy",
+    "Score",
+    "Solution",
+    "Uncertainty",
+    "best_known",
+    "evaluate",
+    "format_results",
+    "functional",
+    "generate",
+    "load_instance",
+    "load_plan",
+    "make_policy",
+    "play",
+    "save_instance",
+    "save_plan",
+    "score",
+    "sensitivity",
+    "simulate",
+    "solve",
+    "stress_test",
+]
 __version__ = version("cculp-gym")
 
 register_envs()

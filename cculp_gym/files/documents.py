@@ -44,7 +44,8 @@ def as_instance(given: Any) -> Instance:
 
 
 def as_plan(given: Any) -> Plan:
-    """Accept a plan, its JSON form or its path."""
+    """Accept a plan, a solution that holds one, its JSON form or its path."""
+    given = getattr(given, "plan", given)
     return load_plan(given) if isinstance(given, str | os.PathLike) else _coerce(Plan, given)
 
 

@@ -29,16 +29,11 @@ class Packing(NamedTuple):
         return Packing(sku_box, self.box_type[used], self.box_slot[used])
 
 
-def avoidable_cost(task: Task, packing: Packing) -> float:
-    """Infinite unless every SKU is placed. It does not check capacities."""
-    if not packing.complete:
-        return np.inf
-    box_zone = task.slot_zone[packing.box_slot]
-    skus = np.arange(len(packing.sku_box))
+def fixed_cost(task: Task, packing: Packing) -> float:
+    """The price of the boxes, pallets and vehicles."""
     slots = np.unique(packing.box_slot)
     return float(
-        task.sku_cost[skus, box_zone[packing.sku_box], packing.box_type[packing.sku_box]].sum()
-        + task.box_price[packing.box_type].sum()
+        task.box_price[packing.box_type].sum()
         + task.pallet_price * len(slots)
         + task.vehicle_price[np.unique(task.slot_vehicle[slots])].sum()
     )

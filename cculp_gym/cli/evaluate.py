@@ -1,0 +1,97 @@
+"""Play policies through the environment and print the comparison."""
+
+import argparse
+import contextlib
+import re
+import sys
+from pathlib import Path
+
+from cculp_gym.cli import options
+from cculp_gym.evaluation.frozen import SEED_SETS
+from cculp_gym.evaluation.runner import BASELINES, evaluate
+from cculp_gym.evaluation.tables import FORMATS, format_results
+from cculp_gym.files.atomic import write_atomically
+from cculp_gym.policies.registry import POLICIES
+from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.generators.settings import SCALES
+
+_FORMAT_OF_SUFFIX = {".md": "markdown", ".csv": "csv", ".tex": "latex", ".json": "json"}
+_MOST_SEEDS = 1_000_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scale",
+        default="small,medium,large",
+        help=f"any of {', '.join(SCALES)}, with commas (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--policies",
+        default=",".join(BASELINES),
+        help=f"any of {', '.join(POLICIES)}, module:callable, file.py:callable or an SB3 "
+        "model.zip, with commas (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--seeds", default="1-10", help=f"such as 1-10,42, or a set: {', '.join(SEED_SETS)}"
+    )
+    options.add_generator_options(parser)
+    parser.add_argument("--time-limit", type=float, metavar="S", help="for each solver and instance")
+    parser.add_argument("--versus", metavar="POLICY", help="compare with this (default: the best)")
+    parser.add_argument("--no-bounds", action="store_true", help="compute no missing bounds")
+    style = parser.add_mutually_exclusive_group()
+    style.add_argument("--format", choices=FORMATS, help="default: markdown")
+    options.add_json_option(style)
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="also save as " + ", ".join(_FORMAT_OF_SUFFIX)
+    )
+    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    policies = _listed(arguments.policies)
+    style = "json" if arguments.json else arguments.format or "markdown"
+    options.require_writable(arguments.output)
+    if arguments.versus is not None:
+        require_known("--versus policy", arguments.versus, policies)
+    # A user's policy may print, and standard output is for the results alone.
+    with contextlib.redirect_stdout(sys.stderr):
+        rows = evaluate(
+            policies,
+            _listed(arguments.scale),
+            parse_seeds(arguments.seeds),
+            env=arguments.env,
+            preset=arguments.preset,
+            time_limit=arguments.time_limit,
+            bounds=not arguments.no_bounds,
+            progress=not arguments.quiet,
+            **options.overrides(arguments),
+        )
+    print(format_results(rows, style, arguments.versus), end="")
+    if arguments.output is not None:
+        saved_style = _FORMAT_OF_SUFFIX.get(Path(arguments.output).suffix.lower(), style)
+        write_atomically(arguments.output, format_results(rows, saved_style, arguments.versus))
+    failed = [row for row in rows if "error" in row]
+    for row in failed:
+        place = f"{row['policy']} on {row['scale']} seed {row['seed']}"
+        print(f"cculp: error: {place} failed: {row['error']}", file=sys.stderr)
+    return 1 if failed else 0
+
+
+def _listed(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def parse_seeds(text: str) -> str | list[int]:
+    if text in SEED_SETS:
+        return text
+    seeds: list[int] = []
+    for part in _listed(text):
+        match = re.fullmatch(r"([0-9]{1,20})(?:-([0-9]{1,20}))?", part)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not 0 <= last - first < _MOST_SEEDS:
+            raise InputError(
+                f"--seeds: {part!r} is no seed or rising range of up to {_MOST_SEEDS:,}; write "
+                f"1-10,42 or one of {', '.join(SEED_SETS)}"
+            )
+        seeds += range(first, last + 1)
+    return seeds

@@ -1,0 +1,1 @@
+"""Running policies over seeds, and the statistics and tables of the results."""

@@ -1,0 +1,51 @@
+"""One policy, one episode."""
+
+import dataclasses
+import time
+from typing import Any
+
+import gymnasium as gym
+
+from cculp_gym.files.documents import as_plan
+from cculp_gym.policies.registry import make_policy
+from cculp_gym.problem.plan import Plan
+from cculp_gym.thermal.scoring import Score
+
+
+@dataclasses.dataclass(frozen=True)
+class Played:
+    plan: Plan = dataclasses.field(repr=False)
+    score: Score
+    episode_return: float
+    masked_actions: int
+    seconds: float  # in the policy; the env's own time is left out
+    evaluations: int | None
+    bound: float | None
+
+
+def play(env: gym.Env, policy: Any, seed: int | None = None) -> Played:
+    """Reset the env with this seed and play to the end. `policy` is as for `make_policy`."""
+    policy = make_policy(policy)
+    observation, info = env.reset(seed=seed)
+    briefing = env.get_wrapper_attr("briefing")()
+    started = time.perf_counter()
+    policy.reset(briefing, seed or 0)
+    seconds = time.perf_counter() - started
+    episode_return, masked_actions, done = 0.0, 0, False
+    while not done:
+        started = time.perf_counter()
+        action = policy(observation, info["action_mask"])
+        seconds += time.perf_counter() - started
+        observation, reward, done, _, info = env.step(action)
+        episode_return += float(reward)
+        masked_actions += info["masked_action"]
+    metrics = {name: value for name, value in info["metrics"].items() if name != "avoidable"}
+    return Played(
+        plan=as_plan(info["plan"]),
+        score=Score(**info["cost"], **metrics),
+        episode_return=episode_return,
+        masked_actions=masked_actions,
+        seconds=seconds,
+        evaluations=policy.evaluations,
+        bound=policy.bound,
+    )

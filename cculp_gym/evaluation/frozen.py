@@ -1,0 +1,76 @@
+"""The frozen benchmark: named seeds, and for each test seed a bound and the best plan known."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from cculp_gym.files.documents import require_format, to_dict
+from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.generators import DEFAULT_ENV, generate
+from cculp_gym.problem.generators.settings import SCALES
+from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.packing import Packing, to_plan
+from cculp_gym.problem.plan import Plan
+
+# The first seed of each set. Training draws its seeds from 2 ** 32 up.
+SEED_SETS = {"test": 1, "validation": 1001, "tuning": 2001}
+_SEEDS_PER_SET = {"small": 50, "medium": 50, "large": 50, "xlarge": 5}
+
+
+@dataclasses.dataclass(frozen=True)
+class BestKnown:
+    """Totals, as `score` gives them."""
+
+    total: float
+    bound: float
+    floor: float
+    plan: Plan = dataclasses.field(repr=False)
+
+
+def named_seeds(name: str, scale: str) -> range:
+    require_known("seed set", name, SEED_SETS)
+    require_known("scale", scale, SCALES)
+    return range(SEED_SETS[name], SEED_SETS[name] + _SEEDS_PER_SET[scale])
+
+
+def best_known(scale: str, seed: int, *, preset: str | None = None, env: str = DEFAULT_ENV) -> BestKnown:
+    """The stored result for a test seed."""
+    instance = generate(scale, seed, preset=preset, env=env)
+    record = stored_record(env, scale, preset, seed)
+    if record is None:
+        seeds = named_seeds("test", scale)
+        raise InputError(
+            f"no result is stored for {env} {instance.name}; the test seeds are "
+            f"{seeds[0]} to {seeds[-1]}"
+        )
+    packing = Packing(*(np.array(record[name]) for name in Packing._fields))
+    return BestKnown(record["total"], record["bound"], record["floor"], to_plan(instance, packing))
+
+
+def stored_record(env: str, scale: str, preset: str | None, seed: int) -> dict[str, Any] | None:
+    return stored_records(file_name(env, scale, preset)).get(seed)
+
+
+def file_name(env: str, scale: str, preset: str | None) -> str:
+    return "-".join(filter(None, [env, scale, preset])) + ".json"
+
+
+@functools.cache
+def stored_records(name: str) -> dict[int, dict[str, Any]]:
+    file = resources.files("cculp_gym.evaluation") / "best_known" / name
+    if not file.is_file():
+        return {}
+    data = json.loads(file.read_text(encoding="utf-8"))
+    require_format(data, name)
+    return {record["seed"]: record for record in data["records"]}
+
+
+def fingerprint(instance: Instance) -> str:
+    """Changes if any value of the instance does."""
+    as_floats = json.loads(json.dumps(to_dict(instance)), parse_int=float)
+    return hashlib.sha256(json.dumps(as_floats, sort_keys=True).encode()).hexdigest()[:16]

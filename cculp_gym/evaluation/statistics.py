@@ -1,0 +1,72 @@
+"""From rows of episodes to one summary for each scale and policy."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cculp_gym.evaluation.runner import Row
+from cculp_gym.problem.errors import require_known
+
+CONFIDENCE = 0.95
+
+
+def half_width(values: Sequence[float] | np.ndarray) -> float | None:
+    """Of the Student's t confidence interval around the mean; None for a single value."""
+    from scipy.special import stdtrit
+
+    if len(values) < 2:
+        return None
+    quantile = stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2)
+    return float(quantile * np.std(values, ddof=1) / math.sqrt(len(values)))
+
+
+def summarise(rows: Sequence[Row], versus: str | None = None) -> list[dict[str, Any]]:
+    """Means, with `_sd` spreads and `_ci` half-widths. Differences are paired by seed.
+
+    `versus` names the policy to compare with; by default it is the cheapest of each scale.
+    """
+    if versus is not None:
+        require_known("policy to compare with", versus, dict.fromkeys(r["policy"] for r in rows))
+    suites: dict[str, dict[str, list[Row]]] = {}
+    for row in rows:
+        suite = repr([row[key] for key in ("env", "scale", "preset", "overrides")])
+        suites.setdefault(suite, {}).setdefault(row["policy"], []).append(row)
+    summaries = []
+    for by_policy in suites.values():
+        totals = {
+            policy: {row["seed"]: row["total"] for row in own if "error" not in row}
+            for policy, own in by_policy.items()
+        }
+        reference = versus or min(totals, key=lambda p: (-len(totals[p]), sum(totals[p].values())))
+        summaries += [_summary(own, reference, totals.get(reference, {})) for own in by_policy.values()]
+    return summaries
+
+
+def _summary(rows: list[Row], reference: str, reference_totals: dict[int, float]) -> dict[str, Any]:
+    played = [row for row in rows if "error" not in row]
+    summary = {key: rows[0][key] for key in ("format", "env", "scale", "preset", "policy")}
+    summary |= {"episodes": len(played), "failed": len(rows) - len(played), "versus": reference}
+
+    def add(name: str, values: list[Any], spread: str | None = None) -> None:
+        values = [value for value in values if value is not None]
+        summary[name] = float(np.mean(values)) if values else None
+        if spread == "sd":
+            summary[f"{name}_sd"] = float(np.std(values, ddof=1)) if len(values) > 1 else None
+        elif spread == "ci":
+            summary[f"{name}_ci"] = half_width(values)
+
+    add("total", [row["total"] for row in played], "sd")
+    add("violation_pct", [100 * row["violation_rate"] for row in played], "sd")
+    add("spoilage_pct", [100 * row["spoilage"] / (row["total"] or 1) for row in played], "sd")
+    add("utilisation_pct", [100 * row["utilisation"] for row in played])
+    for name in ("seconds", "evaluations", "avoidable", "emissions_kg", "left_behind", "masked_actions"):
+        add(name, [row[name] for row in played])
+    bounded = [row for row in played if row["bound"] is not None]
+    add("gap", [row["total"] - row["bound"] for row in bounded], "ci")
+    least_avoidable = sum(row["bound"] - row["floor"] for row in bounded)
+    summary["gap_pct"] = 100 * summary["gap"] * len(bounded) / least_avoidable if least_avoidable else None
+    paired = [row for row in played if row["seed"] in reference_totals]
+    add("difference", [row["total"] - reference_totals[row["seed"]] for row in paired], "ci")
+    return summary

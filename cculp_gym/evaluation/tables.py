@@ -1,0 +1,124 @@
+"""Results as Markdown, CSV, LaTeX or JSON text."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from cculp_gym.evaluation.runner import Row
+from cculp_gym.evaluation.statistics import summarise
+from cculp_gym.problem.errors import require_known
+
+FORMATS = ("markdown", "csv", "latex", "json")
+# Heading, key and decimals. A spread or interval of the same key follows a ± sign.
+_COLUMNS = (
+    ("Total", "total", 1),
+    ("Violation %", "violation_pct", 2),
+    ("Spoilage %", "spoilage_pct", 1),
+    ("Seconds", "seconds", 3),
+    ("Box fill %", "utilisation_pct", 1),
+    ("Evaluations", "evaluations", 0),
+    ("Avoidable", "avoidable", 1),
+    ("Gap to bound", "gap", 2),
+    ("Gap %", "gap_pct", 2),
+    ("Difference", "difference", 2),
+)
+_SHOWN_IF_ANY = (
+    ("Left behind", "left_behind", 2),
+    ("Masked actions", "masked_actions", 1),
+    ("Failed", "failed", 0),
+)
+_LATEX_SPECIALS = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+}
+
+
+def format_results(rows: Sequence[Row], style: str = "markdown", versus: str | None = None) -> str:
+    """JSON holds the rows themselves; the other styles hold one line per scale and policy."""
+    require_known("format", style, FORMATS)
+    if style == "json":
+        return json.dumps(list(rows), indent=1, allow_nan=False) + "\n"
+    summaries = summarise(rows, versus)
+    if style == "csv":
+        return _csv(summaries)
+    columns = [*_COLUMNS, *(c for c in _SHOWN_IF_ANY if any(s[c[1]] for s in summaries))]
+    header = ["Scale", "Policy", *(heading for heading, _, _ in columns)]
+    body = [
+        [s["scale"], s["policy"], *(_cell(s, key, decimals) for _, key, decimals in columns)]
+        for s in summaries
+    ]
+    if style == "latex":
+        return _latex(header, body, _legend(summaries))
+    return markdown_table(header, body, left=2) + "\n" + "\n".join(_legend(summaries)) + "\n"
+
+
+def _cell(summary: dict[str, Any], key: str, decimals: int) -> str:
+    if summary[key] is None:
+        return "-"
+    spread = summary.get(f"{key}_sd", summary.get(f"{key}_ci"))
+    return f"{summary[key]:z.{decimals}f}" + ("" if spread is None else f" ± {spread:.{decimals}f}")
+
+
+def _legend(summaries: list[dict[str, Any]]) -> list[str]:
+    first = summaries[0]
+    references = {s["scale"]: s["versus"] for s in summaries}
+    versus = ", ".join(f"{policy} ({scale})" for scale, policy in references.items())
+    if len(set(references.values())) == 1:
+        versus = first["versus"]
+    preset = f", preset {first['preset']}" if first["preset"] else ""
+    seeds = "/".join(dict.fromkeys(str(s["episodes"] + s["failed"]) for s in summaries))
+    return [
+        f"{first['env']}{preset}: means over {seeds} seeds. Total, violation and spoilage are ± one "
+        "standard deviation.",
+        f"Gap to bound and difference from {versus} are paired by seed, ± a 95% confidence interval.",
+        "Gap % is the gap as a share of the bound on avoidable cost.",
+    ]
+
+
+def markdown_table(header: Sequence[str], body: Sequence[Sequence[str]], left: int = 1) -> str:
+    """The first `left` columns are aligned left, and the rest right."""
+    lines = [[re.sub(r"([|\\<])", r"\\\1", cell) for cell in line] for line in [header, *body]]
+    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * w if i < left else "-" * (w - 1) + ":" for i, w in enumerate(widths)])
+    padded = (
+        [cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(line)]
+        for line in lines
+    )
+    return "".join(f"| {' | '.join(line)} |\n" for line in padded)
+
+
+def _latex(header: list[str], body: list[list[str]], legend: list[str]) -> str:
+    def line(cells: list[str]) -> str:
+        return " & ".join(cell.translate(str.maketrans(_LATEX_SPECIALS)) for cell in cells) + r" \\"
+
+    lines = [
+        "% Needs the booktabs package.",
+        *(f"% {' '.join(sentence.split())}" for sentence in legend),
+        rf"\begin{{tabular}}{{ll{'r' * (len(header) - 2)}}}",
+        *(r"\toprule", line(header), r"\midrule", *map(line, body), r"\bottomrule"),
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _csv(summaries: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(summaries[0])
+    writer.writerows([spreadsheet_safe(value) for value in s.values()] for s in summaries)
+    return text.getvalue()
+
+
+def spreadsheet_safe(value: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if risky else value

@@ -1,0 +1,58 @@
+"""Policies that play a whole plan: one that is given, or one that a solver makes at reset."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cculp_gym.env.briefing import Briefing
+from cculp_gym.files.documents import as_plan
+from cculp_gym.policies.base import Observation, Policy
+from cculp_gym.problem.checker import check_plan
+from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.packing import to_packing
+from cculp_gym.problem.plan import Plan
+from cculp_gym.solvers.api import solve
+from cculp_gym.solvers.registry import load_solver
+
+
+class _Replay(Policy):
+    _actions: Iterator[int] = iter(())
+
+    def _follow(self, plan: Plan, briefing: Briefing) -> None:
+        packing = to_packing(briefing.instance, plan)
+        self._actions = iter(briefing.layout.actions_for(briefing.order, packing))
+
+    def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
+        action = next(self._actions, None)
+        if action is None:
+            raise InputError("call policy.reset(env.unwrapped.briefing()) after each env.reset()")
+        if not action_mask[action]:
+            raise InputError(
+                f"the plan's next action ({action}) is masked: the env is not playing the episode "
+                "of the briefing, or the plan leaves behind a SKU that still fits"
+            )
+        return action
+
+
+class PlanPolicy(_Replay):
+    def __init__(self, plan: Plan) -> None:
+        self.plan = as_plan(plan)
+
+    def reset(self, briefing: Briefing, seed: int = 0) -> None:
+        check_plan(briefing.instance, self.plan)
+        self._follow(self.plan, briefing)
+
+
+class SolverPolicy(_Replay):
+    def __init__(self, solver: str, **options: Any) -> None:
+        """`options` go to `solve`."""
+        load_solver(solver)
+        self.solver, self.options = solver, options
+
+    def reset(self, briefing: Briefing, seed: int = 0) -> None:
+        self.solution = solve(briefing.instance, self.solver, seed, **self.options)
+        self.evaluations = self.solution.evaluations
+        # A robust solve bounds its own objective, not this episode's cost.
+        self.bound = self.solution.bound if self.options.get("uncertainty") is None else None
+        self._follow(self.solution.plan, briefing)

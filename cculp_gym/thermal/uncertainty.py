@@ -1,0 +1,107 @@
+"""How a real trip may differ from the timetable, and seeded samples of such trips."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from cculp_gym.problem.arrays import Physics
+from cculp_gym.problem.errors import InputError, raise_faults, require_number, require_seed
+from cculp_gym.problem.fields import Record, amount, field_faults, number
+from cculp_gym.problem.generators.settings import STOP_MARGIN_MIN
+
+# The paper keeps cluster centres this far apart (3.5.5).
+_CLUSTER_SPACING_MIN = 40
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Uncertainty(Record):
+    """Every draw is uniform. The defaults change nothing."""
+
+    door_spread: float = number(0, at_least=0, at_most=1)  # each door time, times 1 ± this
+    stop_jitter_min: float = amount(0)  # each stop, ± this
+    # None keeps the timetable, 0 redraws the stops anywhere, and more gathers them in clusters.
+    stop_clusters: int | None = number(None, at_least=0, whole=True)
+    cluster_window_min: float = amount(30)
+    ambient_spread_c: float = number(0, at_least=0, at_most=100)  # ± this
+    most_box_wear: float = number(0, at_least=0, at_most=0.95)  # from none to this share
+    q10_spread: float = number(0, at_least=0, at_most=0.95)  # every Q10, times 1 ± this
+
+    def __post_init__(self) -> None:
+        raise_faults("uncertainty", list(field_faults(self)))
+
+
+# The paper's Tables 8 and 9.
+SCENARIOS = {
+    "S0": Uncertainty(),
+    "S1": Uncertainty(door_spread=0.5 / 3),
+    "S2": Uncertainty(door_spread=1 / 3),
+    "S3": Uncertainty(door_spread=1.5 / 3),
+    "U0": Uncertainty(stop_clusters=0),
+    "C1": Uncertainty(stop_clusters=2, cluster_window_min=30),
+    "C2": Uncertainty(stop_clusters=3, cluster_window_min=20),
+    "C3": Uncertainty(stop_clusters=5, cluster_window_min=15),
+}
+
+Uncertainties = Uncertainty | Sequence[Uncertainty]
+
+
+def sample_trips(physics: Physics, given: Uncertainties, samples: int, seed: int) -> list[Physics]:
+    """Several uncertainties take turns, which makes an even mixture of them."""
+    mixture = list(given) if isinstance(given, list | tuple) else [given]
+    if not mixture or not all(isinstance(entry, Uncertainty) for entry in mixture):
+        raise InputError(f"uncertainty must be an Uncertainty or a list of them, got {given!r}")
+    require_number("samples", samples, at_least=1, at_most=1e6, whole=True)
+    worn_tau_min = physics.box_tau_min.min() * (1 - max(entry.most_box_wear for entry in mixture))
+    if physics.step_min >= 2 * worn_tau_min:
+        raise InputError(
+            f"most_box_wear cuts a box's tau_min to {worn_tau_min:g}, at which step_min "
+            f"{physics.step_min:g} is unstable"
+        )
+    rng = np.random.default_rng(require_seed(seed))
+    return [_trip(physics, mixture[index % len(mixture)], rng) for index in range(int(samples))]
+
+
+def stacked(trips: Sequence[Physics]) -> Physics:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trips)
+
+
+def _trip(physics: Physics, uncertainty: Uncertainty, rng: np.random.Generator) -> Physics:
+    def around(spread: float, shape: tuple[int, ...] = ()) -> np.ndarray:
+        return spread * rng.uniform(-1, 1, shape)
+
+    climates, route_min = physics.climates, physics.steps * float(physics.step_min)
+    stop_at_min, shape = climates.stop_at_min, climates.door_min.shape
+    if uncertainty.stop_clusters is not None:
+        stop_at_min = np.array([_stop_times(shape[1], route_min, uncertainty, rng) for _ in stop_at_min])
+    climates = climates._replace(
+        stop_at_min=np.maximum(0, stop_at_min + around(uncertainty.stop_jitter_min, shape)),
+        door_min=climates.door_min * (1 + around(uncertainty.door_spread, shape)),
+    )
+    return dataclasses.replace(
+        physics,
+        climates=climates,
+        ambient_c=physics.ambient_c + around(uncertainty.ambient_spread_c),
+        box_tau_min=physics.box_tau_min * (1 - uncertainty.most_box_wear * rng.random()),
+        goods=physics.goods._replace(q10=physics.goods.q10 * (1 + around(uncertainty.q10_spread))),
+    )
+
+
+def _stop_times(
+    stops: int, route_min: float, uncertainty: Uncertainty, rng: np.random.Generator
+) -> np.ndarray:
+    margin_min = min(STOP_MARGIN_MIN, route_min / 4)
+    clusters, span_min = int(uncertainty.stop_clusters or 0), route_min - 2 * margin_min
+    if not clusters:
+        return margin_min + span_min * rng.random(stops)
+    free_min = span_min - (clusters - 1) * _CLUSTER_SPACING_MIN
+    if free_min < 0:
+        raise InputError(
+            f"stop_clusters: {clusters} clusters {_CLUSTER_SPACING_MIN} minutes apart do not fit "
+            f"a route of {route_min:g} minutes"
+        )
+    # Sorted draws plus the spacings are uniform among the centres that keep their distance.
+    centres = np.sort(free_min * rng.random(clusters)) + _CLUSTER_SPACING_MIN * np.arange(clusters)
+    within = uncertainty.cluster_window_min * rng.uniform(-0.5, 0.5, stops)
+    return margin_min + rng.permutation(centres)[np.arange(stops) % clusters] + within
