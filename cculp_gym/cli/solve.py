@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--solver", default="milp", help=", ".join(SOLVERS) + " (default: milp)")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--time-limit", type=float, metavar="S", help="default for milp: 10")
+    parser.add_argument("--gap", type=float, default=0, help="milp stops this close to its bound")
     parser.add_argument(
         "--uncertain",
         action="append",
@@ -44,6 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.solver,
         arguments.seed,
         arguments.time_limit,
+        gap=arguments.gap,
         uncertainty=Uncertainty(**spreads) if spreads else None,
         cvar=arguments.cvar,
         samples=arguments.samples,

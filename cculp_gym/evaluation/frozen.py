@@ -11,7 +11,7 @@ import numpy as np
 
 from cculp_gym.files.documents import require_format, to_dict
 from cculp_gym.problem.errors import InputError, require_known
-from cculp_gym.problem.generators import DEFAULT_ENV, generate
+from cculp_gym.problem.generators import DEFAULT_ENV, FLEET_ENV, ONLINE_ENV, generate
 from cculp_gym.problem.generators.settings import SCALES
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.packing import Packing, to_plan
@@ -57,6 +57,8 @@ def stored_record(env: str, scale: str, preset: str | None, seed: int) -> dict[s
 
 
 def file_name(env: str, scale: str, preset: str | None) -> str:
+    # The online env plays the fleet's instances, so the fleet's optima are its hindsight.
+    env = FLEET_ENV if env == ONLINE_ENV else env
     return "-".join(filter(None, [env, scale, preset])) + ".json"
 
 

@@ -15,7 +15,7 @@ from cculp_gym.solvers.api import Solution, require_time_limit
 from cculp_gym.solvers.registry import SOLVERS
 
 _RULES: dict[str, Callable[[], Policy]] = {"random": RandomPolicy}
-_SOLVER_OPTIONS = ("uncertainty", "cvar", "samples")
+_SOLVER_OPTIONS = ("gap", "uncertainty", "cvar", "samples")
 POLICIES = tuple(dict.fromkeys([*SOLVERS, *_RULES]))
 
 

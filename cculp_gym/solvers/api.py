@@ -1,6 +1,7 @@
 """`solve`: run a solver, check and score its plan, and say honestly how good it is."""
 
 import dataclasses
+import functools
 import math
 import time
 from typing import Any
@@ -54,21 +55,28 @@ def solve(
     seed: int = 0,
     time_limit: float | None = None,
     *,
+    gap: float = 0.0,
     uncertainty: Uncertainties | None = None,
     cvar: float = 0.0,
     samples: int = 200,
 ) -> Solution:
     """Plan an instance. `time_limit` is in seconds and leaves out one-off compilation.
 
+    `milp` stops early once its plan is within `gap`, in money, of its bound.
     With `uncertainty`, minimise the mean cost over `samples` sampled trips, or with `cvar=0.9`
     the mean of their dearest tenth.
     """
     instance, seed = as_instance(instance), require_seed(seed)
     require_time_limit(time_limit)
     require_number("cvar", cvar, at_least=0, at_most=0.999)
+    require_number("gap", gap, at_least=0)
+    if gap and solver != "milp":
+        raise InputError(f"gap is an option of milp, not of {solver}")
     if cvar and uncertainty is None:
         raise InputError("cvar needs an uncertainty to sample trips from")
     run, table = load_solver(solver), cost_table(instance)
+    if gap:
+        run = functools.partial(run, gap=gap)  # type: ignore[call-arg]
     started = time.perf_counter()
     deadline = Deadline(time_limit or SOLVERS[solver].default_time_limit_s)
     if uncertainty is None:

@@ -1,6 +1,6 @@
 """A temperature-aware rule that fills one box at a time, in one pass and with no search.
 
-A SKU's *worth* is the least that it could cost: its table entry plus its share of a box. The SKU
+It first settles which vehicles to hire. A SKU's *worth* is the least that it could cost: its table entry plus its share of a box. The SKU
 worth most for its size opens the next box, in the place where filling up saves the most worth.
 """
 
@@ -28,15 +28,19 @@ from cculp_gym.thermal.table import CostTable
 class Weights(NamedTuple):
     """Tuned on the tuning seeds by baselines/tune_greedy.py."""
 
-    size_power: float = 0.5  # 1 fills by saving per size, 0 by saving alone
-    balance: float = 1.0  # how much a SKU is preferred for evening out volume and weight
+    size_power: float = 0.9  # 1 fills by saving per size, 0 by saving alone
+    balance: float = 0.3  # how much a SKU is preferred for evening out volume and weight
     pallet_share: float = 0.5  # of a new pallet's price, charged to its first box
-    vehicle_share: float = 0.3
+    spare_room: float = 1.1  # the vehicles hired have this many times the room needed
+    vehicle_value: float = 1.0  # what a vehicle saves on paper counts this many times
     scarcity: float = 0.5  # the surcharge on a box type with limited stock
 
 
 TUNED = Weights()
 _ENTRIES_PER_CALL = 2_000_000
+_MOST_VEHICLES_TO_CHOOSE_FROM = 40
+# Enough to fill one hired vehicle before the next, other things being equal.
+_HIRED_SHARE = 1e-3
 
 
 def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
@@ -46,9 +50,12 @@ def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
 def construct(task: Task, deadline: Deadline, weights: Weights = TUNED) -> Packing:
     """SKUs that are still waiting at the deadline go in by first fit."""
     loading, waiting = Loading.empty(task), np.arange(len(task.sku_ml))
+    weights = Weights(*map(float, weights))
+    hired = _choose_vehicles(task, weights)
+    price = _prices(task, weights)
     boxes_per_call = max(1, _ENTRIES_PER_CALL // task.sku_cost.size)
     while len(waiting):
-        left = _fill_boxes(task, loading, Weights(*map(float, weights)), waiting, boxes_per_call)
+        left = _fill_boxes(task, loading, weights, hired, price, waiting, boxes_per_call)
         waiting = waiting[:left]
         if left and deadline.passed:
             zone, box_type = np.divmod(task.sku_cost.reshape(len(task.sku_ml), -1).argmin(1), len(task.box_ml))
@@ -57,13 +64,48 @@ def construct(task: Task, deadline: Deadline, weights: Weights = TUNED) -> Packi
     return loading.packing()
 
 
+def _choose_vehicles(task: Task, weights: Weights) -> np.ndarray:
+    """[V] Starting from all, drop the vehicle that most exceeds what it saves, while any does."""
+    vehicles = len(task.payload_g)
+    hired = np.ones(vehicles, bool)
+    if not 1 < vehicles <= _MOST_VEHICLES_TO_CHOOSE_FROM:
+        return hired
+    sizes = np.maximum(task.sku_ml[:, None] / task.box_ml, task.sku_g[:, None] / task.box_g)
+    by_zone = (task.sku_cost + (_prices(task, weights) * sizes)[:, None]).min(2)
+    zones_of = [np.unique(task.slot_zone[task.slot_vehicle == v]) for v in range(vehicles)]
+    worth = np.array([by_zone[:, zones].min(1) for zones in zones_of])
+    boxes = np.bincount(task.slot_vehicle)[:, None] * (task.pallet_ml // task.box_ml)
+    room_ml = (boxes * task.box_ml.astype(float)).max(1)
+    room_g = np.minimum((boxes * task.box_g.astype(float)).max(1), task.payload_g)
+
+    def estimate(chosen: np.ndarray) -> float:
+        if not chosen.any() or (
+            room_ml[chosen].sum() < weights.spare_room * task.sku_ml.sum()
+            or room_g[chosen].sum() < weights.spare_room * task.sku_g.sum()
+        ):
+            return np.inf
+        return task.vehicle_price[chosen].sum() + weights.vehicle_value * worth[chosen].min(0).sum()
+
+    while True:
+        fewer = [hired & (np.arange(vehicles) != v) for v in np.flatnonzero(hired)[::-1]]
+        best = min(fewer, key=estimate)
+        if not estimate(best) < estimate(hired):
+            return hired
+        hired = best
+
+
+def _prices(task: Task, weights: Weights) -> np.ndarray:
+    """[T] The small constant makes free boxes worth filling."""
+    return task.box_price * (1 + weights.scarcity * (task.box_stock < len(task.sku_ml))) + 1e-6
+
+
 @lean_kernel
 def _size(task: Task, sku: int, box_type: int) -> float:
     return (task.sku_ml[sku] / task.box_ml[box_type] + task.sku_g[sku] / task.box_g[box_type]) / 2
 
 
 @lean_kernel
-def _best_slot(task: Task, loading: Loading, sku: int, zone: int, box_type: int, weights: Weights) -> tuple[int, float]:
+def _best_slot(task: Task, loading: Loading, sku: int, zone: int, box_type: int, weights: Weights, hired: np.ndarray) -> tuple[int, float]:
     """The zone's cheapest slot for a new box, and what it is charged; (-1, inf) if none."""
     best, least = -1, np.inf
     for slot in range(len(task.slot_zone)):
@@ -71,7 +113,7 @@ def _best_slot(task: Task, loading: Loading, sku: int, zone: int, box_type: int,
             vehicle = task.slot_vehicle[slot]
             charge = weights.pallet_share * task.pallet_price * (loading.slot_ml[slot] == 0)
             if loading.vehicle_boxes[vehicle] == 0:
-                charge += weights.vehicle_share * task.vehicle_price[vehicle]
+                charge += task.vehicle_price[vehicle] * (_HIRED_SHARE if hired[vehicle] else 1)
             if charge < least:
                 best, least = slot, charge
     return best, least
@@ -116,14 +158,10 @@ def _pack(
 
 
 @kernel
-def _fill_boxes(task: Task, loading: Loading, weights: Weights, waiting: np.ndarray, boxes: int) -> int:
+def _fill_boxes(task: Task, loading: Loading, weights: Weights, hired: np.ndarray, price: np.ndarray, waiting: np.ndarray, boxes: int) -> int:
     """Returns how many SKUs are left, at the front of `waiting`."""
     skus, zones, types = task.sku_cost.shape
-    price, worth, appeal = np.empty(types), np.empty(skus), np.empty(skus)
-    for box_type in range(types):
-        scarce = task.box_stock[box_type] < skus
-        # The small constant makes free boxes worth filling.
-        price[box_type] = task.box_price[box_type] * (1 + weights.scarcity * scarce) + 1e-6
+    worth, appeal = np.empty(skus), np.empty(skus)
     left = len(waiting)
     chosen, best_chosen = np.empty(skus, np.int64), np.empty(skus, np.int64)
     unit_price = np.empty((zones, types))
@@ -132,7 +170,7 @@ def _fill_boxes(task: Task, loading: Loading, weights: Weights, waiting: np.ndar
         unit_price[:] = np.inf
         for slot in range(len(task.slot_zone)):
             for box_type in range(types):
-                if has_place(task, loading, slot, box_type):
+                if hired[task.slot_vehicle[slot]] and has_place(task, loading, slot, box_type):
                     share = 1 / (task.pallet_ml // task.box_ml[box_type])
                     unit_price[task.slot_zone[slot], box_type] = price[box_type] + share * task.pallet_price
         first, urgency = waiting[0], -1.0
@@ -149,7 +187,7 @@ def _fill_boxes(task: Task, loading: Loading, weights: Weights, waiting: np.ndar
         best_slot, best_type, best_count, best_gain = -1, -1, 0, -np.inf
         for zone in range(zones):
             for box_type in range(types):
-                slot, charge = _best_slot(task, loading, first, zone, box_type, weights)
+                slot, charge = _best_slot(task, loading, first, zone, box_type, weights, hired)
                 if slot >= 0:
                     chosen[0] = first
                     count, saved = _pack(task, loading, slot, box_type, waiting[:left], worth, appeal, weights, chosen)

@@ -5,24 +5,30 @@ from typing import Any
 
 from cculp_gym.problem.errors import require_known
 from cculp_gym.problem.generators.base import Generator
+from cculp_gym.problem.generators.fleet import FleetGenerator
 from cculp_gym.problem.generators.settings import Settings, make_settings
 from cculp_gym.problem.generators.urban import UrbanGenerator
 from cculp_gym.problem.instance import Instance
 
-DEFAULT_ENV = "CCULP-v0"
-GENERATORS: dict[str, type[Generator]] = {DEFAULT_ENV: UrbanGenerator}
+DEFAULT_ENV, FLEET_ENV, ONLINE_ENV = "CCULP-v0", "CCULP-Fleet-v0", "CCULP-Online-v0"
+GENERATORS: dict[str, type[Generator]] = {
+    DEFAULT_ENV: UrbanGenerator,
+    FLEET_ENV: FleetGenerator,
+    ONLINE_ENV: FleetGenerator,
+}
 
 
 def make_generator(
     env: str, scale: str | None, preset: str | None, overrides: dict[str, Any]
 ) -> Generator:
     require_known("env", env, GENERATORS)
-    return _shared_generator(env, make_settings(scale, preset, overrides))
+    kind = GENERATORS[env]
+    return _shared_generator(kind, make_settings(scale, preset, overrides, kind.scale_defaults))
 
 
 @functools.lru_cache(maxsize=64)
-def _shared_generator(env: str, settings: Settings) -> Generator:
-    return GENERATORS[env](settings)
+def _shared_generator(kind: type[Generator], settings: Settings) -> Generator:
+    return kind(settings)
 
 
 def generate(

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import functools
-from typing import Any
+from typing import Any, ClassVar
 
 
 from cculp_gym.problem.arrays import Array, Physics, Task, narrowed, to_arrays
@@ -19,6 +19,10 @@ class Generator(abc.ABC):
     """Equal settings make equal generators, which share their compiled code."""
 
     settings: Settings
+    # Whether like vehicles share their columns of the cost table.
+    merges_vehicles: ClassVar[bool] = True
+    # By scale, where this generator departs from the paper's values.
+    scale_defaults: ClassVar[dict[str, dict[str, int]]] = {}
 
     @abc.abstractmethod
     def draw(self, words: Array) -> Any:
@@ -39,4 +43,4 @@ class Generator(abc.ABC):
     @functools.cached_property
     def template(self) -> tuple[Physics, Task]:
         """One instance's arrays, which lend `arrays` the values that no draw changes."""
-        return narrowed(to_arrays(self.instance(0)))
+        return narrowed(to_arrays(self.instance(0), merge_vehicles=self.merges_vehicles))

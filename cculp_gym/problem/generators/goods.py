@@ -1,14 +1,15 @@
 """The paper's goods, boxes and truck, and the random SKUs that all generators share."""
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from cculp_gym.problem.arrays import Array, Physics, Task
 from cculp_gym.problem.generators.bits import Dice
-from cculp_gym.problem.generators.settings import Settings
+from cculp_gym.problem.generators.settings import STOP_MARGIN_MIN, Settings
 from cculp_gym.problem.instance import ContainerType, Sku, Vehicle
 
 
@@ -74,8 +75,17 @@ def _by_category(name: str, category: Array) -> Array:
     return jnp.array([getattr(entry, name) for entry in CATEGORIES], jnp.float32)[category]
 
 
-def draw_skus(dice: Dice, line_sku: Array, skus: int) -> SkuDraw:
-    """Each SKU sums the order lines that `line_sku` gives it, capped at one box."""
+def draw_stops(dice: Dice, settings: Settings, shape: tuple[int, ...]) -> Array:
+    """Stop times in tenths of a minute."""
+    last_deci_min = round(10 * (settings.route_min - STOP_MARGIN_MIN))
+    return dice.between(10 * STOP_MARGIN_MIN, last_deci_min, shape)
+
+
+def draw_skus(dice: Dice, settings: Settings) -> SkuDraw:
+    """Each SKU has one order line and a random share of the rest, summed and capped at a box."""
+    skus = settings.skus
+    further = dice.between(0, skus - 1, (settings.order_lines - skus,))
+    line_sku = dice.xp.concatenate([np.arange(skus, dtype=np.int32), further])
 
     def summed(line_range: tuple[int, int], cap: int) -> Array:
         sizes = dice.between(*line_range, line_sku.shape)
@@ -93,7 +103,8 @@ def draw_skus(dice: Dice, line_sku: Array, skus: int) -> SkuDraw:
     )
 
 
-def build_skus(draw: SkuDraw, settings: Settings) -> tuple[Sku, ...]:
+def build_skus(draw: SkuDraw, settings: Settings, further: Sequence[dict[str, Any]] = ()) -> tuple[Sku, ...]:
+    """`further` may give each SKU some optional fields."""
     rows = zip(*(column.tolist() for column in draw), strict=True)
     return tuple(
         Sku(
@@ -109,6 +120,7 @@ def build_skus(draw: SkuDraw, settings: Settings) -> tuple[Sku, ...]:
             q10=CATEGORIES[category].q10 * settings.q10_scale,
             shelf_life_min=settings.shelf_life_min,
             reference_c=REFERENCE_C,
+            **(further[index] if further else {}),
         )
         for index, (category, volume_ml, weight_g, start_centi_c, tau_deci_min) in enumerate(rows)
     )

@@ -4,13 +4,11 @@ import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 
 from cculp_gym.problem.arrays import Array, Physics, Task
 from cculp_gym.problem.generators import goods
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.generators.bits import Dice
-from cculp_gym.problem.generators.settings import STOP_MARGIN_MIN
 from cculp_gym.problem.instance import Costs, Instance, Pallet, Stop
 from cculp_gym.problem.units import thousandths
 
@@ -29,11 +27,8 @@ class UrbanGenerator(Generator):
 
     def draw(self, words: Array) -> UrbanDraw:
         dice, settings = Dice(words), self.settings
-        last_stop_deci_min = round(10 * (settings.route_min - STOP_MARGIN_MIN))
-        stops = dice.between(10 * STOP_MARGIN_MIN, last_stop_deci_min, (settings.stops,))
-        further = dice.between(0, settings.skus - 1, (settings.order_lines - settings.skus,))
-        line_sku = dice.xp.concatenate([np.arange(settings.skus, dtype=np.int32), further])
-        return UrbanDraw(goods.draw_skus(dice, line_sku, settings.skus), dice.xp.sort(stops))
+        stops = goods.draw_stops(dice, settings, (settings.stops,))
+        return UrbanDraw(goods.draw_skus(dice, settings), dice.xp.sort(stops))
 
     def build(self, draw: UrbanDraw, name: str) -> Instance:
         settings = self.settings

@@ -5,8 +5,8 @@ import numpy as np
 from cculp_gym.problem.arrays import Task
 
 
-def least_fixed_cost(task: Task) -> float:
-    """What any plan pays for boxes, pallets and vehicles."""
+def least_counts(task: Task) -> tuple[int, int, int]:
+    """The boxes, pallets and vehicles that any plan needs."""
     boxes = max(
         1,
         -(-int(task.sku_ml.sum()) // int(task.box_ml.max())),
@@ -15,6 +15,11 @@ def least_fixed_cost(task: Task) -> float:
     pallets = -(-boxes // int(task.pallet_ml // task.box_ml.min()))
     by_weight = -(-int(task.sku_g.sum()) // max(1, int(task.payload_g.max())))
     vehicles = max(1, by_weight, -(-pallets // int(np.bincount(task.slot_vehicle).max())))
+    return boxes, pallets, vehicles
+
+
+def least_fixed_cost(task: Task) -> float:
+    boxes, pallets, vehicles = least_counts(task)
     vehicle_cost = np.sort(task.vehicle_price)[:vehicles].sum()
     return float(boxes * task.box_price.min() + pallets * task.pallet_price + vehicle_cost)
 

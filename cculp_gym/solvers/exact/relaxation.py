@@ -7,6 +7,7 @@ the model's bound holds for every plan. `Detail` tightens it, in the end to the 
 import dataclasses
 import itertools
 import math
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,17 @@ import pulp
 from cculp_gym.problem.arrays import Task
 from cculp_gym.solvers.common import Deadline
 from cculp_gym.solvers.exact.bays import Bay, Pooling, make_bays
+from cculp_gym.solvers.exact.bounds import least_counts
 from cculp_gym.solvers.exact.highs import Verdict, solve_model, total
 
 PileKey = tuple[int, int]  # bay and box type
+# Strong branching and sub-MIP heuristics cost these models more than they save.
+_HIGHS_OPTIONS = {
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclasses.dataclass
@@ -95,10 +104,11 @@ class Relaxation:
         self._add_pallet_rules()
         self._add_vehicle_rules()
         self._add_sku_rules()
+        self._add_totals()
         self._model += total(self._prices)
 
     def solve(self, deadline: Deadline, gap: float, cutoff: float) -> tuple[Verdict, Sketch | None]:
-        verdict = solve_model(self._model, deadline, gap=gap, cutoff=cutoff, **OPT)
+        verdict = solve_model(self._model, deadline, gap=gap, cutoff=cutoff, **_HIGHS_OPTIONS)
         return verdict, self._sketch() if verdict.has_solution else None
 
     def _whole(self, most: int, price: float) -> Any:
@@ -147,9 +157,6 @@ class Relaxation:
             further.append(np.full(len(skus), 1 / len(skus)))
         for sizes in further:
             self._at_most_zero(*zip(takes, sizes.tolist(), strict=True), (boxes, -1))
-        if LINK:
-            for take in takes:
-                self._at_most_zero((take, 1), (boxes, -1))
         self._lots.append(_LotVariables(pile, boxes, skus, takes))
         return boxes
 
@@ -176,14 +183,19 @@ class Relaxation:
                 if (one.group, one.zone) == (other.group, other.zone):
                     self._at_most_zero((self._pallets[index + 1], 1), (self._pallets[index], -1))
 
+    def _takes_by_sku(self, bays: Container[int]) -> dict[int, list[Any]]:
+        takes: dict[int, list[Any]] = {}
+        for lot in self._lots:
+            if lot.pile[0] in bays:
+                for sku, take in zip(lot.skus.tolist(), lot.takes, strict=True):
+                    takes.setdefault(sku, []).append(take)
+        return takes
+
     def _add_vehicle_rules(self) -> None:
         task = self._task
-        aboard: list[dict[int, list[Any]]] = [{} for _ in self._groups]
-        for lot in self._lots:
-            for sku, take in zip(lot.skus.tolist(), lot.takes, strict=True):
-                aboard[self._bays[lot.pile[0]].group].setdefault(sku, []).append(take)
-        for group, vehicles, takes_of in zip(self._groups, self._vehicles, aboard, strict=True):
-            payload_g = int(task.payload_g[group[0]])
+        for group, (members, vehicles) in enumerate(zip(self._groups, self._vehicles, strict=True)):
+            takes_of = self._takes_by_sku({i for i, bay in enumerate(self._bays) if bay.group == group})
+            payload_g = int(task.payload_g[members[0]])
             if task.sku_g[list(takes_of)].sum() > payload_g:
                 shares = (task.sku_g / payload_g).tolist()
                 load = [(take, shares[sku]) for sku, takes in takes_of.items() for take in takes]
@@ -194,12 +206,15 @@ class Relaxation:
                     self._at_most_zero(*((take, 1) for take in takes), (vehicles, -1))
 
     def _add_sku_rules(self) -> None:
-        places: list[list[tuple[Any, float]]] = [[] for _ in self._task.sku_ml]
-        for lot in self._lots:
-            for sku, take in zip(lot.skus.tolist(), lot.takes, strict=True):
-                places[sku].append((take, 1))
-        for terms in places:
-            self._model += total(terms) == 1
+        takes_of = self._takes_by_sku(range(len(self._bays)))
+        for sku in range(len(self._task.sku_ml)):
+            self._model += total((take, 1) for take in takes_of[sku]) == 1
+
+    def _add_totals(self) -> None:
+        """Implied by the rest in whole numbers, but they lift the LP a long way."""
+        counted = ([lot.boxes for lot in self._lots], self._pallets, self._vehicles)
+        for variables, least in zip(counted, least_counts(self._task), strict=True):
+            self._model += total((variable, 1) for variable in variables) >= least
 
     def _sketch(self) -> Sketch:
         def count(variable: Any) -> int:
@@ -220,5 +235,3 @@ class Relaxation:
                 for index, lot in enumerate(used)
             ],
         )
-LINK=0
-OPT={}
