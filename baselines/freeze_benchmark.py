@@ -29,7 +29,9 @@ def improved(stored: dict[str, Any] | None, instance: cc.Instance, solution: cc.
     if stored is None:
         return record
     if stored["fingerprint"] != record["fingerprint"]:
-        raise SystemExit(f"{instance.name} has changed since it was frozen: that needs a new env id")
+        raise SystemExit(
+            f"{instance.name} has changed since it was frozen: that needs a new env id"
+        )
     best = min(stored, record, key=lambda entry: entry["total"])
     return best | {"bound": min(best["total"], max(stored["bound"], solution.bound))}
 
@@ -50,10 +52,16 @@ def main() -> None:
         if old is not None and old["total"] - old["bound"] <= arguments.gap + 1e-5:
             continue
         instance = cc.generate(arguments.scale, seed, preset=arguments.preset, env=arguments.env)
-        solution = cc.solve(instance, "milp", arguments.solver_seed, arguments.time_limit, gap=arguments.gap)
+        solution = cc.solve(
+            instance, "milp", arguments.solver_seed, arguments.time_limit, gap=arguments.gap
+        )
         records[seed] = new = {"seed": seed} | improved(old, instance, solution)
-        tqdm.write(f"{instance.name}: {new['total']:.3f}, bound {new['bound']:.3f}, {solution.seconds:.1f} s")
-        lines = ",\n".join(json.dumps(records[key], separators=(",", ":")) for key in sorted(records))
+        tqdm.write(
+            f"{instance.name}: {new['total']:.3f}, bound {new['bound']:.3f}, {solution.seconds:.1f} s"
+        )
+        lines = ",\n".join(
+            json.dumps(records[key], separators=(",", ":")) for key in sorted(records)
+        )
         text = f'{{"format": {FORMAT}, "records": [\n{lines}\n]}}\n'
         write_atomically(Path(frozen.__file__).with_name("best_known") / name, text)
 

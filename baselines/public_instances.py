@@ -77,7 +77,9 @@ def read_orlib(path: Path) -> Iterator[Instance]:
     words = _Words(path)
     for _ in range(int(words.number())):
         name, capacity, count, _ = words.text(), words.number(), words.number(), words.number()
-        yield packing_instance(name, (capacity, 1), [(words.number(), 0) for _ in range(int(count))])
+        yield packing_instance(
+            name, (capacity, 1), [(words.number(), 0) for _ in range(int(count))]
+        )
 
 
 def read_vbp(path: Path) -> Iterator[Instance]:

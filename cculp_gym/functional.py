@@ -15,5 +15,5 @@ def make(env_id: str = DEFAULT_ENV, **arguments: Any) -> Core:
     core = build_core(env_id, **arguments)
     if core.instance is not None:
         # The float64 table cannot be computed later, inside the caller's trace.
-        _ = core.fixed_table
+        _ = core.fixed_start
     return core

@@ -70,10 +70,18 @@ def awkward(seed, skus=5):
             return choices[rng.integers(len(choices))]
 
         stops = [dict(at_min=float(at), door_min=pick(2, 6.5)) for at in rng.uniform(0, 50, 3)]
-        first = vehicle("a", cost=pick(0, 12), payload_kg=pick(25, 45, 500), stops=stops, volume_l=pick(200, 400))
+        first = vehicle(
+            "a",
+            cost=pick(0, 12),
+            payload_kg=pick(25, 45, 500),
+            stops=stops,
+            volume_l=pick(200, 400),
+        )
         second = first | {"name": "b"}
         if pick(True, False):
-            second |= dict(cost=7, setpoint_c=pick(None, 3), slot_offsets_c=[-1, 1.5], derating_per_c=0.03)
+            second |= dict(
+                cost=7, setpoint_c=pick(None, 3), slot_offsets_c=[-1, 1.5], derating_per_c=0.03
+            )
         goods = [
             sku(
                 f"s{i}",
@@ -97,7 +105,13 @@ def awkward(seed, skus=5):
                     box("thick", cost=5, tau_min=60, volume_l=pick(64, 96), stock=pick(None, 1)),
                 ],
                 pallet=dict(cost=pick(0, 3), volume_l=pick(100, 165, 200)),
-                costs=dict(operating_per_min=0.5, penalty_rate=0.3, penalty_basis=basis, cold_penalty_rate=0.1, carbon_price_per_kg=pick(0, 1.5)),
+                costs=dict(
+                    operating_per_min=0.5,
+                    penalty_rate=0.3,
+                    penalty_basis=basis,
+                    cold_penalty_rate=0.1,
+                    carbon_price_per_kg=pick(0, 1.5),
+                ),
                 loss_curve=[[0.01, 0.0], [0.1, 0.02], [0.2, 0.1]],
             )
         except cc.InputError:
@@ -112,9 +126,15 @@ def reference_temperatures(instance, vehicle, offset_c, kind, sku):
     rows = [(vehicle.start_c, vehicle.start_c, sku.start_c)]
     for t in range(round(instance.route_min / dt)):
         air, inside, goods = rows[-1]
-        overlaps = [min(s.at_min + s.door_min, (t + 1) * dt) - max(s.at_min, t * dt) for s in vehicle.stops]
+        overlaps = [
+            min(s.at_min + s.door_min, (t + 1) * dt) - max(s.at_min, t * dt) for s in vehicle.stops
+        ]
         door = min(dt, sum(max(0, overlap) for overlap in overlaps))
-        free = air - dt / vehicle.tau_min * (air - instance.ambient_c) + vehicle.door_rise_c_per_min * door
+        free = (
+            air
+            - dt / vehicle.tau_min * (air - instance.ambient_c)
+            + vehicle.door_rise_c_per_min * door
+        )
         held = -math.inf if vehicle.setpoint_c is None else min(free, vehicle.setpoint_c)
         rows.append(
             (
@@ -133,7 +153,9 @@ def reference_entry(instance, vehicle, offset_c, kind, sku):
     if sku.unload_min is not None:
         temperatures = temperatures[np.arange(len(temperatures)) * dt <= sku.unload_min + 1e-9]
     damage = dt / sku.shelf_life_min * (sku.q10 ** ((temperatures - sku.reference_c) / 10)).sum()
-    spoilage = sku.value_per_kg * sku.weight_kg * np.interp(damage, *np.transpose(instance.loss_curve))
+    spoilage = (
+        sku.value_per_kg * sku.weight_kg * np.interp(damage, *np.transpose(instance.loss_curve))
+    )
 
     def size(excess):
         excess = excess[excess > 1e-6]
@@ -152,7 +174,9 @@ def brute_force(instance):
         for slot, offset in enumerate(instance.slot_offsets_c(v))
         for kind in instance.container_types
     ]
-    entries = [[sum(reference_entry(instance, v, o, k, s)) for v, _, k, o in places] for s in instance.skus]
+    entries = [
+        [sum(reference_entry(instance, v, o, k, s)) for v, _, k, o in places] for s in instance.skus
+    ]
     best = math.inf
 
     def cost_of(boxes):
@@ -164,7 +188,8 @@ def brute_force(instance):
                 or sum(s.weight_kg for s in inside) > kind.max_weight_kg
                 or sum(s.weight_kg for s in aboard) > v.payload_kg
                 or any(s.vehicles and v.name not in s.vehicles for s in inside)
-                or sum(k.volume_l for w, p, k, *_ in on if w is v and p == slot) > instance.pallet.volume_l
+                or sum(k.volume_l for w, p, k, *_ in on if w is v and p == slot)
+                > instance.pallet.volume_l
                 or sum(k is kind for _, _, k, *_ in on) > (99 if kind.stock is None else kind.stock)
             ):
                 return math.inf

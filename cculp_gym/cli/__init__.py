@@ -22,7 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         about = module.__doc__
-        module.add_arguments(commands.add_parser(name, help=about, description=about, allow_abbrev=False))
+        module.add_arguments(
+            commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        )
     arguments = parser.parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
         # A console that lacks "±" or a SKU's letters must not lose the result.

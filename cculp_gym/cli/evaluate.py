@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cculp_gym.cli import options
 from cculp_gym.evaluation.frozen import SEED_SETS
-from cculp_gym.evaluation.runner import BASELINES, evaluate
+from cculp_gym.evaluation.runner import baselines, evaluate
 from cculp_gym.evaluation.tables import FORMATS, format_results
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.policies.registry import POLICIES
@@ -27,15 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--policies",
-        default=",".join(BASELINES),
         help=f"any of {', '.join(POLICIES)}, module:callable, file.py:callable or an SB3 "
-        "model.zip, with commas (default: %(default)s)",
+        "model.zip, with commas (default: the env's baselines)",
     )
     parser.add_argument(
         "--seeds", default="1-10", help=f"such as 1-10,42, or a set: {', '.join(SEED_SETS)}"
     )
     options.add_generator_options(parser)
-    parser.add_argument("--time-limit", type=float, metavar="S", help="for each solver and instance")
+    parser.add_argument(
+        "--time-limit", type=float, metavar="S", help="for each solver and instance"
+    )
     parser.add_argument("--versus", metavar="POLICY", help="compare with this (default: the best)")
     parser.add_argument("--no-bounds", action="store_true", help="compute no missing bounds")
     style = parser.add_mutually_exclusive_group()
@@ -48,7 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    policies = _listed(arguments.policies)
+    given = arguments.policies
+    policies = baselines(arguments.env) if given is None else _listed(given)
     style = "json" if arguments.json else arguments.format or "markdown"
     options.require_writable(arguments.output)
     if arguments.versus is not None:

@@ -65,7 +65,11 @@ def print_json(value: Any) -> None:
 
 
 def print_score(score: Score) -> None:
-    for name, amount in [*score.cost.items(), ("floor", score.floor), ("avoidable", score.avoidable)]:
+    for name, amount in [
+        *score.cost.items(),
+        ("floor", score.floor),
+        ("avoidable", score.avoidable),
+    ]:
         print(f"{name:<12}{amount:>14,.2f}")
     print(
         f"boxes: {score.boxes} ({score.utilisation:.0%} full), pallets: {score.pallets}, "

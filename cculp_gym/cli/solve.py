@@ -29,7 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="plan against sampled trips; may be repeated. Names: " + ", ".join(_UNCERTAINTIES),
     )
     parser.add_argument(
-        "--cvar", type=float, default=0, metavar="LEVEL", help="0.9 plans for the dearest tenth of trips"
+        "--cvar",
+        type=float,
+        default=0,
+        metavar="LEVEL",
+        help="0.9 plans for the dearest tenth of trips",
     )
     parser.add_argument("--samples", type=int, default=200, help="trips to sample (default: 200)")
     parser.add_argument("-o", "--output", metavar="PLAN", help="also save the plan as JSON")

@@ -64,13 +64,17 @@ def draw_load(axes: Axes, table: CostTable, packing: Packing) -> None:
                 tile_w, tile_h = 0.9 / grid[0], 0.86 / grid[1]
                 left = x + 0.05 + tile_w * (index % across)
                 bottom = row + 0.07 + tile_h * (index // across)
-                patches += _tile(box, left + 0.05 * tile_w, bottom + 0.05 * tile_h, 0.9 * tile_w, 0.9 * tile_h)
+                patches += _tile(
+                    box, left + 0.05 * tile_w, bottom + 0.05 * tile_h, 0.9 * tile_w, 0.9 * tile_h
+                )
                 if grid[0] * width <= 28 and grid[1] * len(vehicles) <= 14 and box.skus:
                     centre = left + tile_w / 2, bottom + tile_h / 2
                     axes.text(*centre, f"{box.peak_c:.1f}°", ha="center", va="center", size=7)
     axes.add_collection(PatchCollection(patches, match_original=True))
     axes.set(xlim=(0, width), ylim=(0, len(vehicles)))
-    axes.set_xticks(np.arange(width) + 0.5, [f"slot {s}" if width < 15 else "" for s in range(width)])
+    axes.set_xticks(
+        np.arange(width) + 0.5, [f"slot {s}" if width < 15 else "" for s in range(width)]
+    )
     axes.set_yticks(np.arange(len(vehicles)) + 0.5, [instance.vehicles[v].name for v in vehicles])
     axes.set_xlabel("colour height: volume filled; number: peak °C", loc="right", color="#666666")
     axes.tick_params(length=0)
@@ -92,7 +96,9 @@ def _tile(box: BoxView, left: float, bottom: float, width: float, height: float)
     return [
         Rectangle((left, bottom), width, height, fc="white", lw=0),
         Rectangle((left, bottom), width, height * box.volume_share, fc=colour, lw=0),
-        Rectangle((left, bottom), width, height, fill=False, ec=edge, lw=2 if box.warm_min else 0.8),
+        Rectangle(
+            (left, bottom), width, height, fill=False, ec=edge, lw=2 if box.warm_min else 0.8
+        ),
     ]
 
 

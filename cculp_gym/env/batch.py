@@ -63,7 +63,7 @@ class Batch:
         else:
             self._state, first = jax.tree.map(
                 lambda leaf: jnp.broadcast_to(leaf, (self.size, *leaf.shape)),
-                self.core.start(self.core.fixed_table),
+                self.core.fixed_start,
             )
         return self._receive(first)
 

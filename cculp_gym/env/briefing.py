@@ -5,12 +5,26 @@ import dataclasses
 import numpy as np
 
 from cculp_gym.env.layout import Layout
-from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.generators.base import Generator
+from cculp_gym.problem.instance import Depot, Instance
 
 
 @dataclasses.dataclass(frozen=True)
 class Briefing:
+    """In the online env it holds nothing that depends on the SKUs but their number."""
+
     env_id: str
     layout: Layout
-    instance: Instance
-    order: np.ndarray  # each step's index into `instance.skus`
+    order: np.ndarray  # each step's index into the instance's SKUs
+    depot: Depot
+    instance: Instance | None  # None online
+    generator: Generator | None = None  # online: what the SKUs are drawn from, if that is known
+
+    def whole_instance(self) -> Instance:
+        if self.instance is None:
+            raise InputError(
+                f"{self.env_id} does not show the SKUs to come, so no offline solver or plan can "
+                "play it; `evaluate` reports solvers there as hindsight"
+            )
+        return self.instance

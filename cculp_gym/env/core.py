@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from cculp_gym.env import dynamics
+from cculp_gym.env import dynamics, forecast
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.observation import observation_space
@@ -17,7 +17,7 @@ from cculp_gym.env.state import State, TimeStep
 from cculp_gym.files.documents import as_instance
 from cculp_gym.problem.arrays import LARGEST_INT32, Array, Physics, Task, narrowed, to_arrays
 from cculp_gym.problem.errors import InputError, require_known
-from cculp_gym.problem.generators import GENERATORS, make_generator
+from cculp_gym.problem.generators import GENERATORS, ONLINE_ENV, make_generator
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.generators.bits import key_words
 from cculp_gym.problem.generators.settings import OVERRIDES
@@ -25,7 +25,7 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.packing import Packing
 from cculp_gym.thermal import simulator
 from cculp_gym.thermal.fork_guard import refuse_forked_jax
-from cculp_gym.thermal.table import CostTable, cost_table
+from cculp_gym.thermal.table import CostTable, cost_table, exact_exposure
 
 REWARDS = ("dense", "sparse")
 _ARGUMENTS = ("scale", "preset", "instance", "reward", *OVERRIDES)
@@ -49,7 +49,11 @@ class Core:
     def fixed_table(self) -> CostTable:
         """Computed on first use, so that making an env starts no JAX backend before a fork."""
         assert self.instance is not None
-        return cost_table(self.instance)
+        return self._table_of(self.instance)
+
+    @functools.cached_property
+    def fixed_start(self) -> tuple[State, TimeStep]:
+        return self.start(self.fixed_table)
 
     @property
     def num_actions(self) -> int:
@@ -76,7 +80,7 @@ class Core:
         if self.instance is None:
             return start_generated(self.generator, self.layout, words, variation)
         if variation is None:
-            return self.start(self.fixed_table)
+            return self.fixed_start
         physics, task = narrowed((self.fixed_table.physics, self.fixed_table.task))
         barred = jnp.where(jnp.isfinite(task.sku_cost), 0, task.sku_cost)
         return _start_simulated(physics, task._replace(sku_cost=barred), self.layout, variation)
@@ -91,17 +95,26 @@ class Core:
     def table(self, seed: int) -> CostTable:
         """The float64 table of this seed's instance, or of the fixed one."""
         if self.instance is None and self.generator is not None:
-            return cost_table(self.generator.instance(seed))
+            return self._table_of(self.generator.instance(seed))
         return self.fixed_table
 
     def start(self, table: CostTable) -> tuple[State, TimeStep]:
         """Begin an episode on a table that was computed in float64."""
         refuse_forked_jax()
         task, sku_value = narrowed((table.task, table.physics.goods.value))
-        return _start(task, sku_value, self.layout)
+        typical_cost = None
+        if self.layout.online:
+            typical = exact_exposure(forecast.with_typical_skus(table.physics))
+            typical_cost = narrowed(forecast.avoidable_cost(typical))
+        return _start(task, sku_value, typical_cost, self.layout)
 
     def briefing(self, table: CostTable, order: np.ndarray) -> Briefing:
-        return Briefing(self.env_id, self.layout, table.instance, order.copy())
+        if not self.layout.online:
+            return Briefing(self.env_id, self.layout, order.copy(), table.instance, table.instance)
+        # A generated instance's name holds its seed, which would give the orders away.
+        depot = dataclasses.replace(table.instance.depot(), name="online")
+        source = self.generator if self.instance is None else None
+        return Briefing(self.env_id, self.layout, order.copy(), depot, None, source)
 
     def packing(self, state: State) -> Packing:
         """What one unbatched state has loaded so far."""
@@ -111,9 +124,12 @@ class Core:
 
     def playing(self, instance: Instance) -> "Core":
         """This core on a fixed instance. It keeps its layout, if that is large enough."""
-        needed = _layout_for(instance)
+        needed = _layout_for(self.env_id, instance)
         layout = self.layout if self.layout.holds(needed) else needed
         return dataclasses.replace(self, layout=layout, instance=instance)
+
+    def _table_of(self, instance: Instance) -> CostTable:
+        return cost_table(instance, merge_vehicles=GENERATORS[self.env_id].merges_vehicles)
 
 
 def build_core(
@@ -133,24 +149,25 @@ def build_core(
         require_known("argument", name, _ARGUMENTS + _SHELL_ARGUMENTS)
     if instance is None:
         generator = make_generator(env_id, scale, preset, overrides)
-        return Core(env_id, Layout.of(generator.template[1]), reward == "sparse", generator)
+        layout = Layout.of(generator.template[1], online=env_id == ONLINE_ENV)
+        return Core(env_id, layout, reward == "sparse", generator)
     given = {"scale": scale, "preset": preset, **overrides}
     if clashing := [name for name, value in given.items() if value is not None]:
         raise InputError(f"{', '.join(clashing)} cannot be set along with a fixed instance")
     instance = as_instance(instance)
-    return Core(env_id, _layout_for(instance), reward == "sparse", instance=instance)
+    return Core(env_id, _layout_for(env_id, instance), reward == "sparse", instance=instance)
 
 
-def _layout_for(instance: Instance) -> Layout:
+def _layout_for(env_id: str, instance: Instance) -> Layout:
     """The env counts in int32. A larger capacity is cut, which is exact if it cannot be filled."""
-    _, task = to_arrays(instance)
+    _, task = to_arrays(instance, merge_vehicles=GENERATORS[env_id].merges_vehicles)
     most_on_a_pallet_ml = min(int(task.pallet_ml), len(task.sku_ml) * int(task.box_ml.max()))
     if max(most_on_a_pallet_ml, int(task.sku_g.sum())) > LARGEST_INT32:
         raise InputError(
             f"instance {instance.name!r} is too large for the env: the boxes on one pallet must "
             f"stay below {LARGEST_INT32 // 1000:,} L, and all SKUs below as many kg"
         )
-    return Layout.of(task)
+    return Layout.of(task, online=env_id == ONLINE_ENV)
 
 
 @functools.partial(jax.jit, static_argnames="layout")
@@ -161,7 +178,14 @@ def _start_simulated(
         physics = simulator.varied(physics, variation)
     exposure = simulator.exposure(physics)
     _, sku_cost = simulator.avoidable_table(task.sku_cost, exposure.spoilage + exposure.penalty)
-    return dynamics.start(task._replace(sku_cost=sku_cost), physics.goods.value, layout)
+    typical_cost = None
+    if layout.online:
+        typical_cost = forecast.avoidable_cost(
+            simulator.exposure(forecast.with_typical_skus(physics))
+        )
+    return dynamics.start(
+        task._replace(sku_cost=sku_cost), physics.goods.value, typical_cost, layout
+    )
 
 
 @functools.partial(jax.jit, static_argnames=("generator", "layout"))

@@ -4,7 +4,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.observation import box_features, make_outlook, observe, without_sku
+from cculp_gym.env.observation import (
+    box_features,
+    make_forecast,
+    make_outlook,
+    observe,
+    without_sku,
+)
 from cculp_gym.env.state import Episode, Load, Rows, State, TimeStep, Units
 from cculp_gym.problem.arrays import UNLIMITED_STOCK, Array, Task, leave_behind_cost
 
@@ -19,18 +25,26 @@ _MOST_SKUS_TO_RANK = 256
 _NO_MATCH = -2
 
 
-def start(task: Task, sku_value: Array, layout: Layout) -> tuple[State, TimeStep]:
-    """Begin an episode on a priced 32-bit task, which may be smaller than the layout."""
+def start(
+    task: Task, sku_value: Array, typical_cost: Array | None, layout: Layout
+) -> tuple[State, TimeStep]:
+    """Begin an episode on a priced 32-bit task, which may be smaller than the layout.
+
+    `typical_cost` is the table of the forecast's SKUs, for an online layout.
+    """
     episode = _episode(task, sku_value, layout)
-    present = jnp.arange(layout.skus) < episode.count
-    skus = (episode.sku_ml, episode.sku_g, episode.sku_cost)
+    if typical_cost is None:
+        skus = (episode.sku_ml[:-1], episode.sku_g[:-1], episode.sku_cost[:-1])
+        outlook = make_outlook(jnp.arange(layout.skus) < episode.count, *skus, episode.units)
+    else:
+        outlook = make_forecast(episode.count, _as_columns(typical_cost, 0, layout), episode.units)
     rows = _empty_rows(task, layout)
     load = Load(
         step=jnp.int32(0),
         boxes=jnp.int32(0),
         rows=rows,
         box_features=box_features(rows, rows.free_ml >= 0, episode.units, layout),
-        outlook=make_outlook(present, *(values[:-1] for values in skus), episode.units),
+        outlook=outlook,
         sku_cost=None,
         mask=None,
         first_legal=None,
@@ -53,29 +67,33 @@ def _episode(task: Task, sku_value: Array, layout: Layout) -> Episode:
         price=jnp.where(dearest_box > 0, dearest_box, 1),
         vehicles=jnp.float32(len(task.payload_g)),
     )
-    # Largest first, by the share of a box that a SKU takes in volume or in weight.
+    # Offline, largest first: by the share of a box that a SKU takes in volume or in weight.
     weight_as_ml = task.sku_g.astype(jnp.float32) * (units.volume_ml / units.weight_g)
     size_ml = jnp.maximum(task.sku_ml.astype(jnp.float32), jnp.floor(weight_as_ml))
-    order = _largest_first(size_ml)
+    order = jnp.arange(own.skus, dtype=jnp.int32) if layout.online else _largest_first(size_ml)
     spare = layout.skus + 1 - own.skus
     sku_ml, sku_g, leave_cost = (
         jnp.pad(values[order], (0, spare))
         for values in (task.sku_ml, task.sku_g, leave_behind_cost(task, sku_value))
     )
-    padding = ((0, spare), (0, layout.zones - own.zones), (0, layout.types - own.types))
-    cost = jnp.pad(task.sku_cost[order], padding, constant_values=jnp.inf)
-    cost = cost.reshape(layout.skus + 1, layout.columns)
     return Episode(
         count=jnp.int32(own.skus),
         order=jnp.pad(order, (0, spare - 1)),
         sku_ml=sku_ml,
         sku_g=sku_g,
-        sku_cost=cost,
+        sku_cost=_as_columns(task.sku_cost[order], spare, layout),
         leave_cost=leave_cost,
         pallet_ml=jnp.asarray(task.pallet_ml),
         pallet_price=jnp.asarray(task.pallet_price),
         units=units,
     )
+
+
+def _as_columns(cost: Array, spare_rows: int, layout: Layout) -> Array:
+    """[rows, Z, T] as [rows + spare_rows, C]. What is added to fill the layout is barred."""
+    _, zones, types = cost.shape
+    padding = ((0, spare_rows), (0, layout.zones - zones), (0, layout.types - types))
+    return jnp.pad(cost, padding, constant_values=jnp.inf).reshape(-1, layout.columns)
 
 
 def _largest_first(size: Array) -> Array:
@@ -100,11 +118,15 @@ def _empty_rows(task: Task, layout: Layout) -> Rows:
     return Rows(
         free_ml=spread(task.box_ml, -1),
         free_g=spread(task.box_g),
-        column=spread(task.slot_zone[:, None] * layout.types + np.arange(own.types, dtype=np.int32)),
+        column=spread(
+            task.slot_zone[:, None] * layout.types + np.arange(own.types, dtype=np.int32)
+        ),
         vehicle=spread(vehicle, -1),
         payload_g=spread(jnp.asarray(task.payload_g)[vehicle]),
         box_price=spread(task.box_price),
-        opening_cost=spread(task.box_price + task.pallet_price + jnp.asarray(task.vehicle_price)[vehicle]),
+        opening_cost=spread(
+            task.box_price + task.pallet_price + jnp.asarray(task.vehicle_price)[vehicle]
+        ),
         pallet_ml=spread(task.pallet_ml),
         stock=spread(task.box_stock),
     )
@@ -135,7 +157,7 @@ def _offer_next_sku(episode: Episode, load: Load, layout: Layout) -> Load:
         sku_cost=cost.at[-1].set(episode.leave_cost[step]),
         mask=fits.at[-1].set(first_legal == layout.leave_behind),
         first_legal=first_legal,
-        outlook=without_sku(load.outlook, episode, step),
+        outlook=without_sku(load.outlook, episode, step, layout),
     )
 
 
@@ -158,7 +180,9 @@ def advance(state: State, action: Array, sparse: bool) -> tuple[Load, TimeStep]:
 
     load = _place(episode, load, layout, action)._replace(
         step=step,
-        actions=load.actions.at[jnp.where(running, load.step, layout.skus)].set(action, mode="drop"),
+        actions=load.actions.at[jnp.where(running, load.step, layout.skus)].set(
+            action, mode="drop"
+        ),
         reward_owed=owed,
     )
     load = _offer_next_sku(episode, load, layout)

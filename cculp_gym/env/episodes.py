@@ -47,7 +47,9 @@ def checked_actions(actions: Any, masks: np.ndarray, strict: bool) -> np.ndarray
     """int32 actions, one for each mask. Masked ones are refused only if `strict`."""
     given, batched = np.asarray(actions), masks.ndim == 2
     if given.dtype.kind not in "iu" or given.size != masks.size // masks.shape[-1]:
-        wanted = f"actions must be {len(masks)} integers" if batched else "action must be an integer"
+        wanted = (
+            f"actions must be {len(masks)} integers" if batched else "action must be an integer"
+        )
         raise InputError(f"{wanted}, got {actions!r}")
     given, count = given.reshape(-1), masks.shape[-1]
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from cculp_gym.problem.arrays import Array, Goods, Physics
 from cculp_gym.problem.generators import goods
+from cculp_gym.thermal.simulator import Exposure, avoidable_table
 
 # Of the way from a category's lowest to its highest temperature, and through the route.
 _START_SHARES = (0.25, 0.75)
@@ -43,5 +44,5 @@ def with_typical_skus(physics: Physics) -> Physics:
     return dataclasses.replace(physics, goods=typical, unloads_early=True)
 
 
-def above_cheapest(table: Array) -> Array:
-    return table - table.min(axis=(1, 2), keepdims=True)
+def avoidable_cost(typical: Exposure) -> Array:
+    return avoidable_table(0, typical.spoilage + typical.penalty)[1]

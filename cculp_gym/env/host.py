@@ -31,7 +31,9 @@ class HostEpisode:
         self._rows, self._sku_cost, self.mask = load.rows, load.sku_cost, load.mask
         self._to_come = load.outlook.totals.tolist()
         self._units = type(self._episode.units)(*map(float, self._episode.units))
-        self._sizes = list(zip(self._episode.sku_ml.tolist(), self._episode.sku_g.tolist(), strict=True))
+        self._sizes = list(
+            zip(self._episode.sku_ml.tolist(), self._episode.sku_g.tolist(), strict=True)
+        )
         # Whether a box is there, or may be opened there, whatever the SKU.
         self._usable = (self._rows.pallet_ml >= self._rows.free_ml) & (self._rows.stock > 0)
         self._no_box_cost = np.where(self._rows.free_ml < 0, np.float32(np.inf), np.float32(0))
@@ -79,7 +81,10 @@ class HostEpisode:
         if rows.stock[action] < UNLIMITED_STOCK:
             rows.stock[layout.new_box(0, box_type) : layout.leave_behind : layout.types] -= 1
         pallet_ml, stock = np.maximum(rows.pallet_ml[new], 0), np.maximum(rows.stock[new], 0)
-        price = rows.box_price[new] + (pallet_ml == self._episode.pallet_ml) * self._episode.pallet_price
+        price = (
+            rows.box_price[new]
+            + (pallet_ml == self._episode.pallet_ml) * self._episode.pallet_price
+        )
         np.copyto(rows.opening_cost[new], price, where=rows.vehicle[new] == rows.vehicle[box])
         self._usable[new] = (pallet_ml >= rows.free_ml[new]) & (stock > 0)
         table[new, _AT["opening_cost"]] = _squash(rows.opening_cost[new], self._units.price)
@@ -109,10 +114,14 @@ class HostEpisode:
         table[:, _AT["legal"]] = mask
         table[:, _AT["sku_cost"]] = _squash(cost, units.price)
 
-        self._seen["skus"][step : step + 1] = 0
-        self._seen["sku_costs"][step : step + 1] = 0
         volume, weight = min(1, sku_ml / units.volume_ml), min(1, sku_g / units.weight_g)
-        left = [max(0, a - b) for a, b in zip(self._to_come, (1, volume, weight), strict=True)]
+        if self.layout.online:
+            gone = self._seen["skus"][0].tolist()
+        else:
+            gone = [1, volume, weight]
+            self._seen["skus"][step : step + 1] = 0
+            self._seen["sku_costs"][step : step + 1] = 0
+        left = [max(0, a - b) for a, b in zip(self._to_come, gone, strict=True)]
         skus, volumes, weights = self._to_come = left if left[0] > 0 else [0, 0, 0]
         self._seen["totals"][:-1] = (
             step / len(self.order),

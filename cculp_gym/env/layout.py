@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cculp_gym.env.forecast import TYPICAL_SKUS
 from cculp_gym.problem.arrays import Task
 from cculp_gym.problem.packing import LEFT_BEHIND, NOT_YET_PLACED, Packing
 
@@ -17,11 +18,12 @@ class Layout:
     slots: int
     types: int
     zones: int
+    online: bool = False
 
     @classmethod
-    def of(cls, task: Task) -> "Layout":
+    def of(cls, task: Task, online: bool = False) -> "Layout":
         skus, zones, types = task.sku_cost.shape
-        return cls(skus=skus, slots=len(task.slot_zone), types=types, zones=zones)
+        return cls(skus=skus, slots=len(task.slot_zone), types=types, zones=zones, online=online)
 
     @property
     def leave_behind(self) -> int:
@@ -35,6 +37,11 @@ class Layout:
     def columns(self) -> int:
         """Entries in one SKU's row of the cost table."""
         return self.zones * self.types
+
+    @property
+    def outlook_rows(self) -> int:
+        """Rows that the observation has for the SKUs to come."""
+        return TYPICAL_SKUS if self.online else self.skus
 
     @property
     def opens_box(self) -> np.ndarray:

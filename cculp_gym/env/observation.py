@@ -4,6 +4,7 @@ import gymnasium as gym
 import jax.numpy as jnp
 import numpy as np
 
+from cculp_gym.env.forecast import TYPICAL_G, TYPICAL_ML
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.state import Episode, Load, Outlook, Rows, Units
 from cculp_gym.problem.arrays import Array
@@ -28,6 +29,20 @@ HALF_STOCK, HALF_SKUS, HALF_BOXES, HALF_PRICE = 4, 20, 4, 10
 def squash(amount: Array, half: Array) -> Array:
     """Map [0, infinity] onto [0, 1] without losing order: amount / (amount + half)."""
     return _at_least_zero(1 - half / (amount + half))
+
+
+def unsquash(value: Array, half: Array) -> Array:
+    """The inverse of `squash`, but finite: 1 gives ten million times `half`."""
+    return half * value / (1 - value + 1e-7)
+
+
+def action_features(observation: dict[str, Array]) -> dict[str, Array]:
+    """The columns of `observation["actions"]` by name."""
+    return {name: observation["actions"][..., index] for index, name in enumerate(ACTION_FEATURES)}
+
+
+def totals_by_name(observation: dict[str, Array]) -> dict[str, Array]:
+    return {name: observation["totals"][..., index] for index, name in enumerate(TOTALS)}
 
 
 def share(part: Array, whole: Array) -> Array:
@@ -62,16 +77,27 @@ def make_outlook(present: Array, sku_ml: Array, sku_g: Array, cost: Array, units
     )
 
 
-def without_sku(outlook: Outlook, episode: Episode, step: Array) -> Outlook:
+def make_forecast(count: Array, cost: Array, units: Units) -> Outlook:
+    """An outlook of typical SKUs, with totals as if `count` of them were to come."""
+    sizes = (jnp.full(len(cost), size) for size in (TYPICAL_ML, TYPICAL_G))
+    outlook = make_outlook(jnp.ones(len(cost), bool), *sizes, cost, units)
+    return outlook._replace(totals=count * outlook.skus[0])
+
+
+def without_sku(outlook: Outlook, episode: Episode, step: Array, layout: Layout) -> Outlook:
     """The outlook once this step's SKU is in hand."""
-    volume = share(episode.sku_ml[step], episode.units.volume_ml)
-    weight = share(episode.sku_g[step], episode.units.weight_g)
-    left = outlook.totals - jnp.stack([jnp.float32(1), volume, weight])
-    return Outlook(
-        skus=outlook.skus.at[step].set(0, mode="drop"),
-        costs=outlook.costs.at[step].set(0, mode="drop"),
-        totals=jnp.where(left[0] > 0, left, 0),
-    )
+    if layout.online:
+        left = outlook.totals - outlook.skus[0]
+    else:
+        # From the episode: to read the table as well as write it would make XLA copy it.
+        volume = share(episode.sku_ml[step], episode.units.volume_ml)
+        weight = share(episode.sku_g[step], episode.units.weight_g)
+        left = outlook.totals - jnp.stack([jnp.float32(1), volume, weight])
+        outlook = outlook._replace(
+            skus=outlook.skus.at[step].set(0, mode="drop"),
+            costs=outlook.costs.at[step].set(0, mode="drop"),
+        )
+    return outlook._replace(totals=jnp.where(left[0] > 0, left, 0))
 
 
 def observe(episode: Episode, load: Load) -> dict[str, Array]:
@@ -106,8 +132,8 @@ def observe(episode: Episode, load: Load) -> dict[str, Array]:
 def observation_space(layout: Layout) -> gym.spaces.Dict:
     shapes = {
         "actions": (layout.actions, len(ACTION_FEATURES)),
-        "sku_costs": (layout.skus, layout.columns),
-        "skus": (layout.skus, len(SKU_FEATURES)),
+        "sku_costs": (layout.outlook_rows, layout.columns),
+        "skus": (layout.outlook_rows, len(SKU_FEATURES)),
         "totals": (len(TOTALS),),
     }
     return gym.spaces.Dict(

@@ -46,7 +46,9 @@ class CculpEnv(gym.Env[Observation, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         seed = None if seed is None else require_seed(seed)
-        self._switch_to(episodes.core_after_reset(self._made, self._core, seed is not None, options))
+        self._switch_to(
+            episodes.core_after_reset(self._made, self._core, seed is not None, options)
+        )
         super().reset(seed=seed)
         table = self._core.table(episodes.draw_seed(self.np_random) if seed is None else seed)
         episode = HostEpisode(*self._core.start(table), self._core.sparse)

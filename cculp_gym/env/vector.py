@@ -79,7 +79,9 @@ class CculpVectorEnv(gym.vector.VectorEnv):
         )
         if self._done and self._autoreset is AutoresetMode.SAME_STEP:
             finals = np.empty(self.num_envs, object)
-            finals[:] = [{k: v[env] for k, v in observation.items()} for env in range(self.num_envs)]
+            finals[:] = [
+                {k: v[env] for k, v in observation.items()} for env in range(self.num_envs)
+            ]
             ending = self._info(final_obs=finals, final_info=info)
             observation, info = self.reset()
             info |= ending

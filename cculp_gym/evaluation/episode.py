@@ -28,8 +28,10 @@ def play(env: gym.Env, policy: Any, seed: int | None = None) -> Played:
     policy = make_policy(policy)
     observation, info = env.reset(seed=seed)
     briefing = env.get_wrapper_attr("briefing")()
+    policy.warm_up(briefing)
     started = time.perf_counter()
-    policy.reset(briefing, seed or 0)
+    # Online, the env's seed would let a policy generate the future.
+    policy.reset(briefing, 0 if briefing.instance is None else seed or 0)
     seconds = time.perf_counter() - started
     episode_return, masked_actions, done = 0.0, 0, False
     while not done:

@@ -38,7 +38,9 @@ def named_seeds(name: str, scale: str) -> range:
     return range(SEED_SETS[name], SEED_SETS[name] + _SEEDS_PER_SET[scale])
 
 
-def best_known(scale: str, seed: int, *, preset: str | None = None, env: str = DEFAULT_ENV) -> BestKnown:
+def best_known(
+    scale: str, seed: int, *, preset: str | None = None, env: str = DEFAULT_ENV
+) -> BestKnown:
     """The stored result for a test seed."""
     instance = generate(scale, seed, preset=preset, env=env)
     record = stored_record(env, scale, preset, seed)

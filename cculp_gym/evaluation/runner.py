@@ -13,15 +13,17 @@ from cculp_gym.evaluation.episode import play
 from cculp_gym.files.documents import FORMAT
 from cculp_gym.policies.base import Policy
 from cculp_gym.policies.registry import make_policy
+from cculp_gym.policies.replay import SolverPolicy
 from cculp_gym.problem.errors import InputError, require_seed
-from cculp_gym.problem.generators import DEFAULT_ENV, make_generator
+from cculp_gym.problem.generators import DEFAULT_ENV, FLEET_ENV, ONLINE_ENV, make_generator
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE
 from cculp_gym.solvers.common import Deadline
 from cculp_gym.thermal.table import cost_table
 
 Row = dict[str, Any]
 
-BASELINES = ("ffd", "greedy", "taha", "ga", "milp")
+# Marks an offline solver in a table of the online env: it saw the future, so it is no rival.
+HINDSIGHT = " (hindsight)"
 # For a seed with no stored bound, when no policy proves one either.
 _BOUND_TIME_LIMIT_S = 5
 
@@ -39,7 +41,11 @@ class Suite:
         return gym.make(self.env, scale=self.scale, preset=self.preset, **self.overrides)
 
     def stored(self, seed: int) -> dict[str, Any] | None:
-        return None if self.overrides else frozen.stored_record(self.env, self.scale, self.preset, seed)
+        return (
+            None
+            if self.overrides
+            else frozen.stored_record(self.env, self.scale, self.preset, seed)
+        )
 
     def computed_bound(self, seed: int) -> float:
         from cculp_gym.solvers.milp import bound_only
@@ -52,7 +58,7 @@ class Suite:
 
 
 def evaluate(
-    policies: Any = BASELINES,
+    policies: Any = None,
     scale: str | Sequence[str] = DEFAULT_SCALE,
     seeds: str | Iterable[int] = range(1, 11),
     *,
@@ -65,7 +71,8 @@ def evaluate(
 ) -> list[Row]:
     """Play each policy on each seed through the Gymnasium env.
 
-    `policies` is a list of what `make_policy` takes, or a dict of such by label. `seeds` may name
+    `policies` is a list of what `make_policy` takes, or a dict of such by label, and by default
+    the env's baselines. `seeds` may name
     a set: "test", "validation" or "tuning". A policy that raises gets a row with an `error`.
     """
     scales = [scale] if isinstance(scale, str) else list(scale)
@@ -77,6 +84,7 @@ def evaluate(
         (suite, frozen.named_seeds(seeds, suite.scale) if isinstance(seeds, str) else seeds)
         for suite in suites
     ]
+    policies = baselines(env) if policies is None else policies
     players = {label: make_policy(spec, time_limit) for label, spec in labelled(policies).items()}
     rows: list[Row] = []
     episodes = len(players) * sum(len(suite_seeds) for _, suite_seeds in cases)
@@ -91,6 +99,12 @@ def evaluate(
                     bar.update()
                 rows += with_bound(suite, seed, group, bounds)
     return rows
+
+
+def baselines(env: str) -> list[str]:
+    if env == ONLINE_ENV:
+        return ["first-fit", "best-fit", "greedy", "lookahead", "milp"]
+    return ["ffd", "greedy", "taha", "ga", "milp"]
 
 
 def labelled(policies: Any) -> dict[str, Any]:
@@ -122,6 +136,9 @@ def _checked_seeds(seeds: Iterable[int]) -> list[int]:
 
 def episode_row(suite: Suite, env: gym.Env, label: str, policy: Policy, seed: int) -> Row:
     row: Row = {"format": FORMAT, **vars(suite), "policy": label, "seed": seed}
+    if isinstance(policy, SolverPolicy) and suite.env == ONLINE_ENV:
+        row["policy"] = label + HINDSIGHT
+        env = dataclasses.replace(suite, env=FLEET_ENV).make_env()
     try:
         played = play(env, policy, seed)
     except Exception as error:

@@ -53,5 +53,7 @@ def sensitivity(
                 else:
                     instance = generate(scale, seed, preset=preset, env=env, **changed)
                     result = score(instance, plans[label, seed])
-                rows.append({"policy": label, parameter: value, "seed": seed} | result.cost | result.metrics)
+                rows.append(
+                    {"policy": label, parameter: value, "seed": seed} | result.cost | result.metrics
+                )
     return rows

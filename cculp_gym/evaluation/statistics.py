@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cculp_gym.evaluation.runner import Row
+from cculp_gym.evaluation.runner import HINDSIGHT, Row
 from cculp_gym.problem.errors import require_known
 
 CONFIDENCE = 0.95
@@ -28,7 +28,9 @@ def summarise(rows: Sequence[Row], versus: str | None = None) -> list[dict[str, 
     `versus` names the policy to compare with; by default it is the cheapest of each scale.
     """
     if versus is not None:
-        require_known("policy to compare with", versus, dict.fromkeys(r["policy"] for r in rows))
+        labels = dict.fromkeys(row["policy"] for row in rows)
+        versus += HINDSIGHT if versus + HINDSIGHT in labels else ""
+        require_known("policy to compare with", versus, labels)
     suites: dict[str, dict[str, list[Row]]] = {}
     for row in rows:
         suite = repr([row[key] for key in ("env", "scale", "preset", "overrides")])
@@ -40,7 +42,9 @@ def summarise(rows: Sequence[Row], versus: str | None = None) -> list[dict[str, 
             for policy, own in by_policy.items()
         }
         reference = versus or min(totals, key=lambda p: (-len(totals[p]), sum(totals[p].values())))
-        summaries += [_summary(own, reference, totals.get(reference, {})) for own in by_policy.values()]
+        summaries += [
+            _summary(own, reference, totals.get(reference, {})) for own in by_policy.values()
+        ]
     return summaries
 
 
@@ -61,12 +65,21 @@ def _summary(rows: list[Row], reference: str, reference_totals: dict[int, float]
     add("violation_pct", [100 * row["violation_rate"] for row in played], "sd")
     add("spoilage_pct", [100 * row["spoilage"] / (row["total"] or 1) for row in played], "sd")
     add("utilisation_pct", [100 * row["utilisation"] for row in played])
-    for name in ("seconds", "evaluations", "avoidable", "emissions_kg", "left_behind", "masked_actions"):
+    for name in (
+        "seconds",
+        "evaluations",
+        "avoidable",
+        "emissions_kg",
+        "left_behind",
+        "masked_actions",
+    ):
         add(name, [row[name] for row in played])
     bounded = [row for row in played if row["bound"] is not None]
     add("gap", [row["total"] - row["bound"] for row in bounded], "ci")
     least_avoidable = sum(row["bound"] - row["floor"] for row in bounded)
-    summary["gap_pct"] = 100 * summary["gap"] * len(bounded) / least_avoidable if least_avoidable else None
+    summary["gap_pct"] = (
+        100 * summary["gap"] * len(bounded) / least_avoidable if least_avoidable else None
+    )
     paired = [row for row in played if row["seed"] in reference_totals]
     add("difference", [row["total"] - reference_totals[row["seed"]] for row in paired], "ci")
     return summary

@@ -90,7 +90,10 @@ def markdown_table(header: Sequence[str], body: Sequence[Sequence[str]], left: i
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * w if i < left else "-" * (w - 1) + ":" for i, w in enumerate(widths)])
     padded = (
-        [cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(line)]
+        [
+            cell.ljust(widths[i]) if i < left else cell.rjust(widths[i])
+            for i, cell in enumerate(line)
+        ]
         for line in lines
     )
     return "".join(f"| {' | '.join(line)} |\n" for line in padded)

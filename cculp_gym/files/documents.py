@@ -40,7 +40,9 @@ def save_plan(plan: Plan, path: PathLike) -> None:
 
 def as_instance(given: Any) -> Instance:
     """Accept an instance, its JSON form or its path."""
-    return load_instance(given) if isinstance(given, str | os.PathLike) else _coerce(Instance, given)
+    return (
+        load_instance(given) if isinstance(given, str | os.PathLike) else _coerce(Instance, given)
+    )
 
 
 def as_plan(given: Any) -> Plan:
@@ -70,7 +72,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Record):
         defaults = value.__dataclass_fields__  # type: ignore[attr-defined]
         return {
-            name: _plain(item) for name, item in vars(value).items() if item != defaults[name].default
+            name: _plain(item)
+            for name, item in vars(value).items()
+            if item != defaults[name].default
         }
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
@@ -81,7 +85,7 @@ def require_format(data: Any, source: str) -> None:
     if not isinstance(data, dict):
         raise InputError(f"{source}: expected a JSON object, got {type(data).__name__}")
     if "format" not in data:
-        raise InputError(f'{source}: missing key \'format\'; add "format": {FORMAT}')
+        raise InputError(f"{source}: missing key 'format'; add \"format\": {FORMAT}")
     if data["format"] != FORMAT or isinstance(data["format"], bool):
         raise InputError(
             f"{source}: format is {data['format']!r}, but this release reads format {FORMAT}; "
@@ -116,7 +120,9 @@ def _arguments(kind: Any, data: dict[str, Any], place: str, faults: list[str]) -
             values[name] = _nested(spec.metadata["record"], data[name], path, faults)
         elif "records" in spec.metadata and isinstance(data[name], list | tuple):
             values[name] = [
-                _nested(spec.metadata["records"], entry, place_in_list(path, i, _label(entry)), faults)
+                _nested(
+                    spec.metadata["records"], entry, place_in_list(path, i, _label(entry)), faults
+                )
                 for i, entry in enumerate(data[name])
             ]
         else:

@@ -60,7 +60,9 @@ def json_text(value: Any) -> str:
     def laid_out(item: Any, indent: str) -> str:
         inner = indent + " "
         if isinstance(item, dict) and _holds_object(item):
-            lines = [f"{inner}{_line(key)}: {laid_out(child, inner)}" for key, child in item.items()]
+            lines = [
+                f"{inner}{_line(key)}: {laid_out(child, inner)}" for key, child in item.items()
+            ]
             return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
         if isinstance(item, list) and _holds_object(item):
             return "[\n" + ",\n".join(inner + laid_out(x, inner) for x in item) + f"\n{indent}]"

@@ -16,6 +16,9 @@ class Policy(abc.ABC):
     evaluations: int | None = None
     bound: float | None = None
 
+    def warm_up(self, briefing: Briefing) -> None:  # noqa: B027
+        """Do any one-off compilation. `play` calls it before `reset`, and does not time it."""
+
     def reset(self, briefing: Briefing, seed: int = 0) -> None:  # noqa: B027
         """Prepare for an episode. A policy that only reads observations needs nothing."""
 

@@ -115,9 +115,8 @@ def load_sb3_model(path: Path) -> Any:
             saved = json.loads(archive.read("data"))
     except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is not a saved Stable-Baselines3 model: {error}") from error
-    if "maskable" in json.dumps(saved.get("policy_class")).lower() or "Maskable" in json.dumps(
-        saved.get("rollout_buffer_class")
-    ):
+    classes = [saved.get(name) or {} for name in ("policy_class", "rollout_buffer_class")]
+    if any("maskable" in described.get("__module__", "") for described in classes):
         package, algorithm = "sb3_contrib", "MaskablePPO"
     elif "exploration_fraction" in saved:
         package, algorithm = "stable_baselines3", "DQN"
@@ -126,7 +125,9 @@ def load_sb3_model(path: Path) -> Any:
     try:
         module = importlib.import_module(package)
     except ModuleNotFoundError as error:
-        raise InputError(f"{path} needs {package}: install cculp-gym with its [sb3] extra") from error
+        raise InputError(
+            f"{path} needs {package}: install cculp-gym with its [sb3] extra"
+        ) from error
     load = functools.partial(getattr(module, algorithm).load, device="cpu")
     # A replay buffer is of no use for acting, and DQN's default would take gigabytes.
     return load(path, buffer_size=1) if algorithm == "DQN" else load(path)

@@ -16,11 +16,11 @@ from cculp_gym.solvers.api import solve
 from cculp_gym.solvers.registry import load_solver
 
 
-class _Replay(Policy):
+class Replay(Policy):
     _actions: Iterator[int] = iter(())
 
     def _follow(self, plan: Plan, briefing: Briefing) -> None:
-        packing = to_packing(briefing.instance, plan)
+        packing = to_packing(briefing.whole_instance(), plan)
         self._actions = iter(briefing.layout.actions_for(briefing.order, packing))
 
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
@@ -35,23 +35,23 @@ class _Replay(Policy):
         return action
 
 
-class PlanPolicy(_Replay):
-    def __init__(self, plan: Plan) -> None:
+class PlanPolicy(Replay):
+    def __init__(self, plan: Any) -> None:
         self.plan = as_plan(plan)
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
-        check_plan(briefing.instance, self.plan)
+        check_plan(briefing.whole_instance(), self.plan)
         self._follow(self.plan, briefing)
 
 
-class SolverPolicy(_Replay):
+class SolverPolicy(Replay):
     def __init__(self, solver: str, **options: Any) -> None:
         """`options` go to `solve`."""
         load_solver(solver)
         self.solver, self.options = solver, options
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
-        self.solution = solve(briefing.instance, self.solver, seed, **self.options)
+        self.solution = solve(briefing.whole_instance(), self.solver, seed, **self.options)
         self.evaluations = self.solution.evaluations
         # A robust solve bounds its own objective, not this episode's cost.
         self.bound = self.solution.bound if self.options.get("uncertainty") is None else None

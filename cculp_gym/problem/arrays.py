@@ -142,7 +142,9 @@ def _serves(instance: Instance) -> np.ndarray:
         if sku.vehicles is not None:
             serves[row] = False
             serves[row, [index[name] for name in sku.vehicles]] = True
-    return serves & (_whole(instance.skus, "weight_kg")[:, None] <= _whole(instance.vehicles, "payload_kg"))
+    return serves & (
+        _whole(instance.skus, "weight_kg")[:, None] <= _whole(instance.vehicles, "payload_kg")
+    )
 
 
 def to_arrays(instance: Instance, *, merge_vehicles: bool = True) -> tuple[Physics, Task]:

@@ -55,7 +55,9 @@ def text(default: Any = REQUIRED) -> Any:
 
 
 def one_of(*choices: str) -> Any:
-    return ruled(lambda value: None if value in choices else f"has {unknown('value', value, choices)}")
+    return ruled(
+        lambda value: None if value in choices else f"has {unknown('value', value, choices)}"
+    )
 
 
 def list_of(rule: Rule, default: Any = REQUIRED, *, may_be_empty: bool = False) -> Any:

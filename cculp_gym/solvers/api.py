@@ -41,7 +41,12 @@ class Solution:
     def to_dict(self) -> dict[str, Any]:
         names = ("solver", "status", "objective", "bound", "seconds", "evaluations", "cost")
         values = {name: getattr(self, name) for name in names}
-        return {"format": FORMAT, **values, "metrics": self.score.metrics, "plan": to_dict(self.plan)}
+        return {
+            "format": FORMAT,
+            **values,
+            "metrics": self.score.metrics,
+            "plan": to_dict(self.plan),
+        }
 
 
 def require_time_limit(time_limit: float | None) -> None:

@@ -2,18 +2,18 @@
 
 import dataclasses
 import math
-import time
+from time import perf_counter
 
 from cculp_gym.problem.packing import Packing
 
 
 class Deadline:
     def __init__(self, seconds: float | None) -> None:
-        self._end = time.perf_counter() + (math.inf if seconds is None else seconds)
+        self._end = perf_counter() + (math.inf if seconds is None else seconds)
 
     @property
     def left_s(self) -> float:
-        return max(0.0, self._end - time.perf_counter())
+        return max(0.0, self._end - perf_counter())
 
     @property
     def passed(self) -> bool:

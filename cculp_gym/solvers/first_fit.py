@@ -10,7 +10,11 @@ ANY = -1
 
 
 def first_fit(
-    task: Task, order: np.ndarray, wished_type: np.ndarray, wished_zone: np.ndarray, picky: bool,
+    task: Task,
+    order: np.ndarray,
+    wished_type: np.ndarray,
+    wished_zone: np.ndarray,
+    picky: bool,
     loading: Loading | None = None,
 ) -> Loading:
     """A SKU takes the first open box with room, else a new one as wished, else any place.

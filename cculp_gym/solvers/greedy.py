@@ -28,12 +28,12 @@ from cculp_gym.thermal.table import CostTable
 class Weights(NamedTuple):
     """Tuned on the tuning seeds by baselines/tune_greedy.py."""
 
-    size_power: float = 0.9  # 1 fills by saving per size, 0 by saving alone
-    balance: float = 0.3  # how much a SKU is preferred for evening out volume and weight
-    pallet_share: float = 0.5  # of a new pallet's price, charged to its first box
-    spare_room: float = 1.1  # the vehicles hired have this many times the room needed
-    vehicle_value: float = 1.0  # what a vehicle saves on paper counts this many times
-    scarcity: float = 0.5  # the surcharge on a box type with limited stock
+    size_power: float = 0.93  # 1 fills by saving per size, 0 by saving alone
+    balance: float = 0.39  # how much a SKU is preferred for evening out volume and weight
+    pallet_share: float = 0.27  # of a new pallet's price, charged to its first box
+    vehicle_value: float = 1.2  # what a vehicle saves on paper counts this many times
+    scarcity: float = 0.36  # the surcharge on a box type with limited stock
+    regret: float = 0.44  # the share of what such a type saves a SKU that is added to its worth
 
 
 TUNED = Weights()
@@ -41,6 +41,7 @@ _ENTRIES_PER_CALL = 2_000_000
 _MOST_VEHICLES_TO_CHOOSE_FROM = 40
 # Enough to fill one hired vehicle before the next, other things being equal.
 _HIRED_SHARE = 1e-3
+_NO_PLACE_WORTH = 1e12
 
 
 def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
@@ -58,7 +59,9 @@ def construct(task: Task, deadline: Deadline, weights: Weights = TUNED) -> Packi
         left = _fill_boxes(task, loading, weights, hired, price, waiting, boxes_per_call)
         waiting = waiting[:left]
         if left and deadline.passed:
-            zone, box_type = np.divmod(task.sku_cost.reshape(len(task.sku_ml), -1).argmin(1), len(task.box_ml))
+            zone, box_type = np.divmod(
+                task.sku_cost.reshape(len(task.sku_ml), -1).argmin(1), len(task.box_ml)
+            )
             first_fit(task, waiting, box_type, zone, picky=True, loading=loading)
             break
     return loading.packing()
@@ -80,8 +83,7 @@ def _choose_vehicles(task: Task, weights: Weights) -> np.ndarray:
 
     def estimate(chosen: np.ndarray) -> float:
         if not chosen.any() or (
-            room_ml[chosen].sum() < weights.spare_room * task.sku_ml.sum()
-            or room_g[chosen].sum() < weights.spare_room * task.sku_g.sum()
+            room_ml[chosen].sum() < task.sku_ml.sum() or room_g[chosen].sum() < task.sku_g.sum()
         ):
             return np.inf
         return task.vehicle_price[chosen].sum() + weights.vehicle_value * worth[chosen].min(0).sum()
@@ -105,7 +107,15 @@ def _size(task: Task, sku: int, box_type: int) -> float:
 
 
 @lean_kernel
-def _best_slot(task: Task, loading: Loading, sku: int, zone: int, box_type: int, weights: Weights, hired: np.ndarray) -> tuple[int, float]:
+def _best_slot(
+    task: Task,
+    loading: Loading,
+    sku: int,
+    zone: int,
+    box_type: int,
+    weights: Weights,
+    hired: np.ndarray,
+) -> tuple[int, float]:
     """The zone's cheapest slot for a new box, and what it is charged; (-1, inf) if none."""
     best, least = -1, np.inf
     for slot in range(len(task.slot_zone)):
@@ -147,7 +157,11 @@ def _pack(
         sku, best = -1, 0.0
         free_volume, free_weight = room_ml / task.box_ml[box_type], room_g / task.box_g[box_type]
         for other in waiting:
-            if appeal[other] > best and task.sku_ml[other] <= room_ml and task.sku_g[other] <= room_g:
+            if (
+                appeal[other] > best
+                and task.sku_ml[other] <= room_ml
+                and task.sku_g[other] <= room_g
+            ):
                 volume = free_volume - task.sku_ml[other] / task.box_ml[box_type]
                 weight = free_weight - task.sku_g[other] / task.box_g[box_type]
                 lopsided = abs(volume - weight) / (free_volume + free_weight + 1e-9)
@@ -158,7 +172,15 @@ def _pack(
 
 
 @kernel
-def _fill_boxes(task: Task, loading: Loading, weights: Weights, hired: np.ndarray, price: np.ndarray, waiting: np.ndarray, boxes: int) -> int:
+def _fill_boxes(
+    task: Task,
+    loading: Loading,
+    weights: Weights,
+    hired: np.ndarray,
+    price: np.ndarray,
+    waiting: np.ndarray,
+    boxes: int,
+) -> int:
     """Returns how many SKUs are left, at the front of `waiting`."""
     skus, zones, types = task.sku_cost.shape
     worth, appeal = np.empty(skus), np.empty(skus)
@@ -172,15 +194,22 @@ def _fill_boxes(task: Task, loading: Loading, weights: Weights, hired: np.ndarra
             for box_type in range(types):
                 if hired[task.slot_vehicle[slot]] and has_place(task, loading, slot, box_type):
                     share = 1 / (task.pallet_ml // task.box_ml[box_type])
-                    unit_price[task.slot_zone[slot], box_type] = price[box_type] + share * task.pallet_price
+                    unit_price[task.slot_zone[slot], box_type] = (
+                        price[box_type] + share * task.pallet_price
+                    )
         first, urgency = waiting[0], -1.0
         for sku in waiting[:left]:
-            worth[sku] = 1e12
+            least, least_unlimited = _NO_PLACE_WORTH, _NO_PLACE_WORTH
             for box_type in range(types):
                 size = _size(task, sku, box_type) + 1e-9
                 for zone in range(zones):
                     cost = task.sku_cost[sku, zone, box_type] + unit_price[zone, box_type] * size
-                    worth[sku] = min(worth[sku], cost)
+                    least = min(least, cost)
+                    if task.box_stock[box_type] >= skus:
+                        least_unlimited = min(least_unlimited, cost)
+            worth[sku] = least
+            if least_unlimited < _NO_PLACE_WORTH:
+                worth[sku] += weights.regret * (least_unlimited - least)
             value = worth[sku] / (_size(task, sku, np.int64(0)) + 1e-9) ** weights.size_power
             if value > urgency:
                 first, urgency = sku, value
@@ -190,7 +219,17 @@ def _fill_boxes(task: Task, loading: Loading, weights: Weights, hired: np.ndarra
                 slot, charge = _best_slot(task, loading, first, zone, box_type, weights, hired)
                 if slot >= 0:
                     chosen[0] = first
-                    count, saved = _pack(task, loading, slot, box_type, waiting[:left], worth, appeal, weights, chosen)
+                    count, saved = _pack(
+                        task,
+                        loading,
+                        slot,
+                        box_type,
+                        waiting[:left],
+                        worth,
+                        appeal,
+                        weights,
+                        chosen,
+                    )
                     if saved - price[box_type] - charge > best_gain:
                         best_slot, best_type, best_count = slot, box_type, count
                         best_gain = saved - price[box_type] - charge

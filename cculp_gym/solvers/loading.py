@@ -39,10 +39,9 @@ class Loading(NamedTuple):
 
     @classmethod
     def of(cls, task: Task, packing: Packing) -> "Loading":
-        """The packing must be feasible; it may be unfinished."""
+        """SKUs that do not fit where the packing has them stay unplaced; earlier ones go first."""
         loading = cls.empty(task)
-        if not fill(task, loading, packing):
-            raise ValueError("the packing breaks a capacity")
+        fill(task, loading, packing)
         return loading
 
     def packing(self) -> Packing:
@@ -159,16 +158,20 @@ def take(task: Task, loading: Loading, sku: int) -> None:
 
 @lean_kernel
 def fill(task: Task, loading: Loading, packing: Packing) -> bool:
-    """Put a packing into an empty loading. False as soon as it breaks a capacity."""
+    """Put a packing into an empty loading, but for SKUs that do not fit. True if all do."""
+    whole = True
     for sku, box in enumerate(packing.sku_box):
         if box < 0:
             continue
         slot, box_type = packing.box_slot[box], packing.box_type[box]
         loading.box_slot[box], loading.box_type[box] = slot, box_type
-        if loading.box_skus[box] == 0:
-            if not can_open(task, loading, sku, slot, box_type):
-                return False
-        elif not fits(task, loading, sku, box):
-            return False
-        put(task, loading, sku, box)
-    return True
+        is_new = loading.box_skus[box] == 0
+        if (
+            can_open(task, loading, sku, slot, box_type)
+            if is_new
+            else fits(task, loading, sku, box)
+        ):
+            put(task, loading, sku, box)
+        else:
+            whole = False
+    return whole

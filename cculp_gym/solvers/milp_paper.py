@@ -42,7 +42,9 @@ def cbc_path() -> str | None:
     """The CBC that PuLP 3 bundles, or one that PuLP can find; HiGHS stands in for none."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
-        solvers = [getattr(pulp, name)() for name in ("PULP_CBC_CMD", "COIN_CMD") if hasattr(pulp, name)]
+        solvers = [
+            getattr(pulp, name)() for name in ("PULP_CBC_CMD", "COIN_CMD") if hasattr(pulp, name)
+        ]
     return next((solver.path for solver in solvers if solver.available()), None)
 
 
@@ -89,7 +91,9 @@ class _CompactModel:
         costs = task.sku_cost[np.isfinite(task.sku_cost)].tolist()
         for inside, stands in zip(self._inside, self._stands, strict=True):
             prices += zip(inside, costs, strict=True)
-            prices += [pair for row in stands for pair in zip(row, task.box_price.tolist(), strict=True)]
+            prices += [
+                pair for row in stands for pair in zip(row, task.box_price.tolist(), strict=True)
+            ]
         self.lp += total(prices)
         self._add_box_rules()
         self._add_carrier_rules()
@@ -109,11 +113,15 @@ class _CompactModel:
             lp += later <= earlier
         for inside, stands in zip(self._inside, self._stands, strict=True):
             for (zone, box_type), members in by_column.items():
-                here = [(stands[slot][box_type], -1) for slot in np.flatnonzero(task.slot_zone == zone)]
+                here = [
+                    (stands[slot][box_type], -1) for slot in np.flatnonzero(task.slot_zone == zone)
+                ]
                 for sizes, capacity in ((task.sku_ml, task.box_ml), (task.sku_g, task.box_g)):  # C6
                     shares = (sizes / capacity[box_type]).tolist()
                     lp += total([*((inside[i], shares[sku]) for i, sku in members), *here]) <= 0
-                lp += total([*((inside[i], 1 / len(members)) for i, _ in members), *here]) <= 0  # C4
+                lp += (
+                    total([*((inside[i], 1 / len(members)) for i, _ in members), *here]) <= 0
+                )  # C4
 
     def _add_carrier_rules(self) -> None:
         task, lp, pallets = self._task, self.lp, self._pallets
@@ -137,7 +145,10 @@ class _CompactModel:
         carried: list[list[tuple[Any, float]]] = [[] for _ in task.payload_g]
         for box, (inside, stands) in enumerate(zip(self._inside, self._stands, strict=True)):
             parts = [lp.add_variable(f"w{box}_{v}", 0) for v in range(len(task.payload_g))]
-            weights = [(x, task.sku_g[e[0]] / heaviest_g) for x, e in zip(inside, self._entries, strict=True)]
+            weights = [
+                (x, task.sku_g[e[0]] / heaviest_g)
+                for x, e in zip(inside, self._entries, strict=True)
+            ]
             lp += total([*weights, *((part, -1) for part in parts)]) <= 0
             for vehicle, part in enumerate(parts):
                 slots = np.flatnonzero(task.slot_vehicle == vehicle)

@@ -24,7 +24,12 @@ _MOST_ROUNDS = 6
 
 
 def run_robust(
-    run: Run, table: CostTable, trips: Sequence[Physics], level: float, seed: int, deadline: Deadline
+    run: Run,
+    table: CostTable,
+    trips: Sequence[Physics],
+    level: float,
+    seed: int,
+    deadline: Deadline,
 ) -> tuple[Outcome, float]:
     """The outcome, whose bound is on the total here, and its plan's CVaR. Level 0 is the mean."""
     weights = np.full(len(trips), 1 / len(trips))
@@ -53,7 +58,9 @@ def run_robust(
 def _weighted_table(table: CostTable, trips: Sequence[Physics], weights: np.ndarray) -> CostTable:
     chosen = np.flatnonzero(weights)
     mean = np.zeros((len(table.exposure), *table.task.sku_cost.shape))
-    for weight, trip in zip(weights[chosen], trip_exposures([trips[i] for i in chosen]), strict=True):
+    for weight, trip in zip(
+        weights[chosen], trip_exposures([trips[i] for i in chosen]), strict=True
+    ):
         mean += weight * np.array(trip)
     exposure = simulator.Exposure(*mean)
     barred = np.where(np.isfinite(table.task.sku_cost), 0, np.inf)

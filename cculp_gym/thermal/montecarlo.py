@@ -71,7 +71,9 @@ def stress_test(
 ) -> StressTest:
     """Cost a fixed plan on sampled trips. One seed gives every plan the same trips."""
     table = cost_table(as_instance(instance))
-    return stress_on_trips(table, as_plan(plan), sample_trips(table.physics, uncertainty, samples, seed))
+    return stress_on_trips(
+        table, as_plan(plan), sample_trips(table.physics, uncertainty, samples, seed)
+    )
 
 
 def stress_on_trips(table: CostTable, plan: Plan, trips: Sequence[Physics]) -> StressTest:
@@ -83,6 +85,8 @@ def stress_on_trips(table: CostTable, plan: Plan, trips: Sequence[Physics]) -> S
     for trip in trip_exposures(trips):
         warm_steps = trip.warm_steps[entries]
         total = fixed + trip.spoilage[entries].sum() + trip.penalty[entries].sum()
-        rows.append((total, warm_steps.sum() / sku_steps, trip.peak_c[entries].max(initial=-np.inf)))
+        rows.append(
+            (total, warm_steps.sum() / sku_steps, trip.peak_c[entries].max(initial=-np.inf))
+        )
         chances[:, entries[0]] += [warm_steps > 0, trip.cold_steps[entries] > 0]
     return StressTest(*np.array(rows).T, *chances / len(trips))

@@ -16,7 +16,14 @@ TOLERANCE_C = 1e-6
 _BLOCK_STEPS = 6
 _SIMD_LANES = 8
 # Least relative squares fit of 2 ** x on [0, 1], highest power first.
-_EXP2_POLYNOMIAL = (0.00187623429, 0.00899259431, 0.0558235814, 0.240154545, 0.693152965, 0.999999927)
+_EXP2_POLYNOMIAL = (
+    0.00187623429,
+    0.00899259431,
+    0.0558235814,
+    0.240154545,
+    0.693152965,
+    0.999999927,
+)
 
 
 class Exposure(NamedTuple):

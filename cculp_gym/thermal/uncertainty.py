@@ -74,7 +74,9 @@ def _trip(physics: Physics, uncertainty: Uncertainty, rng: np.random.Generator) 
     climates, route_min = physics.climates, physics.steps * float(physics.step_min)
     stop_at_min, shape = climates.stop_at_min, climates.door_min.shape
     if uncertainty.stop_clusters is not None:
-        stop_at_min = np.array([_stop_times(shape[1], route_min, uncertainty, rng) for _ in stop_at_min])
+        stop_at_min = np.array(
+            [_stop_times(shape[1], route_min, uncertainty, rng) for _ in stop_at_min]
+        )
     climates = climates._replace(
         stop_at_min=np.maximum(0, stop_at_min + around(uncertainty.stop_jitter_min, shape)),
         door_min=climates.door_min * (1 + around(uncertainty.door_spread, shape)),

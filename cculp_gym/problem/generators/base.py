@@ -5,13 +5,11 @@ import dataclasses
 import functools
 from typing import Any, ClassVar
 
-
 from cculp_gym.problem.arrays import Array, Physics, Task, narrowed, to_arrays
 from cculp_gym.problem.errors import require_seed
 from cculp_gym.problem.generators.bits import seed_words
 from cculp_gym.problem.generators.settings import Settings
 from cculp_gym.problem.instance import Instance
-
 
 
 @dataclasses.dataclass(frozen=True)

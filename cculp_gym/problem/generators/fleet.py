@@ -112,12 +112,16 @@ class FleetGenerator(Generator):
         rate = _PENALTY_RATE if settings.penalty_rate is None else settings.penalty_rate
         cardboard, *insulated = goods.container_types(settings.box_wear)
         vehicles = tuple(self._build_vehicle(draw, v) for v in range(len(self._models)))
-        stop_times = [row[:stops].tolist() for row, stops in zip(draw.stop_deci_min, draw.stops, strict=True)]
+        stop_times = [
+            row[:stops].tolist() for row, stops in zip(draw.stop_deci_min, draw.stops, strict=True)
+        ]
         return Instance(
             name=f"fleet-{name}",
             step_min=settings.step_min,
             route_min=settings.route_min,
-            ambient_c=int(draw.ambient_deci_c) / 10 if settings.ambient_c is None else settings.ambient_c,
+            ambient_c=int(draw.ambient_deci_c) / 10
+            if settings.ambient_c is None
+            else settings.ambient_c,
             costs=Costs(
                 operating_per_min=0.5,
                 penalty_rate=rate,
@@ -128,11 +132,16 @@ class FleetGenerator(Generator):
             loss_curve=((0, 0), (1, 1)),
             container_types=(
                 cardboard,
-                *(dataclasses.replace(kind, stock=int(n)) for kind, n in zip(insulated, draw.stock, strict=True)),
+                *(
+                    dataclasses.replace(kind, stock=int(n))
+                    for kind, n in zip(insulated, draw.stock, strict=True)
+                ),
             ),
             pallet=self._pallet,
             vehicles=vehicles,
-            skus=self._build_deliveries(draw.deliveries, vehicles, [[at / 10 for at in row] for row in stop_times]),
+            skus=self._build_deliveries(
+                draw.deliveries, vehicles, [[at / 10 for at in row] for row in stop_times]
+            ),
         )
 
     def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:
@@ -164,9 +173,13 @@ class FleetGenerator(Generator):
         self, draw: DeliveryDraw, vehicles: tuple[Vehicle, ...], stop_times: list[list[float]]
     ) -> tuple[Sku, ...]:
         further = []
-        for home, luck, serves in zip(draw.home.tolist(), draw.stop_luck.tolist(), self._serves(draw).tolist(), strict=True):
+        for home, luck, serves in zip(
+            draw.home.tolist(), draw.stop_luck.tolist(), self._serves(draw).tolist(), strict=True
+        ):
             times = stop_times[home]
-            names = tuple(vehicle.name for vehicle, yes in zip(vehicles, serves, strict=True) if yes)
+            names = tuple(
+                vehicle.name for vehicle, yes in zip(vehicles, serves, strict=True) if yes
+            )
             further.append(
                 {
                     "unload_min": times[luck % len(times)] if times else None,
@@ -194,17 +207,22 @@ class FleetGenerator(Generator):
         )
         physics = dataclasses.replace(physics, climates=climates, unloads_early=settings.stops > 0)
         if settings.ambient_c is None:
-            physics = dataclasses.replace(physics, ambient_c=draw.ambient_deci_c.astype(jnp.float32) / 10)
+            physics = dataclasses.replace(
+                physics, ambient_c=draw.ambient_deci_c.astype(jnp.float32) / 10
+            )
         if settings.stops:
             stop = deliveries.stop_luck % draw.stops[deliveries.home]
             # A table made in float64, so that no SKU leaves a step early through rounding.
             steps = np.floor(np.arange(10 * settings.route_min) / 10 / settings.step_min + 1e-9)
             last_step = jnp.asarray(steps, jnp.int32)[draw.stop_deci_min[deliveries.home, stop]]
-            physics = dataclasses.replace(physics, goods=physics.goods._replace(last_step=last_step))
+            physics = dataclasses.replace(
+                physics, goods=physics.goods._replace(last_step=last_step)
+            )
         serves = self._serves(deliveries)[:, physics.zone_climate, None]
         emissions_kg = np.array([model.emissions_kg for model in self._models], np.float32)
         return physics, task._replace(
             sku_cost=jnp.where(serves, task.sku_cost, jnp.inf),
             box_stock=jnp.concatenate([task.box_stock[:1], draw.stock]),
-            vehicle_price=draw.price.astype(jnp.float32) + settings.carbon_price_per_kg * emissions_kg,
+            vehicle_price=draw.price.astype(jnp.float32)
+            + settings.carbon_price_per_kg * emissions_kg,
         )

@@ -103,7 +103,9 @@ def draw_skus(dice: Dice, settings: Settings) -> SkuDraw:
     )
 
 
-def build_skus(draw: SkuDraw, settings: Settings, further: Sequence[dict[str, Any]] = ()) -> tuple[Sku, ...]:
+def build_skus(
+    draw: SkuDraw, settings: Settings, further: Sequence[dict[str, Any]] = ()
+) -> tuple[Sku, ...]:
     """`further` may give each SKU some optional fields."""
     rows = zip(*(column.tolist() for column in draw), strict=True)
     return tuple(

@@ -42,14 +42,24 @@ class Settings(Record):
 OVERRIDES = tuple(spec.name for spec in dataclasses.fields(Settings) if spec.name != "label")
 
 
-def make_settings(scale: str | None, preset: str | None, overrides: dict[str, Any], scale_defaults: dict[str, dict[str, int]]) -> Settings:
+def make_settings(
+    scale: str | None,
+    preset: str | None,
+    overrides: dict[str, Any],
+    scale_defaults: dict[str, dict[str, int]],
+) -> Settings:
     scale = DEFAULT_SCALE if scale is None else scale
     require_known("scale", scale, SCALES)
     if preset is not None:
         require_known("preset", preset, PRESETS)
     for name in overrides:
         require_known("override", name, OVERRIDES)
-    values: dict[str, Any] = {**SCALES[scale], **scale_defaults.get(scale, {}), **PRESETS.get(preset or "", {}), **overrides}
+    values: dict[str, Any] = {
+        **SCALES[scale],
+        **scale_defaults.get(scale, {}),
+        **PRESETS.get(preset or "", {}),
+        **overrides,
+    }
     label = "-".join(filter(None, [scale, preset, "custom" if overrides else None]))
     raise_faults("overrides", list(field_faults(Settings(label=label, **values))))
     if "order_lines" not in overrides:

@@ -44,7 +44,9 @@ class UrbanGenerator(Generator):
             ambient_c=_AMBIENT_C if settings.ambient_c is None else settings.ambient_c,
             costs=Costs(
                 operating_per_min=0.5,
-                penalty_rate=_PENALTY_RATE if settings.penalty_rate is None else settings.penalty_rate,
+                penalty_rate=_PENALTY_RATE
+                if settings.penalty_rate is None
+                else settings.penalty_rate,
                 penalty_basis="minutes",
                 carbon_price_per_kg=settings.carbon_price_per_kg,
             ),

@@ -72,7 +72,16 @@ def anneal(
     calls, luck, tried = max(_LEAST_CALLS, moves // _MOST_MOVES_PER_CALL), new_luck(rng), 0
     for temperature in unit * np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, calls):
         best_cost, made = _walk(
-            boxes, sku_box, prices, least_price, temperature, moves // calls, good_enough, best, best_cost, luck
+            boxes,
+            sku_box,
+            prices,
+            least_price,
+            temperature,
+            moves // calls,
+            good_enough,
+            best,
+            best_cost,
+            luck,
         )
         tried += made
         if best_cost <= good_enough or deadline.passed:
@@ -210,7 +219,9 @@ def _walk(
             for vehicle, gain_g in ((source, -shift_g), (target, shift_g)):
                 more_g = max(over_g[vehicle] + gain_g, 0) - max(over_g[vehicle], 0)
                 worse += prices[count + vehicle] * more_g / boxes.capacity_g[one]
-        if worse > 0 and (worse > 15 * temperature or chance(luck) > math.exp(-worse / temperature)):
+        if worse > 0 and (
+            worse > 15 * temperature or chance(luck) > math.exp(-worse / temperature)
+        ):
             continue
 
         for index in range(total):

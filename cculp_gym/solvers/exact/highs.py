@@ -1,13 +1,22 @@
 """Solving a PuLP model with HiGHS, and reading what HiGHS really proved."""
 
+import contextlib
 import dataclasses
+import json
 import math
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 from typing import Any
 
-import highspy
 import pulp
 
 from cculp_gym.solvers.common import Deadline
+from cculp_gym.solvers.exact import highs_run
+
+# On larger models HiGHS can go half a minute without looking at its clock.
+MOST_VARIABLES_IN_PROCESS = 12_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,36 +26,39 @@ class Verdict:
     bound: float
 
 
-class _Highs(pulp.HiGHS):
-    def __init__(self, deadline: Deadline, **options: Any) -> None:
-        super().__init__(msg=False, **options)
-        self._deadline = deadline
-
-    def callSolver(self, lp: Any, **arguments: Any) -> None:
-        # Set last, so that the time to hand over the model counts.
-        lp.solverModel.setOptionValue("time_limit", self._deadline.left_s)
-        super().callSolver(lp, **arguments)
-
-
 def solve_model(
     model: Any, deadline: Deadline, *, gap: float = 0.0, cutoff: float = math.inf, **options: Any
 ) -> Verdict:
-    """Minimise, ignoring solutions above `cutoff`. PuLP's own status is not to be trusted."""
-    if cutoff < math.inf:
-        options["objective_bound"] = cutoff
-    model.solve(_Highs(deadline, gapRel=0.0, gapAbs=gap, **options))
-    highs, statuses = model.solverModel, highspy.HighsModelStatus
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status in (statuses.kInfeasible, statuses.kObjectiveBound):
-        return Verdict(has_solution=False, finished=True, bound=cutoff)
-    finished = status == statuses.kOptimal
-    trusted = finished or (status == statuses.kTimeLimit and math.isfinite(info.mip_dual_bound))
-    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    return Verdict(
-        has_solution=feasible and info.objective_function_value < cutoff,
-        finished=finished,
-        bound=min(info.mip_dual_bound, cutoff) if trusted else -math.inf,
-    )
+    """Minimise a model that holds every solution below `cutoff`, and perhaps not the others.
+
+    PuLP's own status says "Optimal" at a time limit, so all is read from HiGHS.
+    """
+    loader = pulp.HiGHS(msg=False)
+    if hasattr(loader, "createAndConfigureSolver"):  # PuLP 3
+        loader.createAndConfigureSolver(model)
+    loader.buildSolverModel(model)
+    highs = model.solverModel
+    options |= {"mip_rel_gap": 0.0, "mip_abs_gap": float(gap)}
+    if highs.getNumCol() <= MOST_VARIABLES_IN_PROCESS or deadline.left_s == math.inf:
+        report = highs_run.run_highs(highs, options | {"time_limit": deadline.left_s})
+    else:
+        report = _run_in_a_child(highs, options, deadline)
+    has_solution = report.values is not None and report.objective < cutoff
+    if has_solution:
+        for variable, value in zip(model.variables(), report.values or [], strict=True):
+            variable.varValue = value
+    return Verdict(has_solution, report.finished, min(report.bound, cutoff))
+
+
+def _run_in_a_child(highs: Any, options: dict[str, Any], deadline: Deadline) -> highs_run.Report:
+    with tempfile.TemporaryDirectory() as folder:
+        highs.writeModel(str(Path(folder, "model.mps")))
+        limited = json.dumps(options | {"time_limit": deadline.left_s})
+        command = [sys.executable, "-P", highs_run.__file__, folder, limited]
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            subprocess.run(command, timeout=deadline.left_s, stdout=subprocess.DEVNULL, check=True)
+        report = Path(folder, "report.json")
+        return highs_run.Report(*json.loads(report.read_text()) if report.exists() else ())
 
 
 def total(terms: Any) -> Any:

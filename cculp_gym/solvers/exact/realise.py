@@ -18,7 +18,9 @@ def rough_packing(task: Task, sketch: Sketch) -> Packing | None:
     box_slot = np.empty_like(box_type)
     for index in np.unique(box_bay):
         bay, here = sketch.bays[index], box_bay == index
-        slots = stack_boxes(task, bay, sketch.vehicles[bay.group], sketch.pallets[index], box_type[here])
+        slots = stack_boxes(
+            task, bay, sketch.vehicles[bay.group], sketch.pallets[index], box_type[here]
+        )
         if slots is None:
             return None
         box_slot[here] = slots

@@ -54,7 +54,16 @@ def rebuild(
     for temperature in unit * np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, calls):
         share = max(1, rounds // calls)
         best_cost = _search(
-            task, loading, sizes, settled, float(missing_cost), temperature, share, best, best_cost, luck
+            task,
+            loading,
+            sizes,
+            settled,
+            float(missing_cost),
+            temperature,
+            share,
+            best,
+            best_cost,
+            luck,
         )
         made += share
         if deadline.passed:
@@ -63,7 +72,9 @@ def rebuild(
 
 
 @lean_kernel
-def _choose_ruin(task: Task, loading: Loading, settled: int, ruined: np.ndarray, luck: np.ndarray) -> int:
+def _choose_ruin(
+    task: Task, loading: Loading, settled: int, ruined: np.ndarray, luck: np.ndarray
+) -> int:
     """Some boxes, a pallet or a vehicle, with a few SKUs from anywhere and all that are unplaced."""
     free = len(loading.sku_box) - settled
     one = loading.sku_box[settled + below(luck, free)]
@@ -76,7 +87,9 @@ def _choose_ruin(task: Task, loading: Loading, settled: int, ruined: np.ndarray,
         hit = box < 0 or (kind < 0.85 and box in (one, two, three)) or chance(luck) < stray_rate
         if not hit and kind < 0.06:
             here = loading.box_slot[box]
-            hit = here == slot or (kind < 0.01 and task.slot_vehicle[here] == task.slot_vehicle[slot])
+            hit = here == slot or (
+                kind < 0.01 and task.slot_vehicle[here] == task.slot_vehicle[slot]
+            )
         if hit and count < len(ruined):
             ruined[count] = sku
             count += 1
@@ -90,7 +103,10 @@ def _insert(task: Task, loading: Loading, sku: int, share: float, luck: np.ndarr
     for box in range(loading.box_end[0]):
         if fits(task, loading, sku, box) and chance(luck) > _SKIP_RATE:
             box_type = loading.box_type[box]
-            filled = loading.box_ml[box] / task.box_ml[box_type] + loading.box_g[box] / task.box_g[box_type]
+            filled = (
+                loading.box_ml[box] / task.box_ml[box_type]
+                + loading.box_g[box] / task.box_g[box_type]
+            )
             cost = entry(task, sku, loading.box_slot[box], box_type)
             cost -= 0.01 * filled * (task.box_price[box_type] + 1e-3)
             if cost < least:

@@ -151,7 +151,9 @@ class Relaxation:
                 load = total([*zip(takes, sizes.tolist(), strict=True), (boxes, self._margin - 1)])
                 self._model += load <= self._margin
         further = [cut[skus] for cut in self._detail.cuts.get(box_type, [])]
-        further += [halves for sizes in (volume, weight) if (halves := 1.0 * (sizes > 0.5)).sum() > 1]
+        further += [
+            halves for sizes in (volume, weight) if (halves := 1.0 * (sizes > 0.5)).sum() > 1
+        ]
         if self._margin or np.maximum(volume, weight).min() < 1e-3:
             # Without this, a SKU of next to no size would need no box.
             further.append(np.full(len(skus), 1 / len(skus)))
@@ -194,7 +196,9 @@ class Relaxation:
     def _add_vehicle_rules(self) -> None:
         task = self._task
         for group, (members, vehicles) in enumerate(zip(self._groups, self._vehicles, strict=True)):
-            takes_of = self._takes_by_sku({i for i, bay in enumerate(self._bays) if bay.group == group})
+            takes_of = self._takes_by_sku(
+                {i for i, bay in enumerate(self._bays) if bay.group == group}
+            )
             payload_g = int(task.payload_g[members[0]])
             if task.sku_g[list(takes_of)].sum() > payload_g:
                 shares = (task.sku_g / payload_g).tolist()

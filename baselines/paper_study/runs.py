@@ -1,0 +1,86 @@
+"""The solver runs from which the tables and figures are made."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+import cculp_gym as cc
+
+SCALES = ("small", "medium", "large")
+SOLVERS = ("milp", "ffd", "ga", "taha")
+
+
+class Effort(NamedTuple):
+    seeds: int
+    few_seeds: int
+    sweep_seeds: int
+    sweep_stride: int
+    samples: int
+    time_limit_s: float
+
+
+FULL = Effort(seeds=200, few_seeds=10, sweep_seeds=50, sweep_stride=1, samples=100, time_limit_s=3)
+QUICK = Effort(seeds=2, few_seeds=1, sweep_seeds=1, sweep_stride=4, samples=10, time_limit_s=0.3)
+
+
+class Runs(NamedTuple):
+    instances: dict[str, list[cc.Instance]]  # by scale, from seed 1 up
+    solutions: dict[tuple[str, str], list[cc.Solution]]  # by scale and solver
+
+    def scores(self, scale: str, solver: str, name: str = "total") -> np.ndarray:
+        return np.array([getattr(one.score, name) for one in self.solutions[scale, solver]])
+
+    def mean(self, scale: str, solver: str, name: str) -> float:
+        return float(np.mean([getattr(one, name) for one in self.solutions[scale, solver]]))
+
+
+def main_runs(effort: Effort) -> Runs:
+    seeds = range(1, effort.seeds + 1)
+    instances = {
+        scale: [cc.generate(scale, seed, preset="paper") for seed in seeds] for scale in SCALES
+    }
+    solutions = {}
+    cases = [("small", "milp-paper"), *((scale, solver) for scale in SCALES for solver in SOLVERS)]
+    for scale, solver in tqdm(cases, "Table 4", leave=False, disable=None):
+        chosen = instances[scale][: effort.few_seeds if solver == "milp-paper" else None]
+        limit = effort.time_limit_s if solver == "milp" else None
+        solutions[scale, solver] = [
+            cc.solve(one, solver, seed, limit) for seed, one in enumerate(chosen, 1)
+        ]
+    return Runs(instances, solutions)
+
+
+class Sweep(NamedTuple):
+    values: list[float]
+    totals: dict[str, np.ndarray]  # by policy: the mean at each value
+
+
+# The paper names no scale for 3.5; its totals there are those of Medium.
+_SWEEPS: dict[str, tuple[list[float], dict]] = {
+    "ambient_c": ([20, 25, 30, 35, 40], {}),
+    "stops": ([5, 10, 15, 20, 25], {}),
+    # Under the preset the loss is saturated and Q10 does nothing, so this one keeps decay alive.
+    "q10_scale": ([0.8, 0.9, 1, 1.1, 1.2], {"replan": False, "ambient_c": 30, "preset": None}),
+    "box_wear": ([0, 0.1, 0.2, 0.3, 0.4], {"replan": False}),
+}
+
+
+def sweeps(effort: Effort) -> dict[str, Sweep]:
+    policies, seeds, swept = ("ffd", "taha"), range(1, effort.sweep_seeds + 1), {}
+    for parameter, (values, options) in tqdm(
+        _SWEEPS.items(), "Figure 3", leave=False, disable=None
+    ):
+        values = values[:: effort.sweep_stride]
+        with warnings.catch_warnings():
+            # Worn cardboard falls just short of the paper's own rule for the step.
+            warnings.filterwarnings("ignore", ".*step_min 1 is above a tenth")
+            rows = cc.sensitivity(
+                policies, parameter, values, "medium", seeds, **{"preset": "paper"} | options
+            )
+        totals = np.reshape([row["total"] for row in rows], (len(values), len(policies), -1)).mean(
+            2
+        )
+        swept[parameter] = Sweep(values, dict(zip(policies, totals.T, strict=True)))
+    return swept

@@ -1,0 +1,65 @@
+"""Regenerate the paper's Tables 4 to 9, Figures 1 to 3 and step-size study, and test its claims."""
+
+import argparse
+from pathlib import Path
+
+from paper_study import claims, figures, robustness, step_size, tables
+from paper_study.runs import FULL, QUICK, main_runs, sweeps
+from publish import DOCS, add_write_option, machine, publish
+
+from cculp_gym.files.atomic import write_atomically
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a few seeds: a check that it runs")
+    parser.add_argument(
+        "--output", type=Path, default=Path("runs/paper"), help="default: %(default)s"
+    )
+    add_write_option(parser)
+    arguments = parser.parse_args(argv)
+    if arguments.quick and arguments.write:
+        parser.error("--write needs the full run")
+    effort = QUICK if arguments.quick else FULL
+    output = DOCS / "paper" if arguments.write else arguments.output
+    output.mkdir(parents=True, exist_ok=True)
+
+    runs, swept = main_runs(effort), sweeps(effort)
+    stressed, steps = robustness.stress_taha(runs, effort), step_size.study(runs, effort)
+    for name, figure in figures.all_figures(runs, swept).items():
+        figures.save(figure, output / name)
+    sections = {
+        "Table 4: performance": tables.table_4(runs),
+        "Table 5: effort on Large": tables.table_5(runs),
+        "Table 6: best cost at equal numbers of evaluations, on Large": tables.table_6(runs),
+        "Table 7: box types by category on Large, in % of SKUs": tables.table_7(runs),
+        "Table 8: TAHA's plans when door times vary": robustness.table(
+            stressed, ["S0", "S1", "S2", "S3"]
+        ),
+        "Table 9: TAHA's plans when stops cluster": robustness.table(
+            stressed, ["U0", "C1", "C2", "C3"]
+        ),
+        "Step size (3.3.4)": step_size.table(steps),
+        "Figures": "".join(f"![Figure {n}](figure_{n}.png)\n\n" for n in (1, 2, 3)),
+    }
+    intro = (
+        "# The paper's tables and figures\n\nWritten by `baselines/reproduce_paper.py`, with the "
+        f"`paper` preset on seeds 1 to {effort.seeds}; `milp-paper`, Tables 8 and 9 and the step "
+        f"size use the first {effort.few_seeds}. The paper's own figures are in brackets. "
+        f"{machine('jax', 'pulp', 'highspy')}\n"
+    )
+    report = intro + "".join(f"\n## {title}\n\n{text}" for title, text in sections.items())
+    write_atomically(output / "README.md", report)
+    print(report)
+    blocks = {
+        "claims": claims.table(runs, swept, stressed, steps),
+        "robust": robustness.compare_plans(runs, effort),
+    }
+    for (block, text), page in zip(blocks.items(), ("paper.md", "robust.md"), strict=True):
+        publish(text, page, block, arguments.write)
+        if not arguments.write:
+            write_atomically(output / f"{block}.md", text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""The greedy rule for one SKU at a time, which needs nothing but the observation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cculp_gym.env import observation as seen
+from cculp_gym.env.briefing import Briefing
+from cculp_gym.policies.base import Observation, Policy
+from cculp_gym.policies.replay import SolverPolicy
+from cculp_gym.problem.arrays import Array
+from cculp_gym.solvers.registry import load_solver
+
+
+class OnlineWeights(NamedTuple):
+    """Tuned on the tuning seeds by baselines/tune_greedy.py."""
+
+    box: float = 0.21  # the share of a new box's price that its first SKU bears
+    carriage: float = 0.15  # the same for a new pallet or vehicle
+    late: float = 1.6  # how much more of both it bears when few SKUs are to come
+    room: float = 1.7  # the charge for room taken in a box, as a share of its price
+    premium: float = 2.4  # its growth with what the SKUs to come have at stake
+    scarcity: float = 2.8  # the surcharge on a type that is running out
+    slack: float = 0.005  # the charge for room left over, which favours the fullest box
+    outlook: float = 0.4  # the charge for opening a box in a place that suits few SKUs to come
+
+
+TUNED = OnlineWeights()
+
+
+def charges(observation: dict[str, Array], weights: OnlineWeights) -> Array:
+    """[A] what the rule charges each action, in units of the dearest box. NumPy or JAX."""
+    xp = observation["actions"].__array_namespace__()
+    rows, totals = seen.action_features(observation), seen.totals_by_name(observation)
+    size = (totals["volume"] + totals["weight"]) / 2
+    price = rows["box_price"] * (1 + weights.scarcity * rows["new_box"] * (1 - rows["stock"]))
+    carriage = xp.maximum(seen.unsquash(rows["opening_cost"], 1) - rows["box_price"], 0)
+    urgency = 1 + weights.late * (1 - totals["skus_to_come"])
+    opening = urgency * (weights.box * price + weights.carriage * carriage)
+    # How badly the SKUs to come would do in each column; past a box's price, no worse.
+    costs, to_come = observation["sku_costs"], observation["skus"][:, :1]
+    misfit = (xp.minimum(costs, 0.5) * to_come).sum(0) / (to_come.sum() + 1e-6)
+    column = xp.round(rows["column"] * costs.shape[1]).astype(np.int32)
+    opening = opening + weights.outlook * totals["skus_to_come"] * misfit[column]
+    # On a hot day, room in an insulated box is worth far more than its price.
+    stakes = xp.minimum(seen.unsquash(costs, 1), 20) * to_come
+    stake = (stakes.sum(0) / (to_come.sum() + 1e-6)).mean()
+    room = weights.room + weights.premium * stake * totals["skus_to_come"]
+    return (
+        seen.unsquash(rows["sku_cost"], 1)
+        + room * size * rows["box_price"]
+        + weights.slack * (rows["free_volume"] + rows["free_weight"]) / 2
+        + rows["new_box"] * opening
+    )
+
+
+class OnlineGreedy(Policy):
+    evaluations = 1
+
+    def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
+        legal = np.flatnonzero(action_mask)
+        return int(legal[charges(observation, TUNED)[legal].argmin()])
+
+
+class GreedyPolicy(Policy):
+    """The `greedy` solver where the instance is known, and the rule above where it is not."""
+
+    evaluations = 1
+
+    _playing: Policy = OnlineGreedy()
+
+    def warm_up(self, briefing: Briefing) -> None:
+        if briefing.instance is not None:
+            load_solver("greedy")
+
+    def reset(self, briefing: Briefing, seed: int = 0) -> None:
+        self._playing = OnlineGreedy() if briefing.instance is None else SolverPolicy("greedy")
+        self._playing.reset(briefing, seed)
+
+    def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
+        return self._playing(observation, action_mask)

@@ -1,0 +1,113 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from support import DATA, ROOT, example
+
+import cculp_gym as cc
+from cculp_gym.cli import main
+
+
+@pytest.fixture
+def cculp(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+
+    def run(line, *more):
+        status = main([*line.split(), *map(str, more)])
+        return status, *capfd.readouterr()
+
+    return run
+
+
+def test_generate_solve_and_score_fit_together(cculp, tmp_path):
+    assert cculp("generate --scale small --seed 3 --preset paper --set stops=2 -o i.json") == (
+        0,
+        "",
+        "",
+    )
+    assert cc.load_instance("i.json") == cc.generate("small", 3, preset="paper", stops=2)
+    _, printed, _ = cculp("solve i.json --json -o plan.json")
+    solved = json.loads(printed)
+    assert (solved["status"], solved["bound"]) == (
+        "optimal",
+        pytest.approx(solved["cost"]["total"]),
+    )
+    (tmp_path / "solved.json").write_text(printed)
+    for plan in ("plan.json", "solved.json"):
+        assert json.loads(cculp(f"score i.json {plan} --json")[1])["cost"] == solved["cost"]
+
+
+def test_a_heuristic_claims_no_bound(cculp):
+    solved = json.loads(cculp("solve --solver taha --json", DATA / "urban.json")[1])
+    assert (solved["status"], solved["bound"]) == ("feasible", None)
+    assert solved["cost"].keys() == example("urban.cost").keys()
+
+
+def test_readable_output(cculp):
+    assert "3,546.75" in cculp("score", DATA / "urban.json", DATA / "urban.plan.json")[1]
+    printed = cculp(
+        "solve --solver greedy --uncertain door_spread=0.5 --samples 9", DATA / "fleet.json"
+    )[1]
+    assert "20 of 20 SKUs loaded" in printed
+    assert "mean total over 9 sampled trips" in printed
+
+
+def test_evaluate_takes_a_users_module_and_keeps_its_prints_out_of_the_json(cculp, tmp_path):
+    (tmp_path / "my_rule.py").write_text(
+        "def act(observation, mask):\n    print('hi')\n    return mask.argmax()\n"
+    )
+    status, printed, _ = cculp(
+        "evaluate --scale small --seeds 1-2 --json -o r.tex --policies ffd,my_rule:act,my_rule.py:act"
+    )
+    rows = json.loads(printed)
+    assert (status, len(rows), rows[1]["total"]) == (0, 6, rows[2]["total"])
+    assert {"policy", "seed", "total", "floor", "bound", "violation_rate", "seconds"} <= rows[
+        1
+    ].keys()
+    assert "my\\_rule:act" in (tmp_path / "r.tex").read_text()
+
+
+def test_a_failed_policy_fails_the_command_but_not_the_table(cculp):
+    status, printed, errors = cculp(
+        "evaluate --scale small --seeds 1 --policies ffd,operator:add --quiet"
+    )
+    assert status == 1
+    assert "| ffd " in printed
+    assert "operator:add on small seed 1 failed" in errors
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve nothing.json", "cannot read nothing.json"),
+        ("solve cut.json", "cut short"),
+        ("solve i.json --solver mlp", "did you mean 'milp'"),
+        ("solve i.json --time-limit -1", "time_limit must be above 0"),
+        ("solve i.json -o i.json", "would replace the input"),
+        ("solve i.json -o nowhere/p.json", "there is no folder nowhere"),
+        ("score i.json i.json", "unknown key"),
+        ("generate --set ambient_c=warm", "write ambient_c=NUMBER"),
+        ("generate --set seed=3", "unknown --set name 'seed'"),
+        ("generate --scale huge", "unknown scale"),
+        ("evaluate --seeds 9-1", "--seeds: '9-1'"),
+        ("evaluate --versus best", "--versus"),
+    ],
+)
+def test_bad_input_gets_one_message_and_exit_2(cculp, tmp_path, line, message):
+    text = (DATA / "urban.json").read_text()
+    (tmp_path / "i.json").write_text(text)
+    (tmp_path / "cut.json").write_text(text[:500])
+    status, printed, errors = cculp(line)
+    assert (status, printed) == (2, "")
+    assert errors.startswith("cculp: error: ")
+    assert message in errors
+
+
+def test_the_script_prints_the_comparison(tmp_path):
+    command = [sys.executable, ROOT / "baselines" / "evaluate.py", "--scale=small", "--seeds=1-2"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=True)
+    policies = [line.split("|")[2].strip() for line in done.stdout.splitlines()[2:7]]
+    assert policies == ["ffd", "greedy", "taha", "ga", "milp"]
+    assert "episode" in done.stderr

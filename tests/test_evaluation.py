@@ -1,0 +1,90 @@
+import csv
+import json
+
+import pytest
+from scipy import stats
+from support import first_legal
+
+import cculp_gym as cc
+from cculp_gym.evaluation.statistics import summarise
+
+SEEDS = [2001, 2002, 2003, 2004]
+
+
+@pytest.fixture(scope="module")
+def rows():
+    return cc.evaluate(["ffd", "taha", "milp"], "small", SEEDS)
+
+
+def test_rows_hold_each_episodes_cost_and_one_bound_per_instance(rows):
+    assert [(row["seed"], row["policy"]) for row in rows] == [
+        (s, p) for s in SEEDS for p in ("ffd", "taha", "milp")
+    ]
+    for row in rows:
+        instance = cc.generate("small", row["seed"])
+        assert row["total"] == pytest.approx(
+            cc.solve(instance, row["policy"], row["seed"]).score.total
+        )
+        assert row["floor"] < row["bound"] == pytest.approx(cc.solve(instance).bound)
+
+
+def test_a_bound_is_found_without_milp_among_the_policies(rows):
+    (row,) = cc.evaluate("ffd", "small", SEEDS[:1])
+    assert row["floor"] + 200 < row["bound"] <= rows[2]["total"] + 1e-6
+    assert cc.evaluate("ffd", "small", SEEDS[:1], bounds=False)[0]["bound"] is None
+
+
+def test_intervals_are_those_of_a_paired_t_test(rows):
+    taha = summarise(rows, versus="ffd")[1]
+    low, high = stats.ttest_rel(
+        *([row["total"] for row in rows[i::3]] for i in (1, 0))
+    ).confidence_interval()
+    assert (taha["difference"], taha["difference_ci"]) == pytest.approx(
+        ((high + low) / 2, (high - low) / 2)
+    )
+    assert summarise(rows)[2]["difference"] == pytest.approx(0, abs=1e-9)
+
+
+def test_every_format_shows_the_same_result_and_keeps_names_as_text(rows):
+    rows = [
+        row | {"policy": "=a_b|c&" if row["policy"] == "taha" else row["policy"]} for row in rows
+    ]
+    total = summarise(rows)[1]["total"]
+    assert f"| =a_b\\|c& | {total:.1f} ± " in cc.format_results(rows)
+    assert f"=a\\_b\\textbar{{}}c\\& & {total:.1f} $\\pm$ " in cc.format_results(rows, "latex")
+    line = list(csv.DictReader(cc.format_results(rows, "csv").splitlines()))[1]
+    assert (line["policy"], float(line["total"])) == ("'=a_b|c&", total)
+    assert json.loads(cc.format_results(rows, "json")) == rows
+
+
+def test_one_seed_has_no_interval(rows):
+    assert "±" not in cc.format_results(rows[:3]).split("\n\n")[0]
+
+
+def test_a_policy_that_crashes_is_reported_and_the_others_go_on():
+    def crashes(observation, action_mask):
+        raise KeyError("oops")
+
+    broken, fine = rows = cc.evaluate([crashes, lambda _, mask: first_legal(mask)], "small", [1])
+    assert (broken["error"], broken["total"]) == ("KeyError: 'oops'", None)
+    assert fine["total"] >= fine["bound"]
+    assert "Failed" in cc.format_results(rows)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (dict(policies=["tahaa"]), "did you mean 'taha'"),
+        (dict(policies=["ffd", "ffd"]), "'ffd' twice"),
+        (dict(policies=["no_such_module:act"]), "cannot import policy module"),
+        (dict(policies=["math:sqr"]), "did you mean 'sqrt'"),
+        (dict(policies=[lambda observation: 0]), r"function of \(observation, action_mask\)"),
+        (dict(policies=["missing.zip"]), "not a saved Stable-Baselines3 model"),
+        (dict(seeds=[1, 1]), "none twice"),
+        (dict(seeds="tests"), "did you mean 'test'"),
+        (dict(scale=["small", "huge"]), "unknown scale 'huge'"),
+    ],
+)
+def test_bad_arguments_are_named_before_any_work(arguments, message):
+    with pytest.raises(cc.InputError, match=message):
+        cc.evaluate(**{"policies": ["ffd"]} | arguments)

@@ -1,0 +1,142 @@
+import itertools
+import math
+
+import numpy as np
+import pulp
+import pytest
+from support import awkward, box, brute_force, sku, tiny, vehicle
+
+import cculp_gym as cc
+from cculp_gym.solvers import milp_paper
+from cculp_gym.solvers.common import Deadline
+from cculp_gym.solvers.exact import highs
+from cculp_gym.solvers.exact.knapsack import best_fillings
+from cculp_gym.solvers.exact.patterns import PatternLp, lifted
+
+NEVER = Deadline(None)
+
+
+def bins(sizes):
+    kind, yard = box("bin", cost=1, volume_l=100), vehicle("yard", cost=0, volume_l=9000)
+    skus = [sku(f"s{i}", volume_l=size, weight_kg=0) for i, size in enumerate(sizes)]
+    return tiny(skus, container_types=[kind], vehicles=[yard], pallet=dict(cost=0, volume_l=9000))
+
+
+def assert_equals_brute_force(instance, solver):
+    best = brute_force(instance)
+    if best == math.inf:
+        with pytest.raises(cc.NoPlanError, match="the fleet is too small"):
+            cc.solve(instance, solver, time_limit=120)
+    else:
+        solution = cc.solve(instance, solver, time_limit=120)
+        assert solution.status == "optimal"
+        assert (solution.score.total, solution.bound) == pytest.approx((best, best), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_milp_equals_brute_force(seed):
+    assert_equals_brute_force(awkward(seed), "milp")
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("without_cbc", [False, True])
+def test_the_papers_model_equals_brute_force(seed, without_cbc, monkeypatch):
+    if without_cbc:
+        monkeypatch.setattr(milp_paper, "cbc_path", lambda: None)
+    assert_equals_brute_force(awkward(seed, 4), "milp-paper")
+
+
+def test_the_papers_model_refuses_what_it_cannot_hold():
+    with pytest.raises(cc.InputError, match="use milp"):
+        cc.solve(cc.generate("xlarge", 1), "milp-paper")
+
+
+def test_payloads_are_not_pooled_in_the_end():
+    trucks = [vehicle(name, payload_kg=30) for name in "abc"]
+    solution = cc.solve(tiny([sku(name, weight_kg=20) for name in "xyz"], vehicles=trucks))
+    assert (solution.score.vehicles, solution.status) == (3, "optimal")
+
+
+def test_it_proves_a_bound_that_summed_volume_cannot():
+    solution = cc.solve(bins([34] * 30), time_limit=120)
+    assert (solution.score.boxes, solution.status) == (15, "optimal")
+
+
+def test_it_finds_a_perfect_packing_of_triplets():
+    rng = np.random.default_rng(0)
+    first = rng.integers(380, 490, 12)
+    second = rng.integers(251, (1000 - first) // 2)
+    sizes = np.concatenate([first, second, 1000 - first - second]) / 10
+    assert (
+        cc.solve(bins(sizes), "ffd").score.boxes
+        > 12
+        == cc.solve(bins(sizes), time_limit=120).score.boxes
+    )
+
+
+def test_large_is_closed_to_the_gap_asked_for():
+    solution = cc.solve(cc.generate("large", 2001), time_limit=120, gap=0.5)
+    assert 0 <= solution.score.total - solution.bound <= 0.5
+
+
+def test_a_model_solved_in_a_child_process_gives_the_same_answer(fleet, monkeypatch):
+    expected = cc.solve(fleet, time_limit=120)
+    monkeypatch.setattr(highs, "MOST_VARIABLES_IN_PROCESS", 0)
+    solution = cc.solve(fleet, time_limit=120)
+    assert (solution.status, solution.bound) == ("optimal", pytest.approx(expected.bound))
+
+
+@pytest.mark.parametrize("in_process", [10**6, 0])
+def test_a_model_cut_short_is_not_called_finished(in_process, monkeypatch):
+    # A market-split problem: any guess is feasible, and no solver proves the optimum in hours.
+    monkeypatch.setattr(highs, "MOST_VARIABLES_IN_PROCESS", in_process)
+    model = pulp.LpProblem("split", pulp.LpMinimize)
+    chosen = [model.add_variable(f"x{i}", 0, 1, pulp.LpInteger) for i in range(60)]
+    slacks = [model.add_variable(f"s{i}", 0) for i in range(7)]
+    model += pulp.lpSum(slacks)
+    for row, slack in zip(
+        np.random.default_rng(0).integers(100, size=(7, 60)).tolist(), slacks, strict=True
+    ):
+        model += highs.total([*zip(chosen, row, strict=True), (slack, 1)]) == sum(row) // 2
+    verdict = highs.solve_model(model, Deadline(0.5))
+    assert not verdict.finished
+    assert verdict.bound < 1
+
+
+def subsets(sizes, capacity):
+    chosen = np.array(list(itertools.product((0, 1), repeat=len(sizes))))
+    return chosen[(chosen @ sizes <= capacity).all(1)]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_knapsack_is_exact_and_its_ceiling_holds_when_cut_short(seed):
+    rng = np.random.default_rng(seed)
+    sizes, capacity, values = rng.integers(0, 60, (10, 2)), np.array([100, 120]), rng.random(10)
+    best = (subsets(sizes, capacity) @ values).max()
+    full, short = (
+        best_fillings(sizes, capacity, values, np.ones(10, np.int64), n) for n in (10**6, 2)
+    )
+    assert (full.counts @ values).max() == pytest.approx(best) == full.most_value
+    assert short.most_value >= best
+
+
+def test_a_lifted_cut_rules_out_the_lot_and_no_box():
+    sizes, capacity = (
+        np.array([[40, 1]] * 5 + [[65, 1], [25, 1], [15, 9], [1, 9]]),
+        np.array([100, 10]),
+    )
+    lot = np.arange(5)
+    cut = PatternLp(sizes[lot], capacity, np.zeros(5, np.int64)).refutation(2, NEVER)
+    cut = lifted(sizes, capacity, cut, lot, NEVER)
+    assert cut[lot].sum() > 2
+    assert cut[5] == pytest.approx(1)
+    assert (subsets(sizes, capacity) @ cut).max() <= 1 + 1e-9
+
+
+def test_a_dive_packs_every_copy_once():
+    sizes, capacity = (
+        np.array([[50, 1], [30, 1], [20, 1], [35, 1], [35, 1], [30, 1]] * 2),
+        np.array([100, 9]),
+    )
+    sku_box = PatternLp(sizes, capacity, np.arange(12)).dive(4, np.random.default_rng(0), NEVER)
+    assert np.bincount(sku_box, sizes[:, 0]).tolist() == [100] * 4

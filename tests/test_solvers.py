@@ -1,0 +1,152 @@
+import itertools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import awkward, box, plan_of, sku, tiny, vehicle
+
+import cculp_gym as cc
+from cculp_gym.env.dynamics import REWARD_SCALE
+from cculp_gym.problem.packing import to_packing
+from cculp_gym.solvers import common, ga, taha
+from cculp_gym.thermal.table import cost_table
+
+SOLVERS = ["ffd", "greedy", "taha", "ga", "milp", "random"]
+HEURISTICS = ["ffd", "greedy", "taha", "ga", "random"]
+HOT_TRUCK = vehicle("truck", stops=[dict(at_min=2, door_min=12)])
+GRADES = [box("card"), box("eps", cost=8, tau_min=45), box("epp", cost=15, tau_min=75)]
+
+
+def boxes_of(solution):
+    return [(box.type, "".join(box.skus)) for _, _, box in solution.plan.containers()]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("env_id", ["CCULP-v0", "CCULP-Fleet-v0"])
+def test_a_solver_and_its_policy_agree_and_replay_at_the_plans_cost(solver, env_id):
+    env = gym.make(env_id, scale="small", strict=True)
+    solution = cc.solve(cc.generate("small", 2, env=env_id), solver, seed=2)
+    for policy in (solver, solution.plan):
+        played = cc.play(env, policy, seed=2)
+        assert played.score.cost == pytest.approx(solution.cost, rel=1e-9)
+        assert played.episode_return == pytest.approx(
+            -REWARD_SCALE * solution.score.avoidable, rel=1e-6
+        )
+    assert solution.evaluations >= 1
+    assert solution.status == ("optimal" if solver == "milp" else "feasible")
+
+
+@pytest.mark.parametrize("solver", HEURISTICS)
+def test_heuristics_keep_every_capacity_or_say_that_they_found_no_plan(solver):
+    outcomes = []
+    for seed in range(30):
+        try:
+            outcomes.append(cc.solve(awkward(seed), solver, seed).score.left_behind)
+        except cc.NoPlanError as error:
+            outcomes.append("no room for SKU 's" in str(error))
+    assert sum(outcome is not True for outcome in outcomes) >= 12
+    assert all(outcome is True or (outcome == 0 and outcome is not False) for outcome in outcomes)
+
+
+@pytest.mark.parametrize("solver", ["ffd", "greedy", "taha"])
+@pytest.mark.parametrize("env_id", ["CCULP-v0", "CCULP-Fleet-v0"])
+def test_a_thousand_skus_go_on_several_vehicles(solver, env_id):
+    assert cc.solve(cc.generate("xlarge", 1, env=env_id), solver).score.vehicles >= 3
+
+
+@pytest.mark.parametrize("solver", ["taha", "ga", "random"])
+def test_the_seed_alone_decides_the_search(solver):
+    instance = cc.generate("large", 3)
+    one, again, other = (cc.solve(instance, solver, seed) for seed in (1, 1, 2))
+    assert (
+        (one.plan, one.evaluations)
+        == (again.plan, again.evaluations)
+        != (other.plan, other.evaluations)
+    )
+
+
+@pytest.mark.parametrize("solver", ["taha", "ga", "milp"])
+def test_a_search_stops_at_its_deadline_with_a_valid_plan(solver, monkeypatch):
+    instance = cc.generate("large", 3)
+    full = cc.solve(instance, solver, gap=1 if solver == "milp" else 0)
+    # A clock that gains a second at each look, so that the machine's speed plays no part.
+    clock = itertools.count()
+    monkeypatch.setattr(common, "perf_counter", lambda: next(clock))
+    cut = cc.solve(instance, solver, time_limit=3)
+    assert cut.evaluations < full.evaluations / 5
+    assert cut.status == "feasible"
+
+
+def test_ffd_takes_the_largest_first_and_the_first_box_with_room():
+    sizes = dict(a=20, b=60, c=45, d=30, e=50)
+    instance = tiny(
+        [sku(n, volume_l=v) for n, v in sizes.items()],
+        container_types=GRADES[::-1],
+        vehicles=[HOT_TRUCK],
+    )
+    assert boxes_of(cc.solve(instance, "ffd")) == [("card", "bd"), ("card", "ce"), ("card", "a")]
+
+
+def test_taha_starts_with_the_most_sensitive_in_the_best_box():
+    skus = [sku(n, volume_l=60, max_c=limit) for n, limit in dict(v=10, m=4, d=6).items()]
+    solution = cc.solve(tiny([*skus, sku("x", max_c=10)], container_types=GRADES), "taha")
+    assert boxes_of(solution) == [("epp", "mx"), ("eps", "d"), ("card", "v")]
+
+
+def test_taha_upgrades_a_box_that_gets_too_warm():
+    instance = tiny([sku("v", max_c=9, start_c=8)], container_types=GRADES, vehicles=[HOT_TRUCK])
+    solution = cc.solve(instance, "taha")
+    assert boxes_of(solution) == [("epp", "v")]
+    assert solution.history[0][1] > solution.history[-1][1] == pytest.approx(solution.score.total)
+
+
+def test_taha_regroups_a_box_into_a_better_slot():
+    instance = tiny([sku("m")], vehicles=[vehicle("truck", slot_offsets_c=[9, 0])])
+    assert cc.solve(instance, "taha").plan == plan_of(("truck", 1, "cardboard", "m"))
+
+
+def test_taha_swaps_only_what_fits():
+    instance = tiny([sku(n, volume_l=v) for n, v in dict(a=90, b=40, c=30, d=60).items()])
+    table = cost_table(instance)
+    start = to_packing(
+        instance,
+        plan_of(*(("truck", s, "cardboard", ids) for s, ids in [(0, "a"), (0, "bc"), (1, "d")])),
+    )
+    swapped = {tuple(p.sku_box) for p in taha.swaps(table, start, np.random.default_rng(0))}
+    assert swapped == {(2, 1, 1, 0), (0, 2, 1, 1)}
+
+
+def test_the_searches_stop_as_table_3_says():
+    instance = tiny([sku("a")])
+    assert (
+        cc.solve(instance, "ga").evaluations
+        == ga.POPULATION + 50 * (ga.POPULATION - ga.ELITES)
+        == 4850
+    )
+    # One operator in three has a move here, in 100 idle iterations.
+    assert 20 < cc.solve(instance, "taha").evaluations < 50
+
+
+def test_the_baselines_rank_as_expected_on_large():
+    instances = [cc.generate("large", seed) for seed in range(2001, 2007)]
+    means = [
+        np.mean([cc.solve(i, s).score.avoidable for i in instances])
+        for s in ("greedy", "ga", "taha", "ffd")
+    ]
+    assert means == sorted(means)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (dict(solver="tahaa"), "did you mean 'taha'"),
+        (dict(time_limit=0), "time_limit must be above 0"),
+        (dict(time_limit=float("nan")), "time_limit must be finite"),
+        (dict(solver="ga", gap=1), "gap is an option of milp"),
+        (dict(cvar=0.9), "cvar needs an uncertainty"),
+        (dict(uncertainty=0.5), "uncertainty must be"),
+    ],
+)
+def test_bad_arguments_are_named(urban, arguments, message):
+    with pytest.raises(cc.InputError, match=message):
+        cc.solve(urban, **arguments)
