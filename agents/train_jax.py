@@ -84,7 +84,7 @@ def instance_loss(
     """The policy-gradient loss on one new instance, and the mean cost of its rollouts."""
     instance_key, play_key, pick_key = jax.random.split(key, 3)
     # A high word above zero keeps training seeds clear of all the named ones.
-    start = core.reset(jax.random.bits(instance_key, (2,), jnp.uint32) | np.uint32([1, 0]))
+    start = core.reset(jax.random.bits(instance_key, (2,), jnp.uint32) | np.array([1, 0], np.uint32))
     play = functools.partial(rollout, jax.lax.stop_gradient(network), start, temperature=1.0)
     steps = jax.vmap(play)(jax.random.split(play_key, arguments.rollouts))
     costs = -steps.reward.sum(1) / REWARD_SCALE

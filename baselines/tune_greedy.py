@@ -49,7 +49,8 @@ def online_measure(seeds: range) -> Measure:
                 state, seen = core.step(state, charges.argmin())
                 return (state, seen), seen.reward
 
-            return -jax.lax.scan(step, start, length=core.episode_steps)[1].sum() / REWARD_SCALE
+            rewards: jax.Array = jax.lax.scan(step, start, length=core.episode_steps)[1]
+            return -rewards.sum() / REWARD_SCALE
 
         costs = jax.jit(jax.vmap(cost, in_axes=(0, None)))
         return lambda weights: costs(starts, weights).mean()

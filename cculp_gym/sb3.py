@@ -49,7 +49,7 @@ class BatchedVecEnv(VecEnv):
         self.render_mode = render_mode
         core = self._batch.core
         super().__init__(self._batch.size, core.observation_space, core.action_space)
-        self.metadata = {"render_modes": RENDER_MODES, "render_fps": 4}
+        self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}
 
     def reset(self) -> dict[str, np.ndarray]:
         if any(options != self._options[0] for options in self._options):

@@ -122,14 +122,14 @@ def test_the_knapsack_is_exact_and_its_ceiling_holds_when_cut_short(seed):
 
 def test_a_lifted_cut_rules_out_the_lot_and_no_box():
     sizes, capacity = (
-        np.array([[40, 1]] * 5 + [[65, 1], [25, 1], [15, 9], [1, 9]]),
+        np.array([[40, 1]] * 5 + [[45, 1], [25, 1], [15, 9], [1, 9]]),
         np.array([100, 10]),
     )
     lot = np.arange(5)
     cut = PatternLp(sizes[lot], capacity, np.zeros(5, np.int64)).refutation(2, NEVER)
     cut = lifted(sizes, capacity, cut, lot, NEVER)
     assert cut[lot].sum() > 2
-    assert cut[5] == pytest.approx(1)
+    assert cut[5] == pytest.approx(0.5)
     assert (subsets(sizes, capacity) @ cut).max() <= 1 + 1e-9
 
 

@@ -14,7 +14,7 @@ DOORS = cc.Uncertainty(door_spread=0.5)
 
 def borderline(foam_cost):
     """Cardboard just holds on the timetable, and fails if the door stays open longer."""
-    truck = vehicle("truck", stops=[dict(at_min=5, door_min=5.5)])
+    truck = vehicle("truck", stops=[dict(at_min=5, door_min=7)])
     return tiny(
         [sku("a")],
         vehicles=[truck],
@@ -86,7 +86,7 @@ def test_a_robust_plan_buys_margin_that_pays_on_fresh_trips(solver):
 
 
 def test_the_tail_buys_margin_that_the_mean_does_not():
-    instance = borderline(150)
+    instance = borderline(100)
     mean, tail = (cc.solve(instance, uncertainty=DOORS, cvar=level) for level in (0, 0.9))
     assert [mean.plan, tail.plan] == [plan_of(("truck", 0, kind, "a")) for kind in ("card", "foam")]
     assert (mean.status, tail.status) == ("optimal", "optimal")

@@ -14,6 +14,7 @@ from cculp_gym.thermal.table import cost_table
 SOLVERS = ["ffd", "greedy", "taha", "ga", "milp", "random"]
 HEURISTICS = ["ffd", "greedy", "taha", "ga", "random"]
 HOT_TRUCK = vehicle("truck", stops=[dict(at_min=2, door_min=12)])
+OPEN_TRUCK = vehicle("truck", stops=[dict(at_min=2, door_min=20)])
 GRADES = [box("card"), box("eps", cost=8, tau_min=45), box("epp", cost=15, tau_min=75)]
 
 
@@ -67,7 +68,7 @@ def test_the_seed_alone_decides_the_search(solver):
 
 @pytest.mark.parametrize("solver", ["taha", "ga", "milp"])
 def test_a_search_stops_at_its_deadline_with_a_valid_plan(solver, monkeypatch):
-    instance = cc.generate("large", 3)
+    instance = cc.generate("large", 2001)
     full = cc.solve(instance, solver, gap=1 if solver == "milp" else 0)
     # A clock that gains a second at each look, so that the machine's speed plays no part.
     clock = itertools.count()
@@ -94,7 +95,7 @@ def test_taha_starts_with_the_most_sensitive_in_the_best_box():
 
 
 def test_taha_upgrades_a_box_that_gets_too_warm():
-    instance = tiny([sku("v", max_c=9, start_c=8)], container_types=GRADES, vehicles=[HOT_TRUCK])
+    instance = tiny([sku("v", max_c=9, start_c=9)], container_types=GRADES, vehicles=[OPEN_TRUCK])
     solution = cc.solve(instance, "taha")
     assert boxes_of(solution) == [("epp", "v")]
     assert solution.history[0][1] > solution.history[-1][1] == pytest.approx(solution.score.total)

@@ -1,7 +1,7 @@
 """The solver runs from which the tables and figures are made."""
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -73,11 +73,12 @@ def sweeps(effort: Effort) -> dict[str, Sweep]:
         _SWEEPS.items(), "Figure 3", leave=False, disable=None
     ):
         values = values[:: effort.sweep_stride]
+        settings: dict[str, Any] = {"preset": "paper"} | options
         with warnings.catch_warnings():
             # Worn cardboard falls just short of the paper's own rule for the step.
             warnings.filterwarnings("ignore", ".*step_min 1 is above a tenth")
             rows = cc.sensitivity(
-                policies, parameter, values, "medium", seeds, **{"preset": "paper"} | options
+                policies, parameter, values, "medium", seeds, **settings
             )
         totals = np.reshape([row["total"] for row in rows], (len(values), len(policies), -1)).mean(
             2

@@ -79,8 +79,8 @@ def make_outlook(present: Array, sku_ml: Array, sku_g: Array, cost: Array, units
 
 def make_forecast(count: Array, cost: Array, units: Units) -> Outlook:
     """An outlook of typical SKUs, with totals as if `count` of them were to come."""
-    sizes = (jnp.full(len(cost), size) for size in (TYPICAL_ML, TYPICAL_G))
-    outlook = make_outlook(jnp.ones(len(cost), bool), *sizes, cost, units)
+    sku_ml, sku_g = (jnp.full(len(cost), size) for size in (TYPICAL_ML, TYPICAL_G))
+    outlook = make_outlook(jnp.ones(len(cost), bool), sku_ml, sku_g, cost, units)
     return outlook._replace(totals=count * outlook.skus[0])
 
 

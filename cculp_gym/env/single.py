@@ -23,7 +23,7 @@ from cculp_gym.thermal.table import CostTable
 Observation = dict[str, np.ndarray]
 
 
-class CculpEnv(gym.Env[Observation, Any]):
+class CculpEnv(gym.Env[Any, Any]):
     """One step places one SKU. Rewards come from the float64 cost table."""
 
     metadata = {"render_modes": episodes.RENDER_MODES, "render_fps": 4}  # noqa: RUF012

@@ -97,7 +97,8 @@ def place_in_list(path: str, index: int, label: object) -> str:
 
 def field_faults(item: Any, prefix: str = "") -> Iterator[str]:
     """Check every field of a record against its rule, and its nested records likewise."""
-    for name, optional, rule, single, many in _specs(type(item)):
+    kind: Any = type(item)
+    for name, optional, rule, single, many in _specs(kind):
         value = getattr(item, name)
         if rule is not None:
             if not (optional and value is None) and (fault := rule(value)):

@@ -27,7 +27,7 @@ _MOVES_PER_SKU = 8_000
 _REBUILDS_PER_SKU = 30
 _FIRST_REBUILD_EFFORT = 5
 _GROWTH, _MOST_EFFORT = 1.6, 200
-_MARGINS = (0.004, 0.015, 0.05)
+_MARGINS = (0.006, 0.003, 0.015, 0.05)
 # Building, loading and presolving a model cannot be cut short, so it must be small enough.
 _VARIABLES_PER_SECOND = 8_000
 _MOST_VARIABLES = 400_000
@@ -71,7 +71,7 @@ class _Search:
             # With many zones, a good plan first rules out much of the model.
             self._rebuild(_FIRST_REBUILD_EFFORT, 0.15)
         while not self.over:
-            sketch = sketch or self.solve_model(0.75)
+            sketch = sketch or self.solve_model(0.4 if self.detail.whole_skus else 0.9)
             if sketch is not None and not self._follow(sketch):
                 sketch = None
             if rounds or self._gap_is_wide():
@@ -92,9 +92,10 @@ class _Search:
 
     def solve_model(self, time_share: float, margin: float = 0) -> Sketch | None:
         usable = entries_below(self.task, self.cost)
-        detail = Detail(self.detail.pooling, self.detail.whole_skus) if margin else self.detail
+        detail = Detail(self.detail.pooling) if margin else self.detail
+        stuck = self.model_is_stuck and not (margin and self.detail.whole_skus)
         affordable = min(_MOST_VARIABLES, _VARIABLES_PER_SECOND * self.deadline.left_s)
-        if self.over or self.model_is_stuck or detail.variables(self.task, usable) > affordable:
+        if self.over or stuck or detail.variables(self.task, usable) > affordable:
             return None
         deadline = self.deadline.share(time_share)
         try:
@@ -116,8 +117,8 @@ class _Search:
             return not self._unpool()
         self._anneal(rough, sketch.cost)
         if not self.detail.whole_skus:
-            self.detail.whole_skus = True
-            return False
+            self.detail.whole_skus = not self.model_is_stuck
+            return self.model_is_stuck
         if self.over or is_proven(self.cost, sketch.cost):
             return False
         packed, tightened = self.lots.pack(sketch, rough, self.effort, self.deadline.share(0.6))
@@ -153,7 +154,7 @@ class _Search:
 
     def _search_further(self, rounds: int) -> None:
         if self._gap_is_wide() and not self.over:
-            sketch = self.solve_model(0.25, _MARGINS[rounds % len(_MARGINS)]) if rounds else None
+            sketch = self.solve_model(0.25, _MARGINS[rounds % len(_MARGINS)])
             if sketch is not None and (rough := rough_packing(self.task, sketch)) is not None:
                 self._anneal(rough, self.bound)
         if self._gap_is_wide() and not self.over:

@@ -59,7 +59,7 @@ def _weighted_table(table: CostTable, trips: Sequence[Physics], weights: np.ndar
     chosen = np.flatnonzero(weights)
     mean = np.zeros((len(table.exposure), *table.task.sku_cost.shape))
     for weight, trip in zip(
-        weights[chosen], trip_exposures([trips[i] for i in chosen]), strict=True
+        weights[chosen], trip_exposures([trips[i] for i in chosen.tolist()]), strict=True
     ):
         mean += weight * np.array(trip)
     exposure = simulator.Exposure(*mean)

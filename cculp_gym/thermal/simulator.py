@@ -87,7 +87,7 @@ def air_and_boxes(physics: Physics) -> tuple[Array, Array]:
     pull_c = cooling_c_per_step(physics)
     air_rate, box_rate = dt / climates.tau_min, dt / physics.box_tau_min
 
-    def advance(now: tuple[Array, Array], door_min: Array) -> tuple[tuple[Array, Array], ...]:
+    def advance(now: tuple[Array, Array], door_min: Array) -> tuple[Array, Array]:
         air_c, box_c = now
         free_c = air_c - air_rate * (air_c - physics.ambient_c)
         free_c = free_c + climates.door_rise_c_per_min * door_min

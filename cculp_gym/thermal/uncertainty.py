@@ -49,7 +49,7 @@ Uncertainties = Uncertainty | Sequence[Uncertainty]
 
 def sample_trips(physics: Physics, given: Uncertainties, samples: int, seed: int) -> list[Physics]:
     """Several uncertainties take turns, which makes an even mixture of them."""
-    mixture = list(given) if isinstance(given, list | tuple) else [given]
+    mixture = list(given) if isinstance(given, Sequence) else [given]
     if not mixture or not all(isinstance(entry, Uncertainty) for entry in mixture):
         raise InputError(f"uncertainty must be an Uncertainty or a list of them, got {given!r}")
     require_number("samples", samples, at_least=1, at_most=1e6, whole=True)

@@ -14,7 +14,9 @@ from cculp_gym.env.layout import Layout
 from cculp_gym.problem.arrays import Array
 
 # The network scores this many open and new boxes, the cheapest for the SKU, at any scale.
-OPEN_CANDIDATES, NEW_CANDIDATES = 14, 18
+OPEN_CANDIDATES, NEW_CANDIDATES = 10, 14
+# It reads at most this much of the cost table of the SKUs to come.
+_MOST_ENTRIES_READ, _LEAST_SKUS_READ = 1152, 24
 # Stands in for the cost of a place that is barred.
 DEAREST = 300.0
 COLUMN_FEATURES, TOTAL_FEATURES = 13, 8
@@ -29,10 +31,11 @@ class Features(NamedTuple):
     room: Array  # [C, 3] volume, weight and usable room in a column's open boxes
     places: Array  # [C] how many more boxes can be opened
     price: Array  # [C]
-    vehicle: Array  # [C]
+    vehicle: Array  # [zones]
     in_hand: Array  # [C] the cost of this step's SKU
     closed: Array  # [C] 1 where nothing more can go
     sku_cost: Array  # [C, M]
+    sku_stake: Array  # [M] what a SKU would lose in an average column
     sku_size: Array  # [3, M] count, volume and weight
     sku_count: Array  # how many SKUs each row of the outlook stands for
     size: Array  # [2] of this step's SKU
@@ -53,16 +56,14 @@ def _candidates(rows: dict[str, Array], layout: Layout) -> tuple[Array, Array]:
     charge = money(rows["sku_cost"]) + 0.05 * money(rows["opening_cost"])
     fullness = 1e-3 * rows["free_volume"][: layout.skus]
     open_merit = jnp.where(legal[: layout.skus], -charge[: layout.skus] - fullness, -jnp.inf)
-    open_merit, open_boxes = jax.lax.top_k(open_merit, min(OPEN_CANDIDATES, layout.skus))
+    open_boxes = jax.lax.top_k(open_merit, min(OPEN_CANDIDATES, layout.skus))[1]
     count = min(NEW_CANDIDATES, 2 * layout.columns, layout.slots * layout.types)
-    new_merit, new_boxes = jax.lax.top_k(jnp.where(fresh, -charge[new], -jnp.inf), count)
-    action = jnp.concatenate([open_boxes, layout.skus + new_boxes])
-    usable = jnp.concatenate([open_merit, new_merit]) > -jnp.inf
+    new_boxes = jax.lax.top_k(jnp.where(fresh, -charge[new], -jnp.inf), count)[1]
+    usable = jnp.concatenate([legal[open_boxes], fresh[new_boxes]])
     # When nothing fits, the first candidate becomes leaving the SKU behind.
-    return (
-        action.at[0].set(jnp.where(legal[-1], layout.leave_behind, action[0])),
-        usable.at[0].set(usable[0] | legal[-1]),
-    )
+    leaves = legal[-1] & (jnp.arange(len(usable)) == 0)
+    action = jnp.concatenate([open_boxes, layout.skus + new_boxes])
+    return jnp.where(leaves, layout.leave_behind, action), usable | leaves
 
 
 def extract(observation: dict[str, Array], layout: Layout) -> Features:
@@ -116,6 +117,16 @@ def extract(observation: dict[str, Array], layout: Layout) -> Features:
         jnp.tanh(boxes[0] - boxes[1]),
         jnp.log1p(skus) / 4,
     ]
+    shown = len(observation["skus"])
+    sampled = min(shown, max(_LEAST_SKUS_READ, _MOST_ENTRIES_READ // layout.columns))
+    outlook, costs, stands_for = observation["skus"], observation["sku_costs"], jnp.float32(1)
+    if layout.online:
+        stands_for = skus / shown
+    elif sampled < shown:
+        # An even sample of the SKUs to come, which becomes all of them toward the end.
+        first, stands_for = outlook[:, 0].argmax(), jnp.maximum(1, jnp.round(skus) / sampled)
+        picks = first + ((jnp.arange(sampled) + 0.5) * stands_for).astype(jnp.int32)
+        outlook, costs = (a.at[picks].get(mode="fill", fill_value=0) for a in (outlook, costs))
     return Features(
         action=action,
         legal=legal,
@@ -125,12 +136,13 @@ def extract(observation: dict[str, Array], layout: Layout) -> Features:
         room=room,
         places=jnp.minimum(stock, 3 * pallets_free),
         price=price,
-        vehicle=vehicle,
+        vehicle=vehicle[:: layout.types],
         in_hand=in_hand,
         closed=(~can_open & (room[:, 2] < 0.03)).astype(jnp.float32),
-        sku_cost=money(observation["sku_costs"]).T,
-        sku_size=observation["skus"].T,
-        sku_count=skus / layout.outlook_rows if layout.online else jnp.float32(1),
+        sku_cost=money(costs).T,
+        sku_stake=costs @ jnp.full(layout.columns, 2 / layout.columns, jnp.float32),
+        sku_size=outlook.T,
+        sku_count=stands_for,
         size=jnp.stack([totals["volume"], totals["weight"]]),
         totals=jnp.stack(overall),
     )

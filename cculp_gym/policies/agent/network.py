@@ -6,6 +6,8 @@ candidate action is scored from its own row and its column's state. All weights 
 SKUs, columns and actions, so their order does not matter.
 """
 
+import functools
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -15,6 +17,7 @@ from cculp_gym.policies.agent.features import COLUMN_FEATURES, TOTAL_FEATURES, F
 from cculp_gym.problem.arrays import Array
 
 _DEMAND_FEATURES, _ROW_FEATURES = 12, 20
+_MOST_COLUMNS_TO_UNROLL = 6
 
 
 def _linear(inputs: int, outputs: int, key: Array, scale: float = 1) -> eqx.nn.Linear:
@@ -25,40 +28,50 @@ def _apply(layer: eqx.nn.Linear, rows: Array) -> Array:
     return rows @ layer.weight.T + layer.bias
 
 
-def _signed_log(value: Array) -> Array:
-    return jnp.arcsinh(2 * value) / 2
+def _compressed(value: Array) -> Array:
+    return value / (0.7 + jnp.abs(value) / 3)
+
+
+def _softmax(merit: Array) -> Array:
+    """Over the first axis. XLA's own reductions are slow on a short one, so it is unrolled."""
+    if len(merit) > _MOST_COLUMNS_TO_UNROLL:
+        return jax.nn.softmax(merit, axis=0)
+    weight = jnp.exp(merit - jax.lax.stop_gradient(functools.reduce(jnp.maximum, merit)))
+    return weight / sum(weight)
 
 
 class _Round(eqx.Module):
     to_price: eqx.nn.Linear
     log_sharpness: Array
     from_demand: eqx.nn.Linear
-    mix: eqx.nn.Linear
+    from_zone: eqx.nn.Linear
+    from_type: eqx.nn.Linear
+    from_vehicle: eqx.nn.Linear
     out: eqx.nn.Linear
 
     def __init__(self, width: int, sharpness: float, key: Array) -> None:
-        keys = jax.random.split(key, 4)
+        keys = jax.random.split(key, 6)
         self.to_price = _linear(width, 2, keys[0], 0.1)
         self.log_sharpness = jnp.log(jnp.float32(sharpness))
-        self.from_demand = _linear(4 * 3 + _DEMAND_FEATURES, width, keys[1])
-        self.mix = _linear(2 * width, width, keys[2])
+        self.from_demand = _linear(_DEMAND_FEATURES, width, keys[1])
+        self.from_zone = _linear(6, width, keys[2], 0.5)
+        self.from_type = _linear(6, width, keys[4], 0.5)
+        self.from_vehicle = _linear(width, width, keys[5])
         self.out = _linear(width, width, keys[3], 0.5)
 
-    def __call__(self, state: Array, seen: Features, pools: Array) -> tuple[Array, Array]:
+    def __call__(self, state: Array, seen: Features, same_vehicle: Array) -> tuple[Array, Array]:
         """The columns' new state [C, width], and how the SKUs chose [C, M]."""
         sharpness = jnp.exp(self.log_sharpness)
         price, toll = _prices(self.to_price, state, seen)
         size = (seen.sku_size[1] + seen.sku_size[2]) / 2
         merit = -sharpness * (seen.sku_cost + price[:, None] * size + toll[:, None])
-        choice = jax.nn.softmax(merit, axis=0)
-        demand = seen.sku_count * choice @ seen.sku_size.T
-        # What each SKU stands to lose, on average, in a column that it would not choose.
-        stake = jax.lax.stop_gradient(jnp.log1p(jnp.minimum(seen.sku_cost, 20).mean(0)))
-        at_stake = seen.sku_count * choice @ (stake * seen.sku_size[0])
+        choice = _softmax(merit)
+        wanted = seen.sku_count * choice @ jnp.vstack([seen.sku_size, seen.sku_stake]).T
+        demand, at_stake = wanted[:, :3], wanted[:, 3]
         short = demand[:, 1:] - seen.room[:, :2]
         own = [
             *jnp.log1p(demand).T,
-            *_signed_log(short).T,
+            *_compressed(short).T,
             jnp.log1p(at_stake),
             at_stake / (demand[:, 0] + 0.1),
         ]
@@ -69,13 +82,19 @@ class _Round(eqx.Module):
         # How far the last box that the demand needs would be filled.
         phase = 2 * jnp.pi * jax.lax.stop_gradient(jnp.maximum(short.max(1), 0))
         own += [jnp.sin(phase), jnp.cos(phase), jnp.sin(2 * phase)]
-        pooled = _signed_log(pools @ jnp.column_stack([short, at_stake]))
-        update = _apply(self.from_demand, jnp.concatenate([jnp.stack(own, -1), *pooled], -1))
-        hidden = jax.nn.relu(state + update)
-        # The column's vehicle, and the whole fleet.
-        around = pools[1] @ hidden / pools[1].sum(1, keepdims=True)
-        context = jnp.concatenate([hidden, around - hidden.mean(0)], -1)
-        return state + update + _apply(self.out, jax.nn.relu(_apply(self.mix, context))), choice
+        by_zone = jnp.column_stack([short, at_stake]).reshape(len(same_vehicle), -1, 3)
+        in_zone, in_type = sum(by_zone.swapaxes(0, 1)), by_zone.sum(0)
+        of_zone = jnp.concatenate([in_zone, same_vehicle @ in_zone], -1)
+        of_type = jnp.concatenate([in_type, jnp.broadcast_to(sum(in_type), in_type.shape)], -1)
+        around = _apply(self.from_zone, _compressed(of_zone))[:, None]
+        around = around + _apply(self.from_type, _compressed(of_type))
+        state = state + _apply(self.from_demand, jnp.stack(own, -1)) + around.reshape(state.shape)
+        hidden = jax.nn.relu(state)
+        # Each slot learns how its vehicle compares with the others.
+        zones = sum(hidden.reshape(around.shape).swapaxes(0, 1)) / around.shape[1]
+        compared = same_vehicle / same_vehicle.sum(1, keepdims=True) - 1 / len(same_vehicle)
+        context = _apply(self.from_vehicle, compared @ zones).repeat(around.shape[1], 0)
+        return state + _apply(self.out, jax.nn.relu(state + context)), choice
 
 
 def _prices(layer: eqx.nn.Linear, state: Array, seen: Features) -> tuple[Array, Array]:
@@ -107,23 +126,23 @@ class Network(eqx.Module):
 
     def __call__(self, seen: Features, layout: Layout) -> Array:
         """[K] log-probabilities of `seen.action`."""
-        zone, box_type = jnp.divmod(jnp.arange(layout.columns), layout.types)
-        groups = (zone, jnp.round(1000 * seen.vehicle), box_type, 0 * zone)
-        pools = jnp.stack([group[:, None] == group for group in groups], dtype=jnp.float32)
+        same_vehicle = (jnp.abs(seen.vehicle[:, None] - seen.vehicle) < 1e-4).astype(jnp.float32)
         totals = jnp.broadcast_to(seen.totals, (layout.columns, TOTAL_FEATURES))
         state = _apply(self.embed, jnp.concatenate([seen.columns, totals], -1))
         for update in self.rounds:
-            state, choice = update(state, seen, pools)
+            state, choice = update(state, seen, same_vehicle)
 
         price, toll = _prices(self.to_price, state, seen)
         charge = seen.in_hand + price * seen.size.mean() + toll
         extra = (charge - charge.min())[seen.column]
         rows, opening = seen.rows, money(seen.rows["opening_cost"])
         volume, weight = rows["free_volume"] - seen.size[0], rows["free_weight"] - seen.size[1]
-        # What could follow this SKU into the box, of those that chose its column.
-        follows = (seen.sku_size[1] <= volume[:, None]) & (seen.sku_size[2] <= weight[:, None])
-        follows = follows * jax.lax.stop_gradient(choice[seen.column])
-        best_next = (follows * (seen.sku_size[1] + seen.sku_size[2])).max(1)
+        best_next = jnp.zeros_like(volume)
+        if not layout.online:
+            # The largest SKU that could follow this one into the box, of those that chose it.
+            follows = (seen.sku_size[1] <= volume[:, None]) & (seen.sku_size[2] <= weight[:, None])
+            filling = jax.lax.stop_gradient(choice) * (seen.sku_size[1] + seen.sku_size[2])
+            best_next = (follows * filling[seen.column]).max(1)
         left = jnp.stack(
             [
                 volume,
@@ -139,7 +158,7 @@ class Network(eqx.Module):
             *jnp.log(left + 0.01) / 2,
             jnp.abs(volume - weight) - jnp.abs(rows["free_volume"] - rows["free_weight"]),
             jnp.tanh(10 * (volume - weight)),
-            jnp.tanh(follows @ seen.sku_size[0] / 3),
+            jnp.tanh(10 * best_next),
             jnp.log(extra + 0.003) / 3,
             jnp.log(money(rows["sku_cost"]) + 0.003) / 3,
             jnp.log1p(opening),

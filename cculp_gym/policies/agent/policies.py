@@ -106,7 +106,7 @@ class SampledAgent(Replay):
         instance, network = briefing.whole_instance(), _network_for(self._own, briefing)
         start = Core(briefing.env_id, briefing.layout, sparse=False, instance=instance).fixed_start
         keys = jax.random.split(
-            jax.random.wrap_key_data(seed_words(seed), impl="threefry2x32"), batches
+            jax.random.wrap_key_data(jnp.asarray(seed_words(seed)), impl="threefry2x32"), batches
         )
         _, actions = max((_best_of_batch(network, start, key) for key in keys), key=lambda r: r[0])
         return actions.tolist()[: len(instance.skus)]

@@ -91,11 +91,11 @@ class FleetGenerator(Generator):
         return FleetDraw(
             deliveries=self._draw_deliveries(dice),
             ambient_deci_c=dice.between(*_AMBIENT_DECI_C),
-            setpoint_deci_c=dice.between(*setpoints.T, (vehicles,)),
-            price=dice.between(*prices.T, (vehicles,)),
+            setpoint_deci_c=dice.between(setpoints[:, 0], setpoints[:, 1], (vehicles,)),
+            price=dice.between(prices[:, 0], prices[:, 1], (vehicles,)),
             stops=dice.between(-(-settings.stops // 2), settings.stops, (vehicles,)),
             stop_deci_min=goods.draw_stops(dice, settings, (vehicles, max(1, settings.stops))),
-            stock=dice.between(*stocks.T, (len(stocks),)),
+            stock=dice.between(stocks[:, 0], stocks[:, 1], (len(stocks),)),
         )
 
     def _draw_deliveries(self, dice: Dice) -> DeliveryDraw:

@@ -22,6 +22,7 @@ from cculp_gym.solvers.exact.highs import Verdict, solve_model, total
 PileKey = tuple[int, int]  # bay and box type
 # Strong branching and sub-MIP heuristics cost these models more than they save.
 _HIGHS_OPTIONS = {
+    "parallel": "off",
     "mip_pscost_minreliable": 0,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
