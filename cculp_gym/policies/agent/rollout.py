@@ -1,12 +1,13 @@
 """Whole episodes of the network in the functional env, for training and for sampling."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from cculp_gym.env import dynamics
-from cculp_gym.env.state import State, TimeStep
+from cculp_gym.env.state import Load, State, TimeStep
 from cculp_gym.policies.agent.features import Features, extract
 from cculp_gym.policies.agent.network import Network
 from cculp_gym.problem.arrays import Array
@@ -16,26 +17,33 @@ class Steps(NamedTuple):
     """Each field has the episode's steps on its first axis."""
 
     seen: Features
-    choice: Array  # an index into `seen.action`
-    log_probability: Array
+    wanted: Array  # [K] marks the candidate taken, or all that the guide allowed
+    probability: Array  # that the network gave to those
     action: Array
     reward: Array
 
 
 def rollout(
-    network: Network, start: tuple[State, TimeStep], key: Array, temperature: Array
+    network: Network,
+    start: tuple[State, TimeStep],
+    key: Array,
+    temperature: Array,
+    guide: Callable[[Load, Features], Array] | None = None,
 ) -> Steps:
-    """Temperature 0 decodes greedily."""
+    """Temperature 0 decodes greedily. A `guide` marks the candidates to choose among."""
     episode, layout = start[0].episode, start[0].layout
 
     def step(carry: tuple, luck: Array) -> tuple[tuple, Steps]:
         load, observation = carry
         seen = extract(observation, layout)
         scores = network(seen, layout)
-        choice = jnp.argmax(scores + temperature * luck)
+        allowed = seen.legal if guide is None else guide(load, seen)
+        choice = jnp.argmax(jnp.where(allowed, scores + temperature * luck, -jnp.inf))
+        wanted = jnp.arange(len(scores)) == choice if guide is None else allowed
         action = seen.action[choice]
         load, after = dynamics.advance(State(episode, load, layout), action, sparse=False)
-        return (load, after.observation), Steps(seen, choice, scores[choice], action, after.reward)
+        steps = Steps(seen, wanted, jnp.exp(scores) @ wanted, action, after.reward)
+        return (load, after.observation), steps
 
     candidates = len(jax.eval_shape(lambda: extract(start[1].observation, layout)).action)
     noise = jax.random.gumbel(key, (layout.skus, candidates), jnp.float32)
