@@ -55,7 +55,11 @@ def load_lessons(core: Core, count: int, path: Path, quiet: bool) -> Lessons:
     """Solved once and kept in `path`, from which a stopped run goes on."""
     rows: list[tuple] = []
     if path.exists():
-        rows = list(zip(*(storage.read_arrays(path)[1][f".{name}"] for name in Lessons._fields), strict=True))
+        rows = list(
+            zip(
+                *(storage.read_arrays(path)[1][f".{name}"] for name in Lessons._fields), strict=True
+            )
+        )
     for index in tqdm(range(len(rows), count), "solving", disable=quiet):
         rows.append(lesson(core, FIRST_SEED + index))
         if len(rows) % SAVE_EVERY == 0 or len(rows) == count:

@@ -48,6 +48,8 @@ class RunFolder:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([entry, *(e.values() for e in self.log)])
         write_atomically(self._folder / "progress.csv", text.getvalue())
-        with SummaryWriter(str(self._folder / "tensorboard"), filename_suffix=f".{entry['update']}") as board:
+        with SummaryWriter(
+            str(self._folder / "tensorboard"), filename_suffix=f".{entry['update']}"
+        ) as board:
             for name, value in entry.items():
                 board.add_scalar(name, value, int(entry["steps"]))

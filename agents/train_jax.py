@@ -66,7 +66,9 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     add("--quiet", action="store_true", help="show no progress bar")
     arguments = parser.parse_args(argv)
     if arguments.rollouts < 2 or arguments.imitate < 0 or not 0 < arguments.step_share <= 1:
-        parser.error("needs --rollouts of 2 or more, --imitate of 0 or more, --step-share in (0, 1]")
+        parser.error(
+            "needs --rollouts of 2 or more, --imitate of 0 or more, --step-share in (0, 1]"
+        )
     return arguments
 
 
@@ -93,8 +95,6 @@ def weighted_log_likelihood(
     seen, wanted = jax.tree.map(lambda leaf: leaf[episode, step], (steps.seen, steps.wanted))
     scores = jax.vmap(lambda one: network(one, core.layout))(seen)
     log_probability = jax.nn.logsumexp(jnp.where(wanted, scores, -1e9), axis=1)
-    # Levelling off keeps one baffling choice of the teacher's from ruling an update.
-    log_probability = -5 * jnp.log1p(-log_probability / 5)
     return (weight[episode] * log_probability / chance[picked]).mean() / len(weight)
 
 
@@ -109,7 +109,9 @@ def reinforce_loss(core: Core, arguments: argparse.Namespace) -> Loss:
         # Dividing by less than the whole spread lets the costly days count for more.
         advantage = (costs.mean() - costs) / (costs.std() + LEAST_SPREAD) ** 0.75
         share = arguments.step_share
-        return -weighted_log_likelihood(network, steps, advantage, share, pick_key, core), costs.mean()
+        return -weighted_log_likelihood(
+            network, steps, advantage, share, pick_key, core
+        ), costs.mean()
 
     return loss
 
@@ -123,7 +125,9 @@ def imitation_loss(core: Core, lessons: Lessons, arguments: argparse.Namespace) 
         guide = functools.partial(teachers_choices, taught, start[0])
         steps = rollout(jax.lax.stop_gradient(network), start, play_key, 0.0, guide)
         one = jax.tree.map(lambda leaf: leaf[None], steps)
-        fit = weighted_log_likelihood(network, one, jnp.ones(1), arguments.step_share, pick_key, core)
+        fit = weighted_log_likelihood(
+            network, one, jnp.ones(1), arguments.step_share, pick_key, core
+        )
         return -fit, -steps.reward.sum() / REWARD_SCALE
 
     return loss
@@ -141,7 +145,9 @@ def make_update(loss: Loss, instances: int, optimiser: Any, mesh: Mesh) -> Calla
         return jax.lax.pmean(jax.grad(mean_loss, has_aux=True)(network), "instances")
 
     whole, split = PartitionSpec(), PartitionSpec("instances")
-    gradient_of = jax.shard_map(on_each_device, mesh=mesh, in_specs=(whole, split), out_specs=whole, check_vma=False)
+    gradient_of = jax.shard_map(
+        on_each_device, mesh=mesh, in_specs=(whole, split), out_specs=whole, check_vma=False
+    )
 
     @jax.jit
     def update(learner: Learner, key: jax.Array) -> tuple[Learner, jax.Array]:
@@ -154,11 +160,20 @@ def make_update(loss: Loss, instances: int, optimiser: Any, mesh: Mesh) -> Calla
 
 def make_optimiser(arguments: argparse.Namespace) -> Any:
     def rise_and_fall(peak: float, updates: int) -> Any:
-        return optax.warmup_cosine_decay_schedule(peak / 10, peak, updates // 30, max(1, updates), peak / 30)
+        return optax.warmup_cosine_decay_schedule(
+            peak / 10, peak, updates // 30, max(1, updates), peak / 30
+        )
 
-    phases = ((arguments.imitation_rate, arguments.imitate), (arguments.learning_rate, arguments.updates))
-    schedule = optax.join_schedules([rise_and_fall(*phase) for phase in phases], [arguments.imitate])
-    return optax.chain(optax.zero_nans(), optax.clip_by_global_norm(1.0), optax.adam(schedule, b2=0.99))
+    phases = (
+        (arguments.imitation_rate, arguments.imitate),
+        (arguments.learning_rate, arguments.updates),
+    )
+    schedule = optax.join_schedules(
+        [rise_and_fall(*phase) for phase in phases], [arguments.imitate]
+    )
+    return optax.chain(
+        optax.zero_nans(), optax.clip_by_global_norm(1.0), optax.adam(schedule, b2=0.99)
+    )
 
 
 def make_validation(core: Core, seeds: int) -> Callable[[Network], float]:
@@ -168,7 +183,9 @@ def make_validation(core: Core, seeds: int) -> Callable[[Network], float]:
 
     @jax.jit
     def mean_return(network: Network, starts: Any) -> jax.Array:
-        return jax.vmap(rollout, (None, 0, 0, None))(network, starts, keys, 0.0).reward.sum(1).mean()
+        return (
+            jax.vmap(rollout, (None, 0, 0, None))(network, starts, keys, 0.0).reward.sum(1).mean()
+        )
 
     return lambda network: -float(mean_return(jax.device_get(network), starts)) / REWARD_SCALE
 
@@ -196,7 +213,10 @@ def train(arguments: argparse.Namespace, command: str) -> list[dict[str, float]]
         if imitating:
             path = arguments.output / f"lessons-{scale}.npz"
             lessons = load_lessons(core, arguments.lessons, path, arguments.quiet)
-            loss, instances = imitation_loss(core, lessons, arguments), arguments.imitation_instances
+            loss, instances = (
+                imitation_loss(core, lessons, arguments),
+                arguments.imitation_instances,
+            )
         else:
             loss, instances = reinforce_loss(core, arguments), arguments.instances
         episodes = instances * (1 if imitating else arguments.rollouts)
@@ -205,7 +225,9 @@ def train(arguments: argparse.Namespace, command: str) -> list[dict[str, float]]
     last = run.log[-1] if run.log else {"update": 0, "steps": 0, "seconds": 0.0}
     done, steps, started = int(last["update"]), last["steps"], time.perf_counter() - last["seconds"]
     total, costs = arguments.imitate + arguments.updates, []
-    bar = tqdm(range(done, total), initial=done, total=total, disable=arguments.quiet, unit="update")
+    bar = tqdm(
+        range(done, total), initial=done, total=total, disable=arguments.quiet, unit="update"
+    )
     for index in bar:
         update, played = update_for(scales[index % len(scales)], index < arguments.imitate)
         # Keys follow from the update's number, so a resumed run goes on just as it would have.
@@ -214,7 +236,10 @@ def train(arguments: argparse.Namespace, command: str) -> list[dict[str, float]]
         steps += played
         if (index + 1) % arguments.validate_every == 0 or index + 1 == total:
             entry = {"update": index + 1, "steps": steps, "seconds": time.perf_counter() - started}
-            entry |= {"training_cost": np.mean(costs).item(), "validation_cost": validate(learner.network)}
+            entry |= {
+                "training_cost": np.mean(costs).item(),
+                "validation_cost": validate(learner.network),
+            }
             run.record(learner, entry)
             bar.set_postfix(validation_cost=f"{entry['validation_cost']:.2f}")
             costs.clear()

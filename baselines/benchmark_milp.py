@@ -1,4 +1,4 @@
-"""How close `milp` brings plan and bound, and how fast, on test seeds. Run it on an idle machine."""
+"""How close `milp` brings plan and bound, and how fast, on test seeds. Needs an idle machine."""
 
 import argparse
 import resource
@@ -70,7 +70,7 @@ def main() -> None:
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
     text += (
-        f"\n`milp-paper` ran on {'CBC' if cbc_path() else 'HiGHS'}. The whole run peaked at no more "
+        f"\n`milp-paper` ran on {'CBC' if cbc_path() else 'HiGHS'}. The run peaked at no more "
         f"than {peak_kb * 1024 / 1e6:,.0f} MB.\n{machine('highspy', 'pulp', 'numba')}"
     )
     publish(text, "solvers.md", "milp", arguments.write)

@@ -56,9 +56,7 @@ def main() -> None:
             instance, "milp", arguments.solver_seed, arguments.time_limit, gap=arguments.gap
         )
         records[seed] = new = {"seed": seed} | improved(old, instance, solution)
-        tqdm.write(
-            f"{instance.name}: {new['total']:.3f}, bound {new['bound']:.3f}, {solution.seconds:.1f} s"
-        )
+        tqdm.write(f"{instance.name}: {new['total']:.3f}, bound {new['bound']:.3f}")
         lines = ",\n".join(
             json.dumps(records[key], separators=(",", ":")) for key in sorted(records)
         )

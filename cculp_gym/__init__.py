@@ -13,14 +13,18 @@ from cculp_gym.evaluation.frozen import best_known
 from cculp_gym.evaluation.runner import evaluate
 from cculp_gym.evaluation.sensitivity import sensitivity
 from cculp_gym.evaluation.tables import format_results
-from cculp_gym.files.documents import load_instance, load_plan, save_instance, save_plan
+from cculp_gym.files.documents import load_plan, save_plan
+from cculp_gym.files.instances import load_instance, save_instance
 from cculp_gym.policies.base import Policy
 from cculp_gym.policies.registry import make_policy
 from cculp_gym.problem.errors import InputError, NoPlanError
 from cculp_gym.problem.generators import generate
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
+from cculp_gym.report.html import save_report
+from cculp_gym.report.load_sheet import save_load_sheet
 from cculp_gym.solvers.api import Solution, solve
+from cculp_gym.solvers.front import emissions_front
 from cculp_gym.thermal.montecarlo import stress_test
 from cculp_gym.thermal.scoring import Score, score
 from cculp_gym.thermal.traces import simulate
@@ -39,6 +43,7 @@ __all__ = [
     "Solution",
     "Uncertainty",
     "best_known",
+    "emissions_front",
     "evaluate",
     "format_results",
     "functional",
@@ -48,7 +53,9 @@ __all__ = [
     "make_policy",
     "play",
     "save_instance",
+    "save_load_sheet",
     "save_plan",
+    "save_report",
     "score",
     "sensitivity",
     "simulate",

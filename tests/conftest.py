@@ -8,6 +8,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def evaluate_in_process_unless_asked():
+    """Starting workers takes seconds; test_sweeps.py and the script's own test do start them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cculp_gym.evaluation.runner._cores", lambda: 0)
+        yield
+
+
 @pytest.fixture(scope="session")
 def urban():
     return cc.load_instance(DATA / "urban.json")

@@ -59,7 +59,8 @@ def test_evaluate_takes_a_users_module_and_keeps_its_prints_out_of_the_json(ccul
         "def act(observation, mask):\n    print('hi')\n    return mask.argmax()\n"
     )
     status, printed, _ = cculp(
-        "evaluate --scale small --seeds 1-2 --json -o r.tex --policies ffd,my_rule:act,my_rule.py:act"
+        "evaluate --scale small --seeds 1-2 --json -o r.tex "
+        "--policies ffd,my_rule:act,my_rule.py:act"
     )
     rows = json.loads(printed)
     assert (status, len(rows), rows[1]["total"]) == (0, 6, rows[2]["total"])
@@ -85,6 +86,8 @@ def test_a_failed_policy_fails_the_command_but_not_the_table(cculp):
         ("solve cut.json", "cut short"),
         ("solve i.json --solver mlp", "did you mean 'milp'"),
         ("solve i.json --time-limit -1", "time_limit must be above 0"),
+        ("solve i.json -o plan.pdf", "-o saves the plan"),
+        ("solve i.json --setup s.toml", "goes with an order sheet"),
         ("solve i.json -o i.json", "would replace the input"),
         ("solve i.json -o nowhere/p.json", "there is no folder nowhere"),
         ("score i.json i.json", "unknown key"),
@@ -103,6 +106,26 @@ def test_bad_input_gets_one_message_and_exit_2(cculp, tmp_path, line, message):
     assert (status, printed) == (2, "")
     assert errors.startswith("cculp: error: ")
     assert message in errors
+
+
+def test_init_leads_to_a_plan_a_load_sheet_and_a_report(cculp, tmp_path):
+    assert cculp("init")[0] == 0
+    status, printed, _ = cculp(
+        "solve orders.csv --setup setup.toml --gap 1 -o p.json -o l.xlsx -o r.html"
+    )
+    assert status == 0
+    assert "too warm: 0.00%, too cold: 0.00%" in printed
+    assert "saving against FFD" in printed
+    assert all((tmp_path / name).stat().st_size for name in ("l.xlsx", "r.html"))
+    assert cculp("score orders.csv p.json --setup setup.toml")[1] in printed
+    assert "would be replaced" in cculp("init")[2]
+
+
+def test_front(cculp):
+    cc.save_instance(cc.generate("small", 1), "i.json")
+    cheapest, *_, cleanest = json.loads(cculp("front i.json --json")[1])
+    assert cheapest["emissions_kg"] > cleanest["emissions_kg"]
+    assert f"{cleanest['cost']:,.2f}" in cculp("front i.json")[1]
 
 
 def test_the_script_prints_the_comparison(tmp_path):

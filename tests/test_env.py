@@ -172,8 +172,10 @@ def test_an_instance_from_options_stays_until_a_seeded_reset(urban):
     steps = run_episode(env, random_legal(0), options={"instance": DATA / "urban.json"})
     assert len(steps) == 51
     assert all(observation in space for observation, _, _ in steps)
-    assert env.reset() and env.unwrapped.instance == urban
-    assert env.reset(seed=1) and env.unwrapped.instance == cc.generate("large", 1)
+    env.reset()
+    assert env.unwrapped.instance == urban
+    env.reset(seed=1)
+    assert env.unwrapped.instance == cc.generate("large", 1)
 
 
 def test_an_instance_too_large_for_the_spaces_changes_them_with_a_warning(fleet):

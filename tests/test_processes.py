@@ -22,7 +22,8 @@ def test_importing_and_making_envs_starts_nothing_and_sets_nothing():
 import os, random, sys, gymnasium as gym, jax, numpy as np
 from jax._src import xla_bridge
 def settings():
-    return dict(os.environ), dict(jax.config.values), random.getstate(), np.random.get_state()[1].tolist()
+    generators = random.getstate(), np.random.get_state()[1].tolist()
+    return dict(os.environ), dict(jax.config.values), generators
 before = settings()
 import cculp_gym as cc
 gym.make("CCULP-v0"), gym.make_vec("CCULP-v0", 2), gym.make("CCULP-v0", instance=cc.generate())

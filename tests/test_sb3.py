@@ -64,7 +64,9 @@ def test_algorithms_train_as_they_come_and_their_files_evaluate(name, batched, t
 
 
 def test_large_masks_hold_behind_wrappers_in_training_and_evaluation():
-    env = VecNormalize(make_vec_env(n_envs=2, seed=0, scale="large", skus=400, strict=True), norm_obs=False)
+    env = VecNormalize(
+        make_vec_env(n_envs=2, seed=0, scale="large", skus=400, strict=True), norm_obs=False
+    )
     model = contrib.MaskablePPO("MultiInputPolicy", env, seed=0, **SHORT).learn(48)
     assert evaluate_policy(model, env, 1, return_episode_rewards=True)[1] == [400]
 

@@ -82,7 +82,9 @@ def test_a_unit_with_no_setpoint_settles_where_leak_equals_derated_cooling(ambie
 def test_overlapping_stops_open_one_door():
     stops = [dict(at_min=1.5, door_min=2), dict(at_min=2, door_min=1.25)]
     physics = cost_table(tiny([sku("a")], vehicles=[vehicle("truck", stops=stops)])).physics
-    np.testing.assert_allclose(in_float64(simulator.door_minutes, physics)[:5, 0], [0, 0.5, 1, 0.75, 0])
+    np.testing.assert_allclose(
+        in_float64(simulator.door_minutes, physics)[:5, 0], [0, 0.5, 1, 0.75, 0]
+    )
 
 
 def test_constant_temperature_gives_the_q10_closed_form():

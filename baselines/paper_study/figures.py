@@ -36,7 +36,7 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def figure_1(runs: Runs) -> Figure:
-    """The meat that ends up warmest under FFD, on the first Medium seed where FFD lets any spoil."""
+    """The meat that gets warmest under FFD, on the first Medium seed where FFD has a violation."""
     index = int((runs.scores("medium", "ffd", "violation_rate") > 0).argmax())
     instance = runs.instances["medium"][index]
     traces = {

@@ -84,8 +84,8 @@ def compare_plans(runs: Runs, effort: Effort) -> str:
         body.append(row)
     plans = ["TAHA", "robust", "robust - TAHA"]
     return markdown_table(["Scenario", "Mean: nominal", *plans, "CVaR: nominal", *plans], body) + (
-        f"\nTotals on Large with the `paper` preset, seeds 1 to {effort.few_seeds}. Robust plans come "
-        f"from `milp` on {planned} trips in at most {effort.time_limit_s:g} s, for the mean or for "
-        f"CVaR at {CVAR_LEVEL}. All plans are judged on {fresh} fresh trips. Differences are paired, "
-        "± a 95% confidence interval.\n"
+        f"\nTotals on Large with the `paper` preset, seeds 1 to {effort.few_seeds}. Robust plans "
+        f"come from `milp` on {planned} trips in at most {effort.time_limit_s:g} s, for the mean "
+        f"or for CVaR at {CVAR_LEVEL}. All plans are judged on {fresh} fresh trips. Differences "
+        "are paired, ± a 95% confidence interval.\n"
     )

@@ -77,9 +77,7 @@ def sweeps(effort: Effort) -> dict[str, Sweep]:
         with warnings.catch_warnings():
             # Worn cardboard falls just short of the paper's own rule for the step.
             warnings.filterwarnings("ignore", ".*step_min 1 is above a tenth")
-            rows = cc.sensitivity(
-                policies, parameter, values, "medium", seeds, **settings
-            )
+            rows = cc.sensitivity(policies, parameter, values, "medium", seeds, **settings)
         totals = np.reshape([row["total"] for row in rows], (len(values), len(policies), -1)).mean(
             2
         )

@@ -8,10 +8,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import cculp_gym
-from cculp_gym.cli import evaluate, generate, score, solve
+from cculp_gym.cli import evaluate, front, generate, init, score, solve
 from cculp_gym.problem.errors import InputError
 
-_COMMANDS = {"generate": generate, "solve": solve, "score": score, "evaluate": evaluate}
+_COMMANDS = {
+    "init": init,
+    "generate": generate,
+    "solve": solve,
+    "score": score,
+    "front": front,
+    "evaluate": evaluate,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -45,6 +45,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="also save as " + ", ".join(_FORMAT_OF_SUFFIX)
     )
+    parser.add_argument(
+        "--journal",
+        metavar="FILE",
+        help="save results as they finish, and resume from them (default: OUTPUT.journal)",
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, help="default: one per core; 0 runs in this process")
+    where.add_argument(
+        "--ray", nargs="?", const="auto", metavar="ADDRESS", help="run on a Ray cluster"
+    )
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
 
 
@@ -53,6 +63,8 @@ def run(arguments: argparse.Namespace) -> int:
     policies = baselines(arguments.env) if given is None else _listed(given)
     style = "json" if arguments.json else arguments.format or "markdown"
     options.require_writable(arguments.output)
+    own_journal = None if arguments.output is None else f"{arguments.output}.journal"
+    journal = arguments.journal or own_journal
     if arguments.versus is not None:
         require_known("--versus policy", arguments.versus, policies)
     # A user's policy may print, and standard output is for the results alone.
@@ -65,14 +77,20 @@ def run(arguments: argparse.Namespace) -> int:
             preset=arguments.preset,
             time_limit=arguments.time_limit,
             bounds=not arguments.no_bounds,
+            workers=arguments.workers,
+            ray=arguments.ray,
+            journal=journal,
             progress=not arguments.quiet,
             **options.overrides(arguments),
         )
-    print(format_results(rows, style, arguments.versus), end="")
     if arguments.output is not None:
         saved_style = _FORMAT_OF_SUFFIX.get(Path(arguments.output).suffix.lower(), style)
         write_atomically(arguments.output, format_results(rows, saved_style, arguments.versus))
     failed = [row for row in rows if "error" in row]
+    if journal and not arguments.journal and not failed:
+        # All of it is in the output now, and it must not answer for a later, changed policy.
+        Path(journal).unlink()
+    print(format_results(rows, style, arguments.versus), end="")
     for row in failed:
         place = f"{row['policy']} on {row['scale']} seed {row['seed']}"
         print(f"cculp: error: {place} failed: {row['error']}", file=sys.stderr)

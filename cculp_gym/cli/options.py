@@ -7,10 +7,13 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from cculp_gym.files.instances import load_instance
 from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators import DEFAULT_ENV, GENERATORS
 from cculp_gym.problem.generators.settings import OVERRIDES, PRESETS
-from cculp_gym.thermal.scoring import Score
+from cculp_gym.problem.instance import Instance
+from cculp_gym.report.summary import notes_text
+from cculp_gym.solvers.registry import SOLVERS
 
 
 def add_generator_options(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +26,26 @@ def add_generator_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="override a generator value; may be repeated. Names: " + ", ".join(OVERRIDES),
     )
+
+
+def add_instance_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="an order sheet (CSV, XLSX) or a JSON instance"
+    )
+    parser.add_argument("--setup", metavar="TOML", help="for an order sheet; see cculp init")
+
+
+def instance(arguments: argparse.Namespace, show_notes: bool = True) -> Instance:
+    loaded = load_instance(arguments.file, arguments.setup)
+    if show_notes and loaded.notes:
+        print(notes_text(loaded.notes), file=sys.stderr)
+    return loaded
+
+
+def add_solver_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--solver", default="milp", help=", ".join(SOLVERS) + " (default: milp)")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--time-limit", type=float, metavar="S", help="default for milp: 10")
 
 
 def add_json_option(parser: Any) -> None:
@@ -62,19 +85,3 @@ def require_writable(output: str | None, *inputs: str | None) -> None:
 def print_json(value: Any) -> None:
     json.dump(value, sys.stdout, indent=1, allow_nan=False)
     print()
-
-
-def print_score(score: Score) -> None:
-    for name, amount in [
-        *score.cost.items(),
-        ("floor", score.floor),
-        ("avoidable", score.avoidable),
-    ]:
-        print(f"{name:<12}{amount:>14,.2f}")
-    print(
-        f"boxes: {score.boxes} ({score.utilisation:.0%} full), pallets: {score.pallets}, "
-        f"vehicles: {score.vehicles}, emissions: {score.emissions_kg:.1f} kg CO2e\n"
-        f"SKU-minutes too warm: {score.violation_rate:.2%}, too cold: {score.cold_rate:.2%}"
-    )
-    if score.left_behind:
-        print(f"SKUs left behind: {score.left_behind}, charged under penalty")

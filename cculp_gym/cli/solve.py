@@ -1,69 +1,82 @@
-"""Plan an instance."""
+"""Plan an order sheet or an instance."""
 
 import argparse
 import dataclasses
+from pathlib import Path
 
 from cculp_gym.cli import options
-from cculp_gym.drawing import render_load
-from cculp_gym.files.documents import load_instance, save_plan
-from cculp_gym.problem.packing import to_packing
+from cculp_gym.files.documents import save_plan
+from cculp_gym.problem.errors import InputError
+from cculp_gym.report import load_sheet
+from cculp_gym.report.findings import gather_findings
+from cculp_gym.report.html import save_report
+from cculp_gym.report.summary import summary_text
 from cculp_gym.solvers.api import solve
-from cculp_gym.solvers.registry import SOLVERS
-from cculp_gym.thermal.table import cost_table
 from cculp_gym.thermal.uncertainty import Uncertainty
 
 _UNCERTAINTIES = tuple(spec.name for spec in dataclasses.fields(Uncertainty))
+_OUTPUTS = "the plan (.json), a load sheet (.csv or .xlsx) or a report (.html)"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the instance")
-    parser.add_argument("--solver", default="milp", help=", ".join(SOLVERS) + " (default: milp)")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--time-limit", type=float, metavar="S", help="default for milp: 10")
-    parser.add_argument("--gap", type=float, default=0, help="milp stops this close to its bound")
-    parser.add_argument(
+    add = parser.add_argument
+    options.add_instance_options(parser)
+    options.add_solver_options(parser)
+    add("--gap", type=float, default=0, help="milp stops this close to its bound")
+    add(
         "--uncertain",
         action="append",
         default=[],
         metavar="NAME=VALUE",
         help="plan against sampled trips; may be repeated. Names: " + ", ".join(_UNCERTAINTIES),
     )
-    parser.add_argument(
-        "--cvar",
-        type=float,
-        default=0,
-        metavar="LEVEL",
-        help="0.9 plans for the dearest tenth of trips",
+    add("--cvar", type=float, default=0, metavar="LEVEL", help="0.9 plans for the dearest tenth")
+    add("--samples", type=int, default=200, help="trips to sample (default: 200)")
+    add(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"save {_OUTPUTS}; may be repeated",
     )
-    parser.add_argument("--samples", type=int, default=200, help="trips to sample (default: 200)")
-    parser.add_argument("-o", "--output", metavar="PLAN", help="also save the plan as JSON")
     options.add_json_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options.require_writable(arguments.output, arguments.file)
-    instance = load_instance(arguments.file)
+    outputs = {path: Path(path).suffix.lower() for path in arguments.output}
+    for path, suffix in outputs.items():
+        options.require_writable(path, arguments.file, arguments.setup)
+        if suffix not in (".json", ".html", *load_sheet.SUFFIXES):
+            raise InputError(f"cannot write {path}: -o saves {_OUTPUTS}")
+    instance = options.instance(arguments, show_notes=arguments.json)
     spreads = options.numbers_by_name("--uncertain", arguments.uncertain, _UNCERTAINTIES)
+    uncertainty = Uncertainty(**spreads) if spreads else None
     solution = solve(
         instance,
         arguments.solver,
         arguments.seed,
         arguments.time_limit,
         gap=arguments.gap,
-        uncertainty=Uncertainty(**spreads) if spreads else None,
+        uncertainty=uncertainty,
         cvar=arguments.cvar,
         samples=arguments.samples,
     )
+    # Files first: printing ends the command if its reader has gone.
+    for path, suffix in outputs.items():
+        if suffix == ".json":
+            save_plan(solution.plan, path)
+        elif suffix == ".html":
+            save_report(instance, solution, path, uncertainty)
+        else:
+            load_sheet.save_load_sheet(instance, solution.plan, path)
     if arguments.json:
         options.print_json(solution.to_dict())
-    else:
-        print(render_load(cost_table(instance), to_packing(instance, solution.plan), "ansi"))
-        options.print_score(solution.score)
-        if spreads:
-            measure = f"CVaR at {arguments.cvar:g}" if arguments.cvar else "mean total"
-            print(f"{measure} over {arguments.samples} sampled trips: {solution.objective:,.2f}")
-        bound = "" if solution.bound is None else f", bound {solution.bound:,.2f}"
-        print(f"{solution.solver}: {solution.status}{bound}, {solution.seconds:.2f} s")
-    if arguments.output is not None:
-        save_plan(solution.plan, arguments.output)
+        return 0
+    print(summary_text(gather_findings(instance, solution)))
+    if spreads:
+        measure = f"CVaR at {arguments.cvar:g}" if arguments.cvar else "mean total"
+        print(f"{measure} over {arguments.samples} sampled trips: {solution.objective:,.2f}")
+    for path in outputs:
+        print(f"wrote {path}")
     return 0

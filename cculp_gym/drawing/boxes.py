@@ -8,6 +8,8 @@ from cculp_gym.problem.packing import LEFT_BEHIND, Packing
 from cculp_gym.thermal.scoring import sku_entries
 from cculp_gym.thermal.table import CostTable
 
+TYPE_COLOURS = ("#dfbf8e", "#a5d2ec", "#86c6a8", "#d4b3e3", "#f0d264", "#bdbdbd")
+
 
 @dataclasses.dataclass(frozen=True)
 class BoxView:

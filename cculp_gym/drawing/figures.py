@@ -11,12 +11,11 @@ from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from cculp_gym.drawing.boxes import BoxView, box_views, headline
+from cculp_gym.drawing.boxes import TYPE_COLOURS, BoxView, box_views, headline
 from cculp_gym.problem.packing import Packing, slot_names
 from cculp_gym.thermal.table import CostTable
 from cculp_gym.thermal.traces import trace_packing
 
-TYPE_COLOURS = ("#d2a86a", "#8fc7e8", "#5fae8b", "#c9a0dc", "#f0d264", "#a9a9a9")
 CATEGORY_COLOURS = ("#b2432f", "#3b6fb6", "#3f8f3f", "#8a56a8", "#c77c11", "#168a8a")
 TOO_WARM, TOO_COLD = "#d7191c", "#1f4fd8"
 # Names are the user's text, so a dollar sign in one must not start a formula.

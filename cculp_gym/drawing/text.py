@@ -36,10 +36,11 @@ def _box_line(table: CostTable, box: BoxView) -> str:
     kinds = table.instance.container_types
     name = kinds[box.box_type].name.ljust(max(len(kind.name) for kind in kinds))
     bar = ("#" * round(_BAR_WIDTH * box.volume_share)).ljust(_BAR_WIDTH, ".")
+    skus = [table.instance.skus[index] for index in box.skus]
     faults = [("warm", box.warm_min), ("cold", box.cold_min)]
     notes = "".join(f", too {what} {minutes:g} min" for what, minutes in faults if minutes)
     return (
         f"    box {box.number:<3} {name} [{bar}] {box.volume_share:4.0%} volume "
         f"{box.weight_share:4.0%} weight, peak {box.peak_c:4.1f} °C{notes}: "
-        + " ".join(table.instance.skus[sku].id for sku in box.skus)
+        + ", ".join(f"{sku.units} x {sku.product}" if sku.product else sku.id for sku in skus)
     )

@@ -14,7 +14,9 @@ from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.observation import observation_space
 from cculp_gym.env.state import State, TimeStep
-from cculp_gym.files.documents import as_instance
+from cculp_gym.files.atomic import PathLike
+from cculp_gym.files.instances import as_instance
+from cculp_gym.files.orders.history import history_generator
 from cculp_gym.problem.arrays import LARGEST_INT32, Array, Physics, Task, narrowed, to_arrays
 from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators import GENERATORS, ONLINE_ENV, make_generator
@@ -28,7 +30,7 @@ from cculp_gym.thermal.fork_guard import refuse_forked_jax
 from cculp_gym.thermal.table import CostTable, cost_table, exact_exposure
 
 REWARDS = ("dense", "sparse")
-_ARGUMENTS = ("scale", "preset", "instance", "reward", *OVERRIDES)
+_ARGUMENTS = ("scale", "preset", "instance", "orders", "setup", "reward", *OVERRIDES)
 _SHELL_ARGUMENTS = ("strict", "render_mode")
 
 _start = jax.jit(dynamics.start, static_argnames="layout")
@@ -129,7 +131,9 @@ class Core:
         return dataclasses.replace(self, layout=layout, instance=instance)
 
     def _table_of(self, instance: Instance) -> CostTable:
-        return cost_table(instance, merge_vehicles=GENERATORS[self.env_id].merges_vehicles)
+        source = self.generator if self.instance is None else None
+        merges = (source or GENERATORS[self.env_id]).merges_vehicles
+        return cost_table(instance, merge_vehicles=merges)
 
 
 def build_core(
@@ -138,6 +142,8 @@ def build_core(
     scale: str | None = None,
     preset: str | None = None,
     instance: Any = None,
+    orders: PathLike | None = None,
+    setup: PathLike | None = None,
     reward: str = "dense",
     **overrides: Any,
 ) -> Core:
@@ -147,11 +153,17 @@ def build_core(
         if name in _SHELL_ARGUMENTS:
             raise InputError(f"{name} belongs to the Gymnasium envs, not to the functional core")
         require_known("argument", name, _ARGUMENTS + _SHELL_ARGUMENTS)
+    if setup is not None and orders is None:
+        raise InputError("setup goes with orders; for one instance, use load_instance(path, setup)")
     if instance is None:
         generator = make_generator(env_id, scale, preset, overrides)
+        if orders is not None:
+            if unused := sorted({*overrides, *(["preset"] if preset else [])} - {"skus"}):
+                raise InputError(f"with orders, {', '.join(unused)} must come from the setup file")
+            generator = history_generator(orders, setup, generator.settings)
         layout = Layout.of(generator.template[1], online=env_id == ONLINE_ENV)
         return Core(env_id, layout, reward == "sparse", generator)
-    given = {"scale": scale, "preset": preset, **overrides}
+    given = {"scale": scale, "orders": orders, "preset": preset, **overrides}
     if clashing := [name for name, value in given.items() if value is not None]:
         raise InputError(f"{', '.join(clashing)} cannot be set along with a fixed instance")
     instance = as_instance(instance)

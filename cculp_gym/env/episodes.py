@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cculp_gym.env.core import Core
-from cculp_gym.files.documents import as_instance
+from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.errors import InputError, require_known
 
 # Episodes that were given no seed draw one from here up, so they never meet a benchmark seed.

@@ -1,60 +1,20 @@
 """Policies over scales and seeds, as one row for each episode."""
 
-import dataclasses
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import gymnasium as gym
 from tqdm import tqdm
 
-from cculp_gym.evaluation import frozen
-from cculp_gym.evaluation.episode import play
-from cculp_gym.files.documents import FORMAT
-from cculp_gym.policies.base import Policy
-from cculp_gym.policies.registry import make_policy
-from cculp_gym.policies.replay import SolverPolicy
-from cculp_gym.problem.errors import InputError, require_seed
-from cculp_gym.problem.generators import DEFAULT_ENV, FLEET_ENV, ONLINE_ENV, make_generator
+from cculp_gym.evaluation import executors, frozen
+from cculp_gym.evaluation.jobs import Job, Row, Suite, file_digest
+from cculp_gym.evaluation.journal import Journal
+from cculp_gym.files.atomic import PathLike
+from cculp_gym.policies.registry import check_policy
+from cculp_gym.problem.errors import InputError, require_number, require_seed
+from cculp_gym.problem.generators import DEFAULT_ENV, ONLINE_ENV, generate
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE
-from cculp_gym.solvers.common import Deadline
-from cculp_gym.thermal.table import cost_table
-
-Row = dict[str, Any]
-
-# Marks an offline solver in a table of the online env: it saw the future, so it is no rival.
-HINDSIGHT = " (hindsight)"
-# For a seed with no stored bound, when no policy proves one either.
-_BOUND_TIME_LIMIT_S = 5
-
-
-@dataclasses.dataclass(frozen=True)
-class Suite:
-    """One stream of generated instances."""
-
-    env: str
-    scale: str
-    preset: str | None
-    overrides: dict[str, Any]
-
-    def make_env(self) -> gym.Env:
-        return gym.make(self.env, scale=self.scale, preset=self.preset, **self.overrides)
-
-    def stored(self, seed: int) -> dict[str, Any] | None:
-        return (
-            None
-            if self.overrides
-            else frozen.stored_record(self.env, self.scale, self.preset, seed)
-        )
-
-    def computed_bound(self, seed: int) -> float:
-        from cculp_gym.solvers.milp import bound_only
-        from cculp_gym.solvers.registry import load_solver
-
-        load_solver("greedy")
-        generator = make_generator(self.env, self.scale, self.preset, self.overrides)
-        table = cost_table(generator.instance(seed))
-        return table.floor + bound_only(table.task, Deadline(_BOUND_TIME_LIMIT_S))
+from cculp_gym.solvers.api import require_time_limit
 
 
 def evaluate(
@@ -66,39 +26,92 @@ def evaluate(
     preset: str | None = None,
     time_limit: float | None = None,
     bounds: bool = True,
+    workers: int | None = None,
+    ray: str | None = None,
+    journal: PathLike | None = None,
     progress: bool = False,
     **overrides: Any,
 ) -> list[Row]:
     """Play each policy on each seed through the Gymnasium env.
 
     `policies` is a list of what `make_policy` takes, or a dict of such by label, and by default
-    the env's baselines. `seeds` may name
-    a set: "test", "validation" or "tuning". A policy that raises gets a row with an `error`.
+    the env's baselines. `seeds` may name a set: "test", "validation" or "tuning". A policy that
+    fails gets a row with an `error`.
+
+    Episodes run in `workers` processes (one per core by default; 0 means this process), or on the
+    Ray cluster at the address `ray`. Results already in the file `journal` are not run again.
     """
-    scales = [scale] if isinstance(scale, str) else list(scale)
-    suites = [Suite(env, name, preset, overrides) for name in dict.fromkeys(scales)]
-    for suite in suites:
-        make_generator(env, suite.scale, preset, overrides)
+    require_time_limit(time_limit)
+    workers = _cores() if workers is None else workers
+    require_number("workers", workers, at_least=0, whole=True)
+    scales = list(dict.fromkeys([scale] if isinstance(scale, str) else scale))
+    for name in scales:
+        generate(name, preset=preset, env=env, **overrides)
+    plain = {name: float(value) for name, value in overrides.items() if value is not None}
     seeds = seeds if isinstance(seeds, str) else _checked_seeds(seeds)
     cases = [
-        (suite, frozen.named_seeds(seeds, suite.scale) if isinstance(seeds, str) else seeds)
-        for suite in suites
+        (Suite(env, name, preset, plain), seed)
+        for name in scales
+        for seed in (frozen.named_seeds(seeds, name) if isinstance(seeds, str) else seeds)
     ]
-    policies = baselines(env) if policies is None else policies
-    players = {label: make_policy(spec, time_limit) for label, spec in labelled(policies).items()}
-    rows: list[Row] = []
-    episodes = len(players) * sum(len(suite_seeds) for _, suite_seeds in cases)
-    with tqdm(total=episodes, disable=not progress, unit="episode", leave=False) as bar:
-        for suite, suite_seeds in cases:
-            gym_env = suite.make_env()
-            for seed in suite_seeds:
-                group = []
-                for label, policy in players.items():
-                    bar.set_description(f"{suite.scale} {seed} {label}", refresh=False)
-                    group.append(episode_row(suite, gym_env, label, policy, seed))
-                    bar.update()
-                rows += with_bound(suite, seed, group, bounds)
+    specs = labelled(baselines(env) if policies is None else policies)
+    for spec in specs.values():
+        check_policy(spec)
+    digests = {label: file_digest(spec) for label, spec in specs.items()}
+    book = Journal(journal)
+
+    def results(jobs: list[Job], what: str) -> dict[str, Row]:
+        rows = {job.key: book.finished[job.key] for job in jobs if job.key in book.finished}
+        if not (due := [job for job in jobs if job.key not in rows]):
+            return rows
+        if ray is not None:
+            running = executors.run_on_ray(due, ray)
+        else:
+            running = (
+                executors.run_in_processes(due, int(workers))
+                if workers
+                else executors.run_here(due)
+            )
+        for job, row in tqdm(
+            running,
+            total=len(jobs),
+            initial=len(rows),
+            unit=what,
+            leave=False,
+            disable=not progress,
+        ):
+            book.add(job, row)
+            rows[job.key] = row
+        return rows
+
+    groups = [
+        [Job(suite, seed, label, spec, time_limit, digests[label]) for label, spec in specs.items()]
+        for suite, seed in cases
+    ]
+    played = results([job for group in groups for job in group], "episode")
+    sources = [
+        [suite.stored(seed), *(played[job.key] for job in group)]
+        for (suite, seed), group in zip(cases, groups, strict=True)
+    ]
+    unbounded = [
+        Job(*case) for case, known in zip(cases, sources, strict=True) if _best_bound(known) is None
+    ]
+    computed = results(unbounded if bounds else [], "bound")
+    rows = []
+    for case, (stored, *own) in zip(cases, sources, strict=True):
+        bound = _best_bound([stored, *own, computed.get(Job(*case).key, {})])
+        rows += [row | {"bound": bound, "best_known": stored.get("total")} for row in own]
     return rows
+
+
+def _cores() -> int:
+    import loky
+
+    return int(loky.cpu_count())
+
+
+def _best_bound(sources: list[Row]) -> float | None:
+    return max((one["bound"] for one in sources if one.get("bound") is not None), default=None)
 
 
 def baselines(env: str) -> list[str]:
@@ -132,25 +145,3 @@ def _checked_seeds(seeds: Iterable[int]) -> list[int]:
     if not checked or len(set(checked)) < len(checked):
         raise InputError("seeds must hold at least one seed, and none twice")
     return checked
-
-
-def episode_row(suite: Suite, env: gym.Env, label: str, policy: Policy, seed: int) -> Row:
-    row: Row = {"format": FORMAT, **vars(suite), "policy": label, "seed": seed}
-    if isinstance(policy, SolverPolicy) and suite.env == ONLINE_ENV:
-        row["policy"] = label + HINDSIGHT
-        env = dataclasses.replace(suite, env=FLEET_ENV).make_env()
-    try:
-        played = play(env, policy, seed)
-    except Exception as error:
-        blank = dict.fromkeys(("total", "floor", "bound", "violation_rate", "seconds"))
-        return row | blank | {"error": f"{type(error).__name__}: {error}"}
-    names = ("bound", "seconds", "evaluations", "masked_actions")
-    return row | played.score.cost | played.score.metrics | {n: getattr(played, n) for n in names}
-
-
-def with_bound(suite: Suite, seed: int, rows: list[Row], compute: bool) -> list[Row]:
-    """Give the rows of one instance the best bound on it, and its best-known total."""
-    stored = suite.stored(seed) or {}
-    known = [source["bound"] for source in [stored, *rows] if source.get("bound") is not None]
-    bound = max(known) if known else suite.computed_bound(seed) if compute else None
-    return [row | {"bound": bound, "best_known": stored.get("total")} for row in rows]

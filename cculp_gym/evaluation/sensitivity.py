@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from cculp_gym.evaluation.episode import play
-from cculp_gym.evaluation.runner import Row, Suite, labelled
+from cculp_gym.evaluation.jobs import Row, Suite
+from cculp_gym.evaluation.runner import labelled
 from cculp_gym.policies.registry import make_policy
 from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators import DEFAULT_ENV, generate

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cculp_gym.evaluation.runner import HINDSIGHT, Row
+from cculp_gym.evaluation.jobs import HINDSIGHT, Row
 from cculp_gym.problem.errors import require_known
 
 CONFIDENCE = 0.95

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from cculp_gym.evaluation.runner import Row
+from cculp_gym.evaluation.jobs import Row
 from cculp_gym.evaluation.statistics import summarise
 from cculp_gym.problem.errors import require_known
 
@@ -77,9 +77,10 @@ def _legend(summaries: list[dict[str, Any]]) -> list[str]:
     preset = f", preset {first['preset']}" if first["preset"] else ""
     seeds = "/".join(dict.fromkeys(str(s["episodes"] + s["failed"]) for s in summaries))
     return [
-        f"{first['env']}{preset}: means over {seeds} seeds. Total, violation and spoilage are ± one "
-        "standard deviation.",
-        f"Gap to bound and difference from {versus} are paired by seed, ± a 95% confidence interval.",
+        f"{first['env']}{preset}: means over {seeds} seeds. Total, violation and spoilage are "
+        "± one standard deviation.",
+        f"Gap to bound and difference from {versus} are paired by seed, "
+        "± a 95% confidence interval.",
         "Gap % is the gap as a share of the bound on avoidable cost.",
     ]
 

@@ -10,16 +10,12 @@ from cculp_gym.files.atomic import PathLike, write_atomically
 from cculp_gym.files.json_text import json_text, read_json
 from cculp_gym.problem.errors import InputError, raise_faults, unknown
 from cculp_gym.problem.fields import REQUIRED, Record, place_in_list
-from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.plan import Plan
 
 FORMAT = 1
 
-Document = TypeVar("Document", Instance, Plan)
-
-
-def load_instance(path: PathLike) -> Instance:
-    return from_dict(Instance, read_json(path), str(path))
+Document = TypeVar("Document", Instance, Depot, Plan)
 
 
 def load_plan(path: PathLike) -> Plan:
@@ -30,28 +26,17 @@ def load_plan(path: PathLike) -> Plan:
     return from_dict(Plan, data, str(path))
 
 
-def save_instance(instance: Instance, path: PathLike) -> None:
-    write_atomically(path, json_text(to_dict(as_instance(instance))))
-
-
 def save_plan(plan: Plan, path: PathLike) -> None:
     write_atomically(path, json_text(to_dict(as_plan(plan))))
-
-
-def as_instance(given: Any) -> Instance:
-    """Accept an instance, its JSON form or its path."""
-    return (
-        load_instance(given) if isinstance(given, str | os.PathLike) else _coerce(Instance, given)
-    )
 
 
 def as_plan(given: Any) -> Plan:
     """Accept a plan, a solution that holds one, its JSON form or its path."""
     given = getattr(given, "plan", given)
-    return load_plan(given) if isinstance(given, str | os.PathLike) else _coerce(Plan, given)
+    return load_plan(given) if isinstance(given, str | os.PathLike) else coerce(Plan, given)
 
 
-def _coerce(kind: type[Document], given: Any) -> Document:
+def coerce(kind: type[Document], given: Any) -> Document:
     name = kind.__name__.lower()
     if isinstance(given, kind):
         return given
@@ -65,19 +50,19 @@ def _coerce(kind: type[Document], given: Any) -> Document:
 
 def to_dict(document: Instance | Plan) -> dict[str, Any]:
     """The JSON form, as plain dicts and lists. Optional keys at their default are left out."""
-    return {"format": FORMAT, **_plain(document)}
+    return {"format": FORMAT, **plain(document)}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, Record):
         defaults = value.__dataclass_fields__  # type: ignore[attr-defined]
         return {
-            name: _plain(item)
+            name: plain(item)
             for name, item in vars(value).items()
             if item != defaults[name].default
         }
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -88,7 +73,7 @@ def require_format(data: Any, source: str) -> None:
         raise InputError(f"{source}: missing key 'format'; add \"format\": {FORMAT}")
     if data["format"] != FORMAT or isinstance(data["format"], bool):
         raise InputError(
-            f"{source}: format is {data['format']!r}, but this release reads format {FORMAT}; "
+            f"{source}: format is {data['format']!r}, but this release reads the number {FORMAT}; "
             "a higher number needs a newer cculp-gym"
         )
 

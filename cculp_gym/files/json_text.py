@@ -1,30 +1,16 @@
 """JSON text in and out, with errors that name the place."""
 
 import json
+import re
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 from cculp_gym.files.atomic import PathLike
+from cculp_gym.files.text import read_text
 from cculp_gym.problem.errors import InputError
-
-MOST_FILE_BYTES = 64 * 2**20
-
-
-def read_bytes(path: PathLike) -> bytes:
-    try:
-        with Path(path).open("rb") as stream:
-            data = stream.read(MOST_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if len(data) > MOST_FILE_BYTES:
-        raise InputError(f"{path} is above the limit of {MOST_FILE_BYTES // 2**20} MB")
-    return data
 
 
 def read_json(path: PathLike) -> Any:
-    """Takes UTF-8, UTF-16 and UTF-32, with or without a byte-order mark."""
-
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entries = dict(pairs)
         if len(entries) < len(pairs):
@@ -34,24 +20,32 @@ def read_json(path: PathLike) -> Any:
             raise InputError(f"{path}: the key {key!r} stands twice in {place}")
         return entries
 
-    data = read_bytes(path)
+    text = read_text(path)
     try:
-        return json.loads(data, object_pairs_hook=without_repeats)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from error
+        return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
         ends_early = error.pos >= len(error.doc.rstrip()) or (
             not error.doc.rstrip().endswith("}") and error.doc.lstrip().startswith("{")
         )
         cause = "the file is empty or cut short" if ends_early else "not valid JSON"
-        raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: {cause} ({error.msg})"
-        ) from error
+        place = f"{path}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: {cause} ({_slip(error) or error.msg})") from error
     except InputError:
         raise
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path}: not valid JSON ({error})") from error
+
+
+def _slip(error: json.JSONDecodeError) -> str | None:
+    """Name the usual slips of editing by hand."""
+    before, after = error.doc[: error.pos].rstrip()[-2:], error.doc[error.pos : error.pos + 200]
+    if re.match(r",\s*[]}]", before[-1:] + after) or re.match(r",\s*[]}]", after):
+        return "no comma may follow the last entry"
+    if after.startswith(("//", "/*", "#")):
+        return "JSON has no comments"
+    if after.startswith(("'", "\u201c", "\u201d", "\u2018")):
+        return 'text needs straight double quotes (")'
+    return "numbers need a decimal point" if re.match(r"\d,\d", before + after) else None
 
 
 def json_text(value: Any) -> str:

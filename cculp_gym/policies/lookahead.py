@@ -11,7 +11,6 @@ from cculp_gym.policies.base import Observation, Policy
 from cculp_gym.problem.arrays import Task, to_arrays
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.generators import generate
-from cculp_gym.problem.generators.fleet import FleetGenerator
 from cculp_gym.problem.packing import NOT_YET_PLACED, Packing
 from cculp_gym.solvers import greedy
 from cculp_gym.solvers.common import Deadline
@@ -57,7 +56,7 @@ class Lookahead(Policy):
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
         layout, step = self._briefing.layout, len(self._played)
         self._come.append(self._read_sku(observation))
-        sampled = isinstance(self._briefing.generator, FleetGenerator)
+        sampled = self._briefing.generator is not None
         # Without a generator, start afresh each time that the SKUs seen have doubled.
         if step == 0 or (not sampled and step & (step + 1) == 0):
             self._futures = [self._new_future() for _ in range(self._count)]
@@ -97,9 +96,9 @@ class Lookahead(Policy):
 
     def _new_future(self) -> _Future:
         briefing, equipment = self._briefing, self._equipment
-        if isinstance(briefing.generator, FleetGenerator):
+        if briefing.generator is not None:
             skus = briefing.generator.sample_skus(briefing.depot, int(self._rng.integers(2**63)))
-            task = cost_table(briefing.depot.with_skus(skus), merge_vehicles=False).task
+            task = cost_table(briefing.depot.with_checked_skus(skus), merge_vehicles=False).task
             sku_ml, sku_g, cost = task[:3]
         else:
             picks = self._rng.integers(len(self._come), size=len(briefing.order))

@@ -27,6 +27,12 @@ _SOLVER_OPTIONS = ("gap", "uncertainty", "cvar", "samples")
 POLICIES = tuple(dict.fromkeys([*SOLVERS, *_CLASSES]))
 
 
+def check_policy(policy: Any) -> None:
+    """Raise now what `make_policy` would, but spare this process loading a built-in one."""
+    if not (isinstance(policy, str) and policy in POLICIES):
+        make_policy(policy)
+
+
 def make_policy(policy: Any, time_limit: float | None = None, **options: Any) -> Policy:
     """From a name, `module:callable`, an SB3 `.zip`, `.npz` weights, or a callable, model or plan.
 

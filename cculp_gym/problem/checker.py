@@ -78,6 +78,8 @@ def _pallet_faults(
         kind = kinds[box.type]
         inside = [skus[sku_id] for sku_id in box.skus if sku_id in skus]
         yield from _over(box_place, [sku.volume_l for sku in inside], "volume_l", kind.volume_l)
+        if box.units is not None and list(box.units) != [sku.units or 1 for sku in inside]:
+            yield f"{box_place}: units {list(box.units)} are not those of its SKUs"
         weights_kg = [sku.weight_kg for sku in inside]
         yield from _over(box_place, weights_kg, "max_weight_kg", kind.max_weight_kg)
     volumes_l = [kinds[box.type].volume_l for box in pallet.containers if box.type in kinds]

@@ -18,9 +18,10 @@ MOST_VEHICLES = 1_000
 MOST_CONTAINER_TYPES = 100
 MOST_SLOTS = 20_000
 MOST_STEPS = 100_000
+MOST_SKU_STEPS = 100_000_000
 
 
-def faults(depot: Depot, skus: Sequence[Sku] | None) -> list[str]:
+def faults(depot: Depot, skus: Sequence[Sku] | None, together: bool = True) -> list[str]:
     """What makes a depot, or a depot with these SKUs, impossible. Each field is already valid."""
     found = list(_size_faults(depot, skus))
     if found:
@@ -29,7 +30,8 @@ def faults(depot: Depot, skus: Sequence[Sku] | None) -> list[str]:
     if skus is not None:
         found += _sku_faults(depot, skus)
         # A fleet's shortfall means little while one SKU is wrong.
-        found = found or list(_fleet_faults(depot, skus))
+        if together and not found:
+            found += _fleet_faults(depot, skus)
     return found
 
 
@@ -54,6 +56,8 @@ def _size_faults(depot: Depot, skus: Sequence[Sku] | None) -> Iterator[str]:
             yield f"{name} must have 1 to {most:,} entries, got {len(entries):,}"
     if depot.route_min > MOST_STEPS * depot.step_min:
         yield f"route_min / step_min is above the limit of {MOST_STEPS:,} time steps"
+    elif len(skus or ()) * depot.steps > MOST_SKU_STEPS:
+        yield f"SKUs times time steps is above the limit of {MOST_SKU_STEPS:,}; raise step_min"
     slots = sum(depot.slot_count(vehicle) for vehicle in depot.vehicles)
     if slots > MOST_SLOTS:
         yield (

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,6 +13,8 @@ Rule = Callable[[Any], str | None]
 REQUIRED: Any = dataclasses.MISSING
 # Far above any real value, and far below where float32 sums overflow.
 LARGEST_NUMBER = 1e15
+# Terminals act on these, and XML and UTF-8 cannot hold them.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def ruled(rule: Rule, default: Any = REQUIRED) -> Any:
@@ -45,9 +48,9 @@ def celsius(default: Any = REQUIRED) -> Any:
 
 
 def text_fault(value: Any) -> str | None:
-    if isinstance(value, str) and value.strip():
-        return None
-    return f"must be text that is not empty, got {value!r}"
+    if not isinstance(value, str) or not value.strip():
+        return f"must be text that is not empty, got {value!r}"
+    return f"must hold no control characters, got {value!r}" if _CONTROL.search(value) else None
 
 
 def text(default: Any = REQUIRED) -> Any:
@@ -70,6 +73,12 @@ def list_of(rule: Rule, default: Any = REQUIRED, *, may_be_empty: bool = False) 
         return next(faults, None)
 
     return ruled(list_fault, default)
+
+
+def remarks() -> Any:
+    """Lines of text that play no part in equality."""
+    rule = list_of(text_fault, may_be_empty=True).metadata
+    return dataclasses.field(default=(), compare=False, metadata=rule)
 
 
 def record(kind: type) -> Any:

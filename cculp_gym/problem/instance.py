@@ -20,6 +20,7 @@ from cculp_gym.problem.fields import (
     positive,
     record,
     records,
+    remarks,
     text,
     text_fault,
 )
@@ -94,6 +95,9 @@ class Sku(Record):
     reference_c: float = celsius()
     unload_min: float | None = amount(None)
     vehicles: tuple[str, ...] | None = list_of(text_fault, None)
+    # For a SKU from an order sheet: the line's product, and how many of its units this is.
+    product: str | None = text(None)
+    units: int | None = number(None, at_least=1, whole=True)
 
 
 def _loss_point_fault(point: Any) -> str | None:
@@ -116,6 +120,8 @@ class Depot(Record):
     container_types: tuple[ContainerType, ...] = records(ContainerType)
     pallet: Pallet = record(Pallet)
     vehicles: tuple[Vehicle, ...] = records(Vehicle)
+    currency: str = text("CNY")
+    notes: tuple[str, ...] = remarks()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -140,6 +146,12 @@ class Depot(Record):
 
     def with_skus(self, skus: tuple[Sku, ...]) -> "Instance":
         return Instance(**{**vars(self), "skus": skus})
+
+    def with_checked_skus(self, skus: tuple[Sku, ...]) -> "Instance":
+        """For SKUs that are each known to be valid here. Together they may overfill the fleet."""
+        instance = object.__new__(Instance)
+        vars(instance).update(vars(self), skus=skus)
+        return instance
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cculp_gym.problem.arrays import Task
-from cculp_gym.problem.instance import Depot, Instance
+from cculp_gym.problem.instance import Depot, Instance, Sku
 from cculp_gym.problem.plan import Container, PalletLoad, Plan, VehicleLoad
 
 LEFT_BEHIND = -1
@@ -45,11 +45,11 @@ def slot_names(depot: Depot) -> list[tuple[str, int]]:
 
 
 def to_plan(instance: Instance, packing: Packing) -> Plan:
-    contents: list[list[str]] = [[] for _ in packing.box_type]
+    contents: list[list[Sku]] = [[] for _ in packing.box_type]
     left_behind = []
     for sku, box in zip(instance.skus, packing.sku_box.tolist(), strict=True):
         if box >= 0:
-            contents[box].append(sku.id)
+            contents[box].append(sku)
         elif box == LEFT_BEHIND:
             left_behind.append(sku.id)
     names = slot_names(instance)
@@ -57,7 +57,9 @@ def to_plan(instance: Instance, packing: Packing) -> Plan:
     for box in np.argsort(packing.box_slot, kind="stable").tolist():
         vehicle, slot = names[packing.box_slot[box]]
         kind = instance.container_types[packing.box_type[box]]
-        container = Container(type=kind.name, skus=tuple(contents[box]))
+        skus = contents[box]
+        units = tuple(sku.units or 1 for sku in skus) if any(sku.units for sku in skus) else None
+        container = Container(type=kind.name, skus=tuple(sku.id for sku in skus), units=units)
         loads.setdefault(vehicle, {}).setdefault(slot, []).append(container)
     vehicles = tuple(
         VehicleLoad(

@@ -1,9 +1,10 @@
 """A loading plan: which SKU goes in which box, on which pallet, in which vehicle."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cculp_gym.problem.errors import raise_faults
+from cculp_gym.problem.errors import number_fault, raise_faults
 from cculp_gym.problem.fields import (
     Record,
     field_faults,
@@ -19,6 +20,10 @@ from cculp_gym.problem.fields import (
 class Container(Record):
     type: str = text()
     skus: tuple[str, ...] = list_of(text_fault, may_be_empty=True)
+    # For SKUs from an order sheet: how many units each of `skus` is.
+    units: tuple[int, ...] | None = list_of(
+        functools.partial(number_fault, at_least=1, whole=True), None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cculp_gym.files.documents import FORMAT, as_instance, to_dict
+from cculp_gym.files.documents import FORMAT, to_dict
+from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.errors import InputError, NoPlanError, require_number, require_seed
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.packing import to_plan

@@ -1,7 +1,8 @@
 """A temperature-aware rule that fills one box at a time, in one pass and with no search.
 
-It first settles which vehicles to hire. A SKU's *worth* is the least that it could cost: its table entry plus its share of a box. The SKU
-worth most for its size opens the next box, in the place where filling up saves the most worth.
+A SKU's *worth* is the least that it could cost: its table entry plus its share of a box. The rule
+first settles which vehicles to hire. Then the SKU worth most for its size opens the next box, in
+the place where filling up saves the most worth.
 """
 
 from typing import NamedTuple

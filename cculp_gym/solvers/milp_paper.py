@@ -70,7 +70,7 @@ class _CompactModel:
 
     def __init__(self, task: Task) -> None:
         self._task, self.lp = task, pulp.LpProblem("paper", pulp.LpMinimize)
-        skus, zones, types = task.sku_cost.shape
+        skus, _, types = task.sku_cost.shape
         slots, entries = len(task.slot_zone), np.argwhere(np.isfinite(task.sku_cost)).tolist()
         if (size := skus * (len(entries) + slots * types)) > _MOST_VARIABLES:
             raise InputError(

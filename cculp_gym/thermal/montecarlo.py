@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 import jax
 import numpy as np
 
-from cculp_gym.files.documents import as_instance, as_plan
+from cculp_gym.files.documents import as_plan
+from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.arrays import Physics
 from cculp_gym.problem.errors import require_number
 from cculp_gym.problem.instance import Instance
@@ -23,10 +24,11 @@ _ENTRIES_PER_BATCH, _MOST_TRIPS_PER_BATCH = 500_000, 50
 
 @dataclasses.dataclass(frozen=True)
 class StressTest:
-    """The first three have one entry per sampled trip."""
+    """The first four have one entry per sampled trip."""
 
     total: np.ndarray
     violation_rate: np.ndarray
+    cold_rate: np.ndarray
     peak_c: np.ndarray
     warm_chance: np.ndarray  # [N] the share of trips on which each SKU gets too warm
     cold_chance: np.ndarray  # [N]
@@ -39,6 +41,10 @@ class StressTest:
     def excursion_chance(self) -> float:
         """The share of trips on which any SKU gets too warm."""
         return float((self.violation_rate > 0).mean())
+
+    @property
+    def cold_excursion_chance(self) -> float:
+        return float((self.cold_rate > 0).mean())
 
     def cvar(self, level: float) -> float:
         """The mean total of the dearest `1 - level` of the trips."""
@@ -85,8 +91,7 @@ def stress_on_trips(table: CostTable, plan: Plan, trips: Sequence[Physics]) -> S
     for trip in trip_exposures(trips):
         warm_steps = trip.warm_steps[entries]
         total = fixed + trip.spoilage[entries].sum() + trip.penalty[entries].sum()
-        rows.append(
-            (total, warm_steps.sum() / sku_steps, trip.peak_c[entries].max(initial=-np.inf))
-        )
-        chances[:, entries[0]] += [warm_steps > 0, trip.cold_steps[entries] > 0]
+        cold_steps, peak_c = trip.cold_steps[entries], trip.peak_c[entries].max(initial=-np.inf)
+        rows.append((total, warm_steps.sum() / sku_steps, cold_steps.sum() / sku_steps, peak_c))
+        chances[:, entries[0]] += [warm_steps > 0, cold_steps > 0]
     return StressTest(*np.array(rows).T, *chances / len(trips))

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cculp_gym.files.documents import as_instance, as_plan
+from cculp_gym.files.documents import as_plan
+from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.arrays import leave_behind_cost
 from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.instance import Instance

@@ -5,7 +5,8 @@ import dataclasses
 import jax
 import numpy as np
 
-from cculp_gym.files.documents import as_instance, as_plan
+from cculp_gym.files.documents import as_plan
+from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.packing import Packing, to_packing

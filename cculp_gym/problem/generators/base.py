@@ -9,7 +9,7 @@ from cculp_gym.problem.arrays import Array, Physics, Task, narrowed, to_arrays
 from cculp_gym.problem.errors import require_seed
 from cculp_gym.problem.generators.bits import seed_words
 from cculp_gym.problem.generators.settings import Settings
-from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.instance import Depot, Instance, Sku
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,6 +17,8 @@ class Generator(abc.ABC):
     """Equal settings make equal generators, which share their compiled code."""
 
     settings: Settings
+    # `draw` never reaches this stream, so no sample repeats any instance's own SKUs.
+    SAMPLING_STREAM: ClassVar[int] = 1000
     # Whether like vehicles share their columns of the cost table.
     merges_vehicles: ClassVar[bool] = True
     # By scale, where this generator departs from the paper's values.
@@ -33,6 +35,10 @@ class Generator(abc.ABC):
     @abc.abstractmethod
     def arrays(self, draw: Any) -> tuple[Physics, Task]:
         """`to_arrays(build(draw))` in 32 bits. Traceable."""
+
+    @abc.abstractmethod
+    def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:
+        """A fresh day's orders for a depot that this generator made."""
 
     def instance(self, seed: int) -> Instance:
         seed = require_seed(seed)

@@ -145,9 +145,7 @@ class FleetGenerator(Generator):
         )
 
     def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:
-        """A fresh day's orders for a depot that this generator made."""
-        # Streams that `draw` never reaches, so that no seed gives any instance's own SKUs.
-        deliveries = self._draw_deliveries(Dice(seed_words(seed), first_stream=1000))
+        deliveries = self._draw_deliveries(Dice(seed_words(seed), self.SAMPLING_STREAM))
         stop_times = [[stop.at_min for stop in vehicle.stops] for vehicle in depot.vehicles]
         return self._build_deliveries(deliveries, depot.vehicles, stop_times)
 

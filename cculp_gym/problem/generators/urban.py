@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from cculp_gym.problem.arrays import Array, Physics, Task
 from cculp_gym.problem.generators import goods
 from cculp_gym.problem.generators.base import Generator
-from cculp_gym.problem.generators.bits import Dice
-from cculp_gym.problem.instance import Costs, Instance, Pallet, Stop
+from cculp_gym.problem.generators.bits import Dice, seed_words
+from cculp_gym.problem.instance import Costs, Depot, Instance, Pallet, Sku, Stop
 from cculp_gym.problem.units import thousandths
 
 PALLET = Pallet(cost=20, volume_l=1440)
@@ -56,6 +56,10 @@ class UrbanGenerator(Generator):
             vehicles=tuple(dataclasses.replace(goods.TRUCK, name=n, stops=stops) for n in names),
             skus=goods.build_skus(draw.skus, settings),
         )
+
+    def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:
+        dice = Dice(seed_words(seed), self.SAMPLING_STREAM)
+        return goods.build_skus(goods.draw_skus(dice, self.settings), self.settings)
 
     def arrays(self, draw: UrbanDraw) -> tuple[Physics, Task]:
         physics, task = goods.with_drawn_skus(*self.template, draw.skus, self.settings)

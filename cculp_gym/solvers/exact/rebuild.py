@@ -75,7 +75,7 @@ def rebuild(
 def _choose_ruin(
     task: Task, loading: Loading, settled: int, ruined: np.ndarray, luck: np.ndarray
 ) -> int:
-    """Some boxes, a pallet or a vehicle, with a few SKUs from anywhere and all that are unplaced."""
+    """Some boxes, a pallet or a vehicle, a few SKUs from anywhere, and all that are unplaced."""
     free = len(loading.sku_box) - settled
     one = loading.sku_box[settled + below(luck, free)]
     two = loading.sku_box[settled + below(luck, free)] if chance(luck) < 0.6 else one

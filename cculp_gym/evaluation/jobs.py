@@ -1,0 +1,130 @@
+"""The units of a sweep. Each is plain data, and can be run in any process."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from cculp_gym.evaluation import frozen
+from cculp_gym.evaluation.episode import play
+from cculp_gym.files.documents import FORMAT
+from cculp_gym.policies.registry import make_policy
+from cculp_gym.policies.replay import SolverPolicy
+from cculp_gym.problem.generators import FLEET_ENV, ONLINE_ENV, generate
+from cculp_gym.solvers.common import Deadline
+from cculp_gym.solvers.registry import load_solver
+from cculp_gym.thermal.table import cost_table
+
+Row = dict[str, Any]
+
+# Marks an offline solver in a table of the online env: it saw the future, so it is no rival.
+HINDSIGHT = " (hindsight)"
+_BOUND_TIME_LIMIT_S = 5
+
+
+@dataclasses.dataclass(frozen=True)
+class Suite:
+    """One stream of generated instances."""
+
+    env: str
+    scale: str
+    preset: str | None
+    overrides: dict[str, float]
+
+    def make_env(self) -> gym.Env:
+        return gym.make(self.env, scale=self.scale, preset=self.preset, **self.overrides)  # type: ignore[arg-type]
+
+    def stored(self, seed: int) -> dict[str, Any]:
+        found = (
+            None
+            if self.overrides
+            else frozen.stored_record(self.env, self.scale, self.preset, seed)
+        )
+        return found or {}
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """One policy's episode or, with no policy, a bound on the instance."""
+
+    suite: Suite
+    seed: int
+    label: str | None = None
+    policy: Any = None
+    time_limit: float | None = None
+    policy_digest: str | None = None
+
+    @property
+    def key(self) -> str:
+        """Equal for jobs whose results can stand in for one another."""
+        parts = [vars(self.suite), self.seed, self.label, self.time_limit, self.policy_digest]
+        return json.dumps(parts, sort_keys=True)
+
+    def blank_row(self) -> Row:
+        named = {"policy": self.label, "seed": self.seed, "time_limit": self.time_limit}
+        figures = dict.fromkeys(("total", "floor", "bound", "violation_rate", "seconds"))
+        return {"format": FORMAT, **vars(self.suite), **named, **figures, "versions": versions()}
+
+    def failed(self, error: BaseException | str) -> Row:
+        cause = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
+        return self.blank_row() | {"error": cause}
+
+
+class Worker:
+    """Runs jobs, and keeps each named policy between them so that it is loaded once."""
+
+    def __init__(self) -> None:
+        self._policies: dict[tuple, Any] = {}
+
+    def run(self, job: Job) -> Row:
+        try:
+            return job.blank_row() | (self._bound(job) if job.label is None else self._episode(job))
+        except (Exception, SystemExit) as error:
+            return job.failed(error)
+
+    def _episode(self, job: Job) -> Row:
+        key = (job.label, job.time_limit, job.policy_digest)
+        if key not in self._policies:
+            self._policies[key] = make_policy(job.policy, job.time_limit)
+        policy, suite, label = self._policies[key], job.suite, job.label or ""
+        if isinstance(policy, SolverPolicy) and suite.env == ONLINE_ENV:
+            suite, label = dataclasses.replace(suite, env=FLEET_ENV), label + HINDSIGHT
+        played = play(suite.make_env(), policy, job.seed)
+        own = {
+            name: getattr(played, name)
+            for name in ("bound", "seconds", "evaluations", "masked_actions")
+        }
+        return {"policy": label} | played.score.cost | played.score.metrics | own
+
+    def _bound(self, job: Job) -> Row:
+        from cculp_gym.solvers.milp import bound_only
+
+        load_solver("greedy")
+        suite = job.suite
+        table = cost_table(
+            generate(suite.scale, job.seed, preset=suite.preset, env=suite.env, **suite.overrides)
+        )
+        return {"bound": table.floor + bound_only(table.task, Deadline(_BOUND_TIME_LIMIT_S))}
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    packages = ("cculp-gym", "jax", "numpy", "gymnasium", "highspy", "numba")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+
+
+def file_digest(policy: Any) -> str | None:
+    """Of the file that a policy is loaded from, so that a retrained model is played again."""
+    if not isinstance(policy, str | Path):
+        return None
+    source = str(policy).rpartition(":")[0]
+    for path in map(Path, (policy, source, source.replace(".", "/") + ".py")):
+        if path.suffix and path.is_file():
+            return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+    return None

@@ -1,0 +1,35 @@
+"""An instance from whatever the user has: a JSON file, an order sheet, a dict."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from cculp_gym.files.atomic import PathLike, write_atomically
+from cculp_gym.files.documents import coerce, from_dict, to_dict
+from cculp_gym.files.json_text import json_text, read_json
+from cculp_gym.files.orders.sheet import load_orders
+from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.instance import Instance
+
+_SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+
+
+def load_instance(path: PathLike, setup: PathLike | None = None) -> Instance:
+    """Read an order sheet (CSV or XLSX), with an optional setup file, or else a JSON instance.
+
+    What was assumed or noticed while reading a sheet is in the instance's `notes`.
+    """
+    if Path(path).suffix.lower() in _SHEET_SUFFIXES:
+        return load_orders(path, setup)
+    if setup is not None:
+        raise InputError(f"a setup file goes with an order sheet (.csv or .xlsx), not with {path}")
+    return from_dict(Instance, read_json(path), str(path))
+
+
+def save_instance(instance: Instance, path: PathLike) -> None:
+    write_atomically(path, json_text(to_dict(as_instance(instance))))
+
+
+def as_instance(given: Any) -> Instance:
+    """Accept an instance, its JSON form or its path."""
+    return load_instance(given) if isinstance(given, str | os.PathLike) else coerce(Instance, given)

@@ -1,0 +1,77 @@
+"""What is worth saying about a plan, for the terminal and the HTML report alike."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from cculp_gym.problem.errors import NoPlanError
+from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.packing import Packing, to_packing
+from cculp_gym.solvers.api import Solution, solve
+from cculp_gym.thermal.scoring import sku_entries
+from cculp_gym.thermal.table import CostTable, cost_table
+
+
+class Excursion(NamedTuple):
+    product: str
+    category: str
+    min_c: float
+    max_c: float
+    warm_min: float  # in this plan
+    cold_min: float
+    unavoidable: bool  # no box in any slot that it may take would keep it in range
+
+    @property
+    def described(self) -> str:
+        faults = (("warm", self.warm_min), ("cold", self.cold_min))
+        return " and ".join(
+            f"too {what} for {minutes:g} min" for what, minutes in faults if minutes
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Findings:
+    table: CostTable
+    solution: Solution
+    packing: Packing
+    excursions: list[Excursion]  # the unavoidable first, then the warmest
+    ffd_total: float | None  # None where FFD finds no plan
+
+    @property
+    def saving(self) -> float | None:
+        return None if self.ffd_total is None else self.ffd_total - self.solution.score.total
+
+    @property
+    def gap(self) -> float | None:
+        return (
+            None if self.solution.bound is None else self.solution.objective - self.solution.bound
+        )
+
+
+def gather_findings(instance: Instance, solution: Solution) -> Findings:
+    table, packing = cost_table(instance), to_packing(instance, solution.plan)
+    try:
+        ffd_total = solve(instance, "ffd").score.total
+    except NoPlanError:
+        ffd_total = None
+    return Findings(table, solution, packing, _excursions(table, packing), ffd_total)
+
+
+def _excursions(table: CostTable, packing: Packing) -> list[Excursion]:
+    exposure, entries, instance = table.exposure, sku_entries(table, packing), table.instance
+    safe = np.isfinite(table.task.sku_cost) & (exposure.warm_steps + exposure.cold_steps == 0)
+    minutes = instance.step_min * np.column_stack(
+        [exposure.warm_steps[entries], exposure.cold_steps[entries]]
+    )
+    found: dict[tuple, np.ndarray] = {}
+    for row in np.flatnonzero(minutes.any(1)).tolist():
+        index = entries[0][row]
+        sku = instance.skus[index]
+        # The parts of a split line count as one product, at their worst.
+        key = (sku.product or sku.id, sku.category, sku.min_c, sku.max_c, not safe[index].any())
+        found[key] = np.maximum(found.get(key, 0), minutes[row])
+    excursions = [
+        Excursion._make([*key[:4], *worst.tolist(), key[4]]) for key, worst in found.items()
+    ]
+    return sorted(excursions, key=lambda one: (not one.unavoidable, -one.warm_min, -one.cold_min))

@@ -1,0 +1,45 @@
+import gymnasium as gym
+import pytest
+import reproduce_paper
+from public_instances import read_folder
+
+import cculp_gym as cc
+
+
+@pytest.fixture
+def folder(tmp_path):
+    files = {
+        "orlib/set.txt": "1\r\n t4 \r\n 100.0 4 3\r\n36.6\r\n63.4\r\n50\r\n50\r\n",
+        "orlib/optima.csv": "instance,optimum\nt4,2\n",
+        "vector2d/v.vbp": "2\n10 10\n2\n1 6 3\n9 1 1\n",
+        "vector2d/optima.csv": "instance,optimum\nv,3\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(text.encode())
+    return tmp_path
+
+
+def test_a_packing_instance_costs_its_number_of_boxes(folder):
+    totals = [
+        cc.play(gym.make("CCULP-v0", instance=c.instance), "milp").score.total
+        for c in read_folder(folder)
+    ]
+    assert totals == [case.optimum for case in read_folder(folder)] == [2, 3]
+
+
+def test_a_file_cut_short_is_named(folder):
+    (folder / "vector2d" / "v.vbp").write_text("2\n10 10\n2\n1 6 3\n")
+    with pytest.raises(cc.InputError, match="ends early, after line 4"):
+        read_folder(folder)
+
+
+def test_the_quick_reproduction_writes_every_table_and_figure(tmp_path):
+    reproduce_paper.main(["--quick", "--output", str(tmp_path)])
+    report = (tmp_path / "README.md").read_text(encoding="utf-8")
+    assert all(f"## Table {number}" in report for number in range(4, 10))
+    assert "backward against forward Euler" in report
+    assert all(
+        (tmp_path / f"figure_{n}.png").read_bytes().startswith(b"\x89PNG") for n in (1, 2, 3)
+    )
+    assert "TAHA below FFD on Large" in (tmp_path / "claims.md").read_text(encoding="utf-8")

@@ -1,0 +1,99 @@
+import csv
+import html.parser
+
+import openpyxl
+import pytest
+from support import box, brute_force, sku, tiny, vehicle
+
+import cculp_gym as cc
+from cculp_gym.report.findings import gather_findings
+from cculp_gym.report.summary import summary_text
+
+SCRIPT, FORMULA = "<script>alert(1)</script>", "=HYPERLINK(1)"
+INSTANCE = tiny(
+    [
+        sku("007", product="007", units=3),
+        sku(SCRIPT, min_c=-30, max_c=-18, start_c=-20),
+        sku(FORMULA, min_c=15, max_c=25, start_c=20),
+    ],
+    name='"><img src=x>',
+    vehicles=[vehicle("truck", stops=[dict(at_min=5, door_min=10)])],
+    container_types=[box("card"), box("foam", cost=9, tau_min=300)],
+)
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.attributes, self.text = [], set(), ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes.update(name for name, _ in attributes)
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_stands_alone_keeps_text_as_text_and_says_what_it_must(tmp_path):
+    solution, ffd = cc.solve(INSTANCE), cc.solve(INSTANCE, "ffd")
+    cc.save_report(INSTANCE, solution, tmp_path / "r.html")
+    page = Page(tmp_path / "r.html")
+    assert not {"script", "img", "link"} & set(page.tags)
+    assert not {"src", "href"} & page.attributes
+    assert page.tags.count("polyline") == 3
+    assert page.text.index("No box keeps") < page.text.index(SCRIPT) < page.text.index("Total cost")
+    saving = f"{ffd.score.total - solution.score.total:,.2f} CNY"
+    assert all(
+        part in page.text for part in (saving, "not measured", "proven optimal", "100% too warm")
+    )
+
+
+def test_goods_that_no_box_can_keep_come_first_and_apart_from_the_plans_own_faults():
+    findings = gather_findings(INSTANCE, cc.solve(INSTANCE, "ffd"))
+    found = [
+        (e.product, e.unavoidable, e.warm_min > 0, e.cold_min > 0) for e in findings.excursions
+    ]
+    assert found == [
+        (SCRIPT, True, True, False),
+        (FORMULA, True, False, True),
+        ("007", False, True, False),
+    ]
+    assert summary_text(findings).startswith("No box keeps these in range")
+
+
+def test_load_sheets_list_every_sku_and_run_no_formulas(tmp_path):
+    plan = cc.solve(INSTANCE, "ffd").plan
+    for name in ("l.csv", "l.xlsx"):
+        cc.save_load_sheet(INSTANCE, plan, tmp_path / name)
+    with (tmp_path / "l.csv").open(encoding="utf-8-sig", newline="") as stream:
+        rows = [(row["vehicle"], row["sku"], row["quantity"]) for row in csv.DictReader(stream)]
+    assert rows == [("truck", "007", "3"), ("truck", SCRIPT, "1"), ("truck", "'" + FORMULA, "1")]
+    cells = openpyxl.load_workbook(tmp_path / "l.xlsx").active["E"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [
+        ("007", "s"),
+        (SCRIPT, "s"),
+        (FORMULA, "s"),
+    ]
+
+
+def test_the_emissions_front_holds_the_best_plan_at_any_carbon_price():
+    kinds = [
+        box("card", emissions_kg=3),
+        box("eps", cost=4, emissions_kg=1, stock=1),
+        box("epp", cost=15),
+    ]
+
+    def instance(price):
+        costs = dict(
+            operating_per_min=0, penalty_rate=5, penalty_basis="minutes", carbon_price_per_kg=price
+        )
+        return tiny([sku(name, volume_l=60) for name in "ab"], container_types=kinds, costs=costs)
+
+    front = cc.emissions_front(instance(7))
+    assert [point.emissions_kg for point in front] == [6, 4, 1, 0]
+    for price in (0, 2, 6, 30):
+        assert min(p.cost + price * p.emissions_kg for p in front) == pytest.approx(
+            brute_force(instance(price))
+        )

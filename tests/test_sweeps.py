@@ -1,0 +1,100 @@
+import json
+import os
+
+import pytest
+
+import cculp_gym as cc
+
+SWEEP = dict(scale="small", seeds=[1, 2, 3])
+
+
+def without_times(rows):
+    return [{name: value for name, value in row.items() if name != "seconds"} for row in rows]
+
+
+def policies():
+    return {
+        "random": "random",
+        "taha": "taha",
+        "mine": lambda observation, mask: mask.argmax(),
+        "raises": lambda observation, mask: 1 / 0,
+    }
+
+
+def assert_equal_to_a_run_in_process_but_for_a_death(**where):
+    dying = policies() | {"dies": lambda observation, mask: os._exit(1)}
+    *rows, death = cc.evaluate(dying, "small", [1], **where)
+    assert without_times(rows) == without_times(cc.evaluate(policies(), "small", [1], workers=0))
+    assert ["error" in row for row in rows] == [False, False, False, True]
+    assert "the process died" in death["error"]
+
+
+def test_worker_processes():
+    assert_equal_to_a_run_in_process_but_for_a_death(workers=2)
+
+
+def test_a_ray_cluster(monkeypatch):
+    # These keep Ray on loopback. Its API server is left out, since that asks cloud metadata
+    # addresses who it is running on, even with usage statistics off.
+    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+    ray = pytest.importorskip("ray")
+    monkeypatch.setattr("ray._private.node.Node.start_api_server", lambda *_, **__: None)
+    ray.init(
+        "local",
+        num_cpus=1,
+        include_dashboard=False,
+        object_store_memory=10**8,
+        _node_ip_address="127.0.0.1",
+    )
+    try:
+        assert_equal_to_a_run_in_process_but_for_a_death(ray="auto")
+    finally:
+        ray.shutdown()
+
+
+def test_a_stopped_sweep_resumes_and_repeats_nothing(tmp_path):
+    journal, played = tmp_path / "sweep.jsonl", []
+
+    class Counting(cc.Policy):
+        stop_at = 3
+
+        def reset(self, briefing, seed=0):
+            if seed == self.stop_at:
+                raise KeyboardInterrupt
+            played.append(seed)
+
+        def __call__(self, observation, action_mask):
+            return action_mask.argmax()
+
+    with pytest.raises(KeyboardInterrupt):
+        cc.evaluate(Counting, **SWEEP, journal=journal)
+    with journal.open("a") as stream:
+        stream.write('{"format": 1, "job": "cut sho')
+    Counting.stop_at = None
+    rows = cc.evaluate(Counting, **SWEEP, journal=journal)
+    assert played == [1, 2, 3]
+    assert without_times(rows) == without_times(cc.evaluate(Counting, **SWEEP))
+    saved = [json.loads(line)["row"] for line in journal.read_text().splitlines()]
+    assert [(row["seed"], row["versions"]["cculp-gym"]) for row in saved] == [
+        (s, cc.__version__) for s in (1, 2, 3)
+    ]
+
+
+def test_a_changed_policy_file_or_setting_is_played_again(tmp_path):
+    rule, journal, totals = tmp_path / "rule.py", tmp_path / "sweep.jsonl", set()
+    for choice, ambient_c in (("[0]", 25), ("[-1]", 25), ("[-1]", 40)):
+        rule.write_text(f"def act(observation, mask):\n    return mask.nonzero()[0]{choice}\n")
+        (row,) = cc.evaluate(
+            f"{rule}:act", "small", [1], journal=journal, bounds=False, ambient_c=ambient_c
+        )
+        totals.add(row["total"])
+    assert len(totals) == 3
+
+
+@pytest.mark.parametrize("content", ["my notes", "my notes\n"])
+def test_another_file_is_not_taken_for_a_journal(tmp_path, content):
+    (tmp_path / "notes.txt").write_text(content)
+    with pytest.raises(cc.InputError, match="line 1: not a line of a journal"):
+        cc.evaluate("ffd", **SWEEP, journal=tmp_path / "notes.txt")
+    assert (tmp_path / "notes.txt").read_text() == content

@@ -1,0 +1,79 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+import cculp_gym as cc
+
+# Trains whole, then with a kill after the first checkpoint and a resume, on two virtual devices.
+JAX_RUNS = """
+import sys, jax, numpy as np, run_folder, train_jax
+from cculp_gym.policies.agent import storage
+jax.config.update("jax_compilation_cache_dir", "cache")
+assert jax.device_count() == 2
+def train(folder):
+    train_jax.main(f"--scales small --imitate 1 --lessons 2 --imitation-instances 2 --updates 3 "
+        f"--instances 2 --rollouts 4 --width 8 --validate-every 2 --validation-seeds 2 --quiet "
+        f"--output {folder}".split())
+train("whole")
+record = run_folder.RunFolder.record
+run_folder.RunFolder.record = lambda *arguments: (record(*arguments), sys.exit())
+try:
+    train("killed")
+except SystemExit:
+    halfway = storage.read_arrays("killed/checkpoint.npz")[1]
+run_folder.RunFolder.record = record
+train("killed")
+whole, resumed = (storage.read_arrays(f"{name}/checkpoint.npz")[1] for name in ("whole", "killed"))
+jax.tree.map(np.testing.assert_array_equal, whole, resumed)
+assert (halfway[".network.hidden.weight"] != whole[".network.hidden.weight"]).any()
+"""
+
+
+def test_jax_training_is_sharded_and_resumes_exactly(tmp_path):
+    pytest.importorskip("optax")
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "PYTHONPATH": str(ROOT / "agents")}
+    done = subprocess.run(
+        [sys.executable, "-c", JAX_RUNS],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    lines = (tmp_path / "killed" / "progress.csv").read_text().splitlines()
+    assert [line.split(",")[:2] for line in lines] == [
+        ["update", "steps"],
+        ["2", "200"],
+        ["4", "520"],
+    ]
+    assert list((tmp_path / "killed" / "tensorboard").iterdir())
+    assert cc.evaluate(tmp_path / "killed" / "best.npz", "small", [1])[0]["masked_actions"] == 0
+
+
+def test_sb3_training_resumes_and_its_model_evaluates(tmp_path, monkeypatch):
+    pytest.importorskip("sb3_contrib")
+    import train_sb3
+
+    line = f"--scale small --steps 300 --envs 3 --validate-every 150 --validation-seeds 3 --quiet --output {tmp_path}"
+    write = train_sb3.write_atomically
+
+    def killed_at_the_log(path, content):
+        if path.suffix == ".csv":
+            raise KeyboardInterrupt
+        write(path, content)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(train_sb3, "write_atomically", killed_at_the_log)
+        with pytest.raises(KeyboardInterrupt):
+            train_sb3.main(line.split())
+    log = train_sb3.train(train_sb3.parse_arguments(line.split()))
+    assert [row[0] for row in log] == [150, 300]
+    rows = cc.evaluate(tmp_path / "best.zip", "small", [1001, 1002, 1003], bounds=False)
+    assert sum(row["avoidable"] for row in rows) / 3 == pytest.approx(
+        min(row[-1] for row in log), rel=1e-3
+    )
+    with pytest.raises(SystemExit, match="choose another --output"):
+        train_sb3.main([*line.split(), "--seed", "1"])
