@@ -120,7 +120,7 @@ def imitation_loss(core: Core, lessons: Lessons, arguments: argparse.Namespace) 
     def loss(network: Network, key: jax.Array) -> tuple[jax.Array, jax.Array]:
         lesson_key, play_key, pick_key = jax.random.split(key, 3)
         index = jax.random.randint(lesson_key, (), 0, len(lessons.key))
-        taught = Lessons(*(jnp.asarray(column)[index] for column in lessons))
+        taught = jax.tree.map(lambda column: jnp.asarray(column)[index], lessons)
         start = core.reset(taught.key)
         guide = functools.partial(teachers_choices, taught, start[0])
         steps = rollout(jax.lax.stop_gradient(network), start, play_key, 0.0, guide)

@@ -29,7 +29,8 @@ def measure(lines: int) -> list[float]:
     rng = np.random.default_rng(0)
     categories = rng.choice(["meat", "dairy", "vegetables"], lines)
     rows = [
-        f"{n:06},{category},{rng.integers(1, 12)},{rng.uniform(0.2, 2):.2f},{rng.uniform(0.5, 6):.2f}\n"
+        f"{n:06},{category},{rng.integers(1, 12)},"
+        f"{rng.uniform(0.2, 2):.2f},{rng.uniform(0.5, 6):.2f}\n"
         for n, category in enumerate(categories)
     ]
     cc.solve(cc.generate("small"))  # loads the compiled solvers

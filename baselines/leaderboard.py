@@ -1,4 +1,4 @@
-"""Baselines and shipped agents on the test seeds: the tables of the env pages and the leaderboard."""
+"""Baselines and shipped agents on the test seeds: the env pages' tables and the leaderboard."""
 
 import argparse
 from pathlib import Path

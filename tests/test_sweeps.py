@@ -38,6 +38,7 @@ def test_a_ray_cluster(monkeypatch):
     # addresses who it is running on, even with usage statistics off.
     monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
     monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+    monkeypatch.setenv("RAY_worker_niceness", "0")  # else other tests starve its workers
     ray = pytest.importorskip("ray")
     monkeypatch.setattr("ray._private.node.Node.start_api_server", lambda *_, **__: None)
     ray.init(

@@ -57,7 +57,8 @@ def test_sb3_training_resumes_and_its_model_evaluates(tmp_path, monkeypatch):
     pytest.importorskip("sb3_contrib")
     import train_sb3
 
-    line = f"--scale small --steps 300 --envs 3 --validate-every 150 --validation-seeds 3 --quiet --output {tmp_path}"
+    line = "--scale small --steps 300 --envs 3 --validate-every 150 --validation-seeds 3"
+    line += f" --quiet --output {tmp_path}"
     write = train_sb3.write_atomically
 
     def killed_at_the_log(path, content):

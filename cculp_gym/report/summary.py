@@ -31,7 +31,7 @@ def notes_text(notes: tuple[str, ...]) -> str:
 
 def summary_text(findings: Findings) -> str:
     instance, solution = findings.table.instance, findings.solution
-    sections = []
+    sections: list[str] = []
     for unavoidable, heading in (
         (True, "No box keeps these in range:"),
         (False, "Also out of range in this plan:"),

@@ -44,7 +44,8 @@ def emissions_front(
         )
 
     points = [at_price(0)]
-    factors = [one.emissions_kg for one in (*instance.container_types, *instance.vehicles)]
+    factors = [kind.emissions_kg for kind in instance.container_types]
+    factors += [vehicle.emissions_kg for vehicle in instance.vehicles]
     if not any(factors):
         return points
     # At this price, the smallest factor outweighs ten times the cheapest plan.

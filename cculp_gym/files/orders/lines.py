@@ -95,6 +95,7 @@ class LineReader:
 
     def _value(self, role: str, cell: Any) -> Any:
         """Raises ValueError with the cause."""
+        value: Any
         if ROLES[role].is_text:
             value = _text(cell)
             if role == "vehicles":

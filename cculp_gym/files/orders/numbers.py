@@ -32,7 +32,7 @@ def _reading(digits: str, mark: str) -> str | None:
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The marks that these cells prove to be in use."""
-    proven = set()
+    proven: set[str] = set()
     for text in {cell for cell in cells if isinstance(cell, str)}:
         if parts := _parts(text):
             possible = [mark for mark in ".," if _reading(parts[2], mark)]

@@ -177,7 +177,7 @@ def _vehicles(data: dict[str, Any], faults: list[str]) -> tuple[list[Any], dict[
     stops = data.get(
         "stops", [{"at_min": round(margin_min + n * gap_min, 1)} for n in range(count)]
     )
-    vehicles, groups = [], {}
+    vehicles, groups = [], dict[str, list[str]]()
     for index, entry in enumerate(data.get("vehicles", [{}])):
         vehicle = (
             plain(goods.TRUCK) | {"stops": stops, "start_c": entry.get("setpoint_c", 0)} | entry
@@ -219,7 +219,7 @@ def _categories(
         if not isinstance(entry, dict):
             faults.append(f"{place} must be a table, as in [{place}]")
             continue
-        values = usual.get(words(name), USUAL_GOODS) | {"name": name}
+        values: dict[str, Any] = usual.get(words(name), USUAL_GOODS) | {"name": name}
         for key, value in entry.items():
             value = tuple(value) if isinstance(value, list) else value
             if key not in (*CATEGORY_KEYS, "matches"):
