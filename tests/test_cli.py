@@ -95,6 +95,7 @@ def test_a_failed_policy_fails_the_command_but_not_the_table(cculp):
         ("generate --set seed=3", "unknown --set name 'seed'"),
         ("generate --scale huge", "unknown scale"),
         ("evaluate --seeds 9-1", "--seeds: '9-1'"),
+        ("evaluate -o t.xlsx", "-o saves .md"),
         ("evaluate --versus best", "--versus"),
     ],
 )

@@ -100,6 +100,20 @@ def test_the_setup_file_settles_encoding_decimal_mark_and_column_names(load):
     assert (sku.id, sku.weight_kg, sku.volume_l) == ("우유", 1.25, 1)
 
 
+def test_columns_that_only_look_like_ours_can_be_ignored(load):
+    sheet = "sku,category,Amount,Reference,weight_kg,volume_l\na,meat,9.99,PO-1,1,2"
+    instance = load(sheet, '[sheet]\nignore = ["amount"]')
+    assert instance.skus[0].units == 1
+    assert "row 2: no quantity, so 1 is taken" in instance.notes
+
+
+def test_likely_slips_get_a_note(load):
+    setup = "route_min = 60\nstops = [{ at_min = 70 }]\ncategories.meat.start_c = 9"
+    notes = "\n".join(load(CLEAN, setup).notes)
+    assert "stops after route_min" in notes
+    assert "row 2: start_c is outside" in notes
+
+
 def test_pounds_fahrenheit_and_days_override_the_category(load):
     (sku,) = load(
         "sku,category,Weight (lb),volume_l,Max (°F),shelf life (days),Q10\na,meat,10,1,41,2,3"
@@ -186,6 +200,9 @@ def test_all_faults_come_at_once_with_row_column_and_cause(load):
         (HEADER.replace(",", ";") + "a;meat;1;1.250;1", "may mean 1.25 or 1250"),
         (HEADER.replace("_kg", "") + "a,meat,1,1,1", "no unit"),
         (HEADER.replace("quantity", "quantiy") + "a,meat,5,1,1", "much like 'quantity'"),
+        (HEADER.replace("quantity", "Cases ordered") + "a,meat,5,1,1", "much like 'quantity'"),
+        (HEADER.replace("\n", ",Highest temp (C)\n") + "a,meat,5,1,1,2", "much like 'max_c'"),
+        (HEADER + "#N/A,meat,1,1,1", "a spreadsheet's error"),
         (HEADER.replace("\n", ",weight_g\n") + "a,meat,1,1,1,1", "both give weight_kg"),
         (HEADER + 'a,meat,1,1,1\n"b,meat,1,1,1\nc,meat,1,1,1\n', "row 3: a quote"),
         (HEADER + "a,meat,999999999,20,1", "above the limit of 50,000"),

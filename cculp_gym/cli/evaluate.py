@@ -63,6 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     policies = baselines(arguments.env) if given is None else _listed(given)
     style = "json" if arguments.json else arguments.format or "markdown"
     options.require_writable(arguments.output)
+    options.require_suffix(arguments.output, tuple(_FORMAT_OF_SUFFIX))
     own_journal = None if arguments.output is None else f"{arguments.output}.journal"
     journal = arguments.journal or own_journal
     if arguments.versus is not None:

@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    options.require_suffix(arguments.output, (".json",))
     instance = generate(
         arguments.scale,
         arguments.seed,

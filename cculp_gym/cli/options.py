@@ -82,6 +82,12 @@ def require_writable(output: str | None, *inputs: str | None) -> None:
                 raise InputError(f"cannot write {output}: that would replace the input file")
 
 
+def require_suffix(output: str | None, suffixes: tuple[str, ...]) -> None:
+    """A suffix must not promise another kind of file. None, or .txt, promises nothing."""
+    if output is not None and Path(output).suffix.lower() not in ("", ".txt", *suffixes):
+        raise InputError(f"cannot write {output}: -o saves {', '.join(suffixes)} here")
+
+
 def print_json(value: Any) -> None:
     json.dump(value, sys.stdout, indent=1, allow_nan=False)
     print()

@@ -8,6 +8,7 @@ import gymnasium as gym
 
 from cculp_gym.files.documents import as_plan
 from cculp_gym.policies.registry import make_policy
+from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal.scoring import Score
 
@@ -25,6 +26,8 @@ class Played:
 
 def play(env: gym.Env, policy: Any, seed: int | None = None) -> Played:
     """Reset the env with this seed and play to the end. `policy` is as for `make_policy`."""
+    if not isinstance(env, gym.Env):
+        raise InputError(f"env must be one made by gym.make, got {env!r}")
     policy = make_policy(policy)
     observation, info = env.reset(seed=seed)
     briefing = env.get_wrapper_attr("briefing")()

@@ -77,7 +77,8 @@ def _legend(summaries: list[dict[str, Any]]) -> list[str]:
     preset = f", preset {first['preset']}" if first["preset"] else ""
     seeds = "/".join(dict.fromkeys(str(s["episodes"] + s["failed"]) for s in summaries))
     return [
-        f"{first['env']}{preset}: means over {seeds} seeds. Total, violation and spoilage are "
+        f"{first['env']}{preset}: means over {seeds} seed{'s' * (seeds != '1')}. "
+        "Total, violation and spoilage are "
         "± one standard deviation.",
         f"Gap to bound and difference from {versus} are paired by seed, "
         "± a 95% confidence interval.",

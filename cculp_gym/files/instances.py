@@ -23,7 +23,14 @@ def load_instance(path: PathLike, setup: PathLike | None = None) -> Instance:
         return load_orders(path, setup)
     if setup is not None:
         raise InputError(f"a setup file goes with an order sheet (.csv or .xlsx), not with {path}")
-    return from_dict(Instance, read_json(path), str(path))
+    data = read_json(path)
+    if (
+        isinstance(data, dict)
+        and {"vehicles", "plan"} & data.keys()
+        and not {"skus", "costs"} & data.keys()
+    ):
+        raise InputError(f"{path} holds a plan, not an instance")
+    return from_dict(Instance, data, str(path))
 
 
 def save_instance(instance: Instance, path: PathLike) -> None:

@@ -23,6 +23,13 @@ from cculp_gym.problem.errors import InputError, unknown
 class CallablePolicy(Policy):
     def __init__(self, function: Any) -> None:
         self._function = function
+        if hasattr(function, "reset"):
+            try:
+                inspect.signature(function.reset).bind(None, None)
+            except TypeError:
+                raise InputError(
+                    f"the reset of policy {function!r} must take (briefing, seed)"
+                ) from None
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         if hasattr(self._function, "reset"):
@@ -100,6 +107,9 @@ def _import_file(path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(f"cculp_policy_{path.stem}", path)
     assert spec is not None
     assert spec.loader is not None
+    # As when Python runs the file, so that it can import its neighbours.
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)

@@ -2,6 +2,8 @@
 
 import functools
 import importlib
+import logging
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,6 +12,9 @@ from cculp_gym.solvers.common import Deadline, Outcome
 from cculp_gym.thermal.table import CostTable
 
 Run = Callable[[CostTable, int, Deadline], Outcome]
+
+_LOG = logging.getLogger("cculp_gym")
+_SLOW_START_S = 5
 
 
 class Entry(NamedTuple):
@@ -38,5 +43,10 @@ def _warmed(name: str) -> Run:
     from cculp_gym.solvers.warm_up import warm_up
 
     run: Run = importlib.import_module(f"cculp_gym.solvers.{SOLVERS[name].module}").run
-    warm_up(name, run)
+    notice = threading.Timer(_SLOW_START_S, _LOG.warning, [f"compiling {name}; this happens once"])
+    notice.start()
+    try:
+        warm_up(name, run)
+    finally:
+        notice.cancel()
     return run

@@ -51,14 +51,14 @@ class Role(NamedTuple):
 ROLES = {
     "sku": Role("sku,sku id,sku code,id,item id", is_text=True),
     "category": Role("category,product category,product group", is_text=True),
-    "quantity": Role("quantity,qty,quantity pcs,quantity units,qty pcs"),
+    "quantity": Role("quantity,qty,order qty,order quantity,quantity pcs,quantity units,qty pcs"),
     "weight_kg": Role("weight,unit weight,weight per unit,mass", _MASS),
     "volume_l": Role("volume,unit volume,volume per unit", _VOLUME),
     "length": Role("length", _LENGTH),
     "width": Role("width", _LENGTH),
     "height": Role("height", _LENGTH),
-    "min_c": Role("min,min temp,min temperature", _TEMPERATURE),
-    "max_c": Role("max,max temp,max temperature", _TEMPERATURE),
+    "min_c": Role("min,min temp,min temperature,minimum temp,temp min", _TEMPERATURE),
+    "max_c": Role("max,max temp,max temperature,maximum temp,temp max", _TEMPERATURE),
     "start_c": Role("start,start temp,start temperature", _TEMPERATURE),
     "reference_c": Role("reference,reference temp", _TEMPERATURE),
     "value_per_kg": Role("value per kg,value kg"),
@@ -68,6 +68,15 @@ ROLES = {
     "unload_min": Role("unload", _TIME),
     "vehicles": Role("vehicles", is_text=True),
 }
+# Headers that must not pass as unrelated while the sheet has no column for this role.
+_SIGNS = {
+    "quantity": r"\b(qty|quantity|units|count|cases|pcs|pieces|amount)\b",
+    "min c": r"(?=.*\btemp).*\b(min|minimum|lowest)\b",
+    "max c": r"(?=.*\btemp).*\b(max|maximum|highest)\b",
+}
+# Without a unit, these head other things in most exports.
+_TOO_PLAIN_ALONE = ("reference", "start")
+HOW_TO_SKIP = "if it means something else, list it in ignore under [sheet]"
 SIDES = ("length", "width", "height")
 _BY_SPELLING = {
     spelling: (role, rank)
@@ -128,18 +137,21 @@ def meaning(header: Any) -> tuple[str, int, str | None] | None:
         for units in (None, _MASS, _VOLUME, _LENGTH, _TIME, _TEMPERATURE):
             stem, unit = split_unit(name, units)
             role, rank = _BY_SPELLING.get(stem, (None, 0))
+            if unit is None and stem in _TOO_PLAIN_ALONE:
+                continue
             if role is not None and (unit is None or ROLES[role].units is units):
                 return role, rank, unit
     return None
 
 
-def read_header(cells: Sequence[Any], renamed: dict[str, str]) -> Header:
-    """`renamed` gives, for some of our column names, the sheet's own."""
+def read_header(cells: Sequence[Any], renamed: dict[str, str], skip: Sequence[str]) -> Header:
+    """`renamed` gives, for some of our column names, the sheet's own. `skip` are not read."""
+    skipped = set(map(words, skip))
     ours = {words(theirs): name for name, theirs in renamed.items()}
     found: dict[str, list[tuple[int, Column]]] = {}
     ignored, faults = [], []
     for index, cell in enumerate(cells):
-        if is_blank(cell):
+        if is_blank(cell) or words(cell) in skipped:
             continue
         header, named = " ".join(str(cell).split()), ours.get(words(cell))
         if (known := meaning(named or cell)) is None:
@@ -171,10 +183,13 @@ def read_header(cells: Sequence[Any], renamed: dict[str, str]) -> Header:
         name = words(header)
         near = difflib.get_close_matches(name, unused, n=1, cutoff=0.82)
         near = near or [stem for stem in unused if name.startswith(f"{stem} ") and stem != "sku"]
-        if near and meaning(header) is None:
+        near = near or [
+            stem for stem, signs in _SIGNS.items() if stem in unused and re.search(signs, name)
+        ]
+        if near and meaning(header) is None and not name.startswith(_TOO_PLAIN_ALONE):
             faults.append(
                 f"column {header!r} is not understood, but is much like {unused[near[0]]!r}; "
-                "rename it, or map it under [columns] in the setup file"
+                f"rename it, or map it under [columns] in the setup file; {HOW_TO_SKIP}"
             )
     columns = {role: rivals[0][1] for role, rivals in found.items()}
     return Header(columns, ignored, faults, len(cells))

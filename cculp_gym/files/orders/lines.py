@@ -103,6 +103,8 @@ class LineReader:
         else:
             value, written_unit = read_number(cell, self._marks[role], self._usual_mark)
             units, unit = ROLES[role].units, written_unit or self._header.columns[role].unit
+            if role == "quantity" and written_unit in ("pc", "pcs", "x", "units"):
+                unit = written_unit = None
             if written_unit and written_unit not in (units or ()):
                 raise ValueError(f"{cell!r} has an unknown unit")
             if units and not unit:
@@ -137,6 +139,9 @@ class LineReader:
                     line[role] = self._value(role, self._cell(cells, role))
             except ValueError as error:
                 wrong[role] = str(error)
+        if line.get("quantity") == 0:
+            self._note("quantity 0, so nothing is loaded", number)
+            return None
         category = self._setup.categories.get(columns.words(line.get("category", "")))
         if category is None and "category" in line:
             if all(key in present for key in ("min_c", "max_c", "value_per_kg")):
@@ -154,12 +159,14 @@ class LineReader:
             return None
         if by_sides:
             line["volume_l"] = float(f"{math.prod(line[side] for side in SIDES):.12g}")
-        if "quantity" in self._header.columns and "quantity" not in line:
+        if "quantity" not in line:
             self._note("no quantity, so 1 is taken", number)
         line["quantity"] = int(line.get("quantity", 1))
-        if line["quantity"] == 0:
-            self._note("quantity 0, so nothing is loaded", number)
-        return line if line["quantity"] else None
+        if not line["min_c"] <= line.get("start_c", line["min_c"]) <= line["max_c"]:
+            self._note("start_c is outside the allowed range", number)
+        if line.get("unload_min", 0) > self._setup.depot.route_min:
+            self._note("unload_min is past the route's end, so it stays aboard throughout", number)
+        return line
 
     def _units_per_part(self, number: int, line: dict[str, Any]) -> int:
         """As many as every box type holds that holds any, so that no type is ruled out."""
@@ -190,6 +197,8 @@ def _text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     text = " ".join(str(cell).replace("\u200b", "").split())
+    if re.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)", text):
+        raise ValueError(f"{text} is a spreadsheet's error, not a name")
     # Exports write ="007" to keep a spreadsheet from dropping the zeros.
     return guarded[1] if (guarded := re.fullmatch('="(.*)"', text)) else text
 

@@ -46,7 +46,7 @@ _USUAL_DEPOT: dict[str, Any] = {
 }
 _TABLES = ("costs", "pallet", "columns", "sheet", "categories")
 _LISTS = ("container_types", "vehicles", "stops")
-_SHEET_KEYS = ("encoding", "decimal", "name")
+_SHEET_KEYS = ("encoding", "decimal", "name", "ignore")
 _USUAL_DOOR_MIN = 3
 
 
@@ -55,10 +55,23 @@ class Setup:
     depot: Depot
     categories: dict[str, dict[str, Any]]  # by `words` of each name, with its values as SKU fields
     columns: dict[str, str]
-    sheet: dict[str, str]
+    sheet: dict[str, Any]
     vehicle_groups: dict[str, list[str]]  # the vehicles that each name in the file stands for
     own_fleet: bool
     assumed: list[str]
+
+    @property
+    def cautions(self) -> list[str]:
+        """What is allowed, but likely a slip."""
+        depot, found = self.depot, []
+        for vehicle in depot.vehicles:
+            if any(stop.at_min >= depot.route_min for stop in vehicle.stops):
+                found.append(f"{vehicle.name} has stops after route_min, which play no part")
+            if depot.slot_count(vehicle) * depot.pallet.volume_l > vehicle.volume_l + 1e-3:
+                found.append(
+                    f"{vehicle.name}: its slot_offsets_c give more pallets than its volume_l holds"
+                )
+        return found
 
     def depot_for(self, volume_l: float, weight_kg: float) -> Depot:
         """Where no vehicles were given, enough trucks for any sensible packing of this much."""
@@ -157,7 +170,11 @@ def _sheet_faults(columns: dict[str, Any], sheet: dict[str, Any]) -> list[str]:
     faults += [
         f"sheet: {unknown('key', key, _SHEET_KEYS)}" for key in sheet if key not in _SHEET_KEYS
     ]
-    for table, entries in (("columns", columns), ("sheet", sheet)):
+    skip = sheet.get("ignore", [])
+    if not isinstance(skip, list) or any(map(text_fault, skip)):
+        faults.append('sheet.ignore must be a list of headers, as in ["Reference"]')
+    texts = {key: value for key, value in sheet.items() if key != "ignore"}
+    for table, entries in (("columns", columns), ("sheet", texts)):
         faults += [
             f"{table}.{key} {fault}"
             for key, value in entries.items()

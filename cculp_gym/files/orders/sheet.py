@@ -70,7 +70,7 @@ def read_orders(path: PathLike, setup_path: PathLike | None) -> Orders:
         notes.append(
             "goods start in the middle of their range, unless their category has a start_c"
         )
-    return Orders(tuple(skus), setup, (*notes, *reader.notes))
+    return Orders(tuple(skus), setup, (*notes, *setup.cautions, *reader.notes))
 
 
 def _open(path: PathLike, setup: Setup, notes: list[str]) -> list[Grid]:
@@ -100,7 +100,9 @@ def _find_header(candidates: list[Grid], path: PathLike, setup: Setup) -> _Found
     for grid in candidates:
         try:
             for number, cells in itertools.islice(grid.rows(), _MOST_ROWS_ABOVE_HEADER + 1):
-                found = _Found(grid, number, read_header(cells, setup.columns))
+                found = _Found(
+                    grid, number, read_header(cells, setup.columns, setup.sheet.get("ignore", ()))
+                )
                 if not found.header.missing:
                     complete.append(found)
                     break
