@@ -30,7 +30,7 @@ CASES = (
     Case("CCULP-v0", "large", None, 50, 10, gap=0.5),
     Case("CCULP-v0", "large", "paper", 50, 10, gap=0.5),
     Case("CCULP-v0", "xlarge", None, 5, 60, gap=5),
-    Case("CCULP-Fleet-v0", "large", None, 20, 20, gap=5),
+    Case("CCULP-Fleet-v0", "large", None, 50, 20, gap=15),
 )
 
 

@@ -37,7 +37,7 @@ def draw_learning_curves() -> None:
             logs.setdefault(path.stem.split(".")[0], []).append(list(csv.DictReader(stream)))
     figure = Figure((10, 5.6), layout="constrained")
     for index, (name, runs) in enumerate(logs.items(), 1):
-        axes = figure.add_subplot(2, 3, index)
+        axes = figure.add_subplot(2, -(-len(logs) // 2), index)
         for rows in runs:
             axes.plot(
                 [float(r["steps"]) / 1e6 for r in rows],
