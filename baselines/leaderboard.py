@@ -111,15 +111,18 @@ def main() -> None:
     arguments.journal.parent.mkdir(parents=True, exist_ok=True)
     duels = []
     for env, (page, baselines, agents) in PAGES.items():
-        rows = cc.evaluate(
-            [*baselines, *agents],
-            SCALES,
-            "test",
-            env=env,
-            time_limit=MILP_TIME_LIMIT_S,
-            journal=arguments.journal,
-            progress=True,
-        )
+        rows = []
+        # Sampling is slow, so it is run on Large alone.
+        for scales, played in ((SCALES[:-1], agents[:1]), (SCALES[-1:], agents)):
+            rows += cc.evaluate(
+                [*baselines, *played],
+                scales,
+                "test",
+                env=env,
+                time_limit=MILP_TIME_LIMIT_S,
+                journal=arguments.journal,
+                progress=True,
+            )
         publish(results_table(rows), page, "results", arguments.write)
         if "lookahead" in baselines:
             for scale in SCALES[1:]:

@@ -90,6 +90,13 @@ def test_the_paper_preset_changes_only_the_shelf_life_and_saturates_the_loss():
     assert cc.solve(paper, "ffd").score.spoilage == pytest.approx(value)
 
 
+@pytest.mark.parametrize("env", ["CCULP-v0", "CCULP-Fleet-v0"])
+@pytest.mark.parametrize("scale", ["small", "xlarge"])
+def test_generated_instances_pass_the_checks_that_they_skip(env, scale):
+    instance = cc.generate(scale, 7, env=env)
+    assert dataclasses.replace(instance) == instance
+
+
 def test_overrides_reach_the_instance():
     instance = cc.generate("small", 1, **OVERRIDES)
     assert (instance.ambient_c, instance.steps, len(instance.skus)) == (33, 240, 9)

@@ -108,8 +108,8 @@ class HostEpisode:
         sku_ml, sku_g = self._sizes[step]
         cost = self._episode.sku_cost[step].take(rows.column) + self._no_box_cost
         mask = (rows.free_ml >= sku_ml) & (np.minimum(rows.free_g, rows.payload_g) >= sku_g)
-        mask &= self._usable & (cost < np.inf)
-        mask[-1], cost[-1] = not mask.any(), self._episode.leave_cost[step]
+        mask &= self._usable & np.isfinite(cost)
+        mask[-1], cost[-1] = not np.count_nonzero(mask), self._episode.leave_cost[step]
         self.mask, self._sku_cost = mask, cost
         table[:, _AT["legal"]] = mask
         table[:, _AT["sku_cost"]] = _squash(cost, units.price)

@@ -68,11 +68,11 @@ class CculpEnv(gym.Env[Any, Any]):
             "masked_action": masked,
             "left_behind": episode.actions[-1] == episode.layout.leave_behind,
         }
-        if episode.done:
+        if done := episode.done:
             plan = self.plan
             score = score_plan(table, plan)
             info |= {"plan": to_dict(plan), "cost": score.cost, "metrics": score.metrics}
-        return episode.observation(), reward, episode.done, False, info
+        return episode.observation(), reward, done, False, info
 
     def action_masks(self) -> np.ndarray:
         """int8, 1 for each legal action."""

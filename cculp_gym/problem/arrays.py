@@ -8,6 +8,7 @@ climate with the same offset form one of Z *zones*. A SKU's cost depends on zone
 import dataclasses
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -93,11 +94,12 @@ class Task(NamedTuple):
 
 
 def _column(items: Sequence[Any], name: str) -> np.ndarray:
-    return np.array([getattr(item, name) for item in items], np.float64)
+    return np.fromiter(map(attrgetter(name), items), np.float64, len(items))
 
 
 def _whole(items: Sequence[Any], name: str) -> np.ndarray:
-    return np.array([thousandths(getattr(item, name)) for item in items], np.int64)
+    # Rounds as `thousandths` does.
+    return np.rint(_column(items, name) * 1000).astype(np.int64)
 
 
 def _climates(vehicles: Sequence[Vehicle]) -> Climates:

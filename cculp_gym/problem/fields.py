@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Self
 
 from cculp_gym.problem.errors import number_fault, unknown
 
@@ -97,6 +97,12 @@ class Record:
             if type(value) is list:
                 frozen = tuple(tuple(item) if type(item) is list else item for item in value)
                 object.__setattr__(self, name, frozen)
+
+    def with_values(self, **values: Any) -> Self:
+        """A copy, several times faster than `dataclasses.replace`, that checks nothing."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **values)
+        return copy
 
 
 def place_in_list(path: str, index: int, label: object) -> str:

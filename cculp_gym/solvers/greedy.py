@@ -53,6 +53,10 @@ def construct(task: Task, deadline: Deadline, weights: Weights = TUNED) -> Packi
     """SKUs that are still waiting at the deadline go in by first fit."""
     loading, waiting = Loading.empty(task), np.arange(len(task.sku_ml))
     weights = Weights(*map(float, weights))
+    boxes = task.sku_ml.sum() / task.box_ml.max(), task.sku_g.sum() / task.box_g.max()
+    if 2 * min(boxes) < max(boxes):
+        # Only one of volume and weight binds, so there is nothing to even out.
+        weights = weights._replace(balance=0.0)
     hired = _choose_vehicles(task, weights)
     price = _prices(task, weights)
     boxes_per_call = max(1, _ENTRIES_PER_CALL // task.sku_cost.size)

@@ -115,7 +115,7 @@ class FleetGenerator(Generator):
         stop_times = [
             row[:stops].tolist() for row, stops in zip(draw.stop_deci_min, draw.stops, strict=True)
         ]
-        return Instance(
+        depot = Depot(
             name=f"fleet-{name}",
             step_min=settings.step_min,
             route_min=settings.route_min,
@@ -139,9 +139,11 @@ class FleetGenerator(Generator):
             ),
             pallet=self._pallet,
             vehicles=vehicles,
-            skus=self._build_deliveries(
+        )
+        return depot.with_checked_skus(
+            self._build_deliveries(
                 draw.deliveries, vehicles, [[at / 10 for at in row] for row in stop_times]
-            ),
+            )
         )
 
     def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:

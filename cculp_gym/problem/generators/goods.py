@@ -107,21 +107,31 @@ def build_skus(
     draw: SkuDraw, settings: Settings, further: Sequence[dict[str, Any]] = ()
 ) -> tuple[Sku, ...]:
     """`further` may give each SKU some optional fields."""
-    rows = zip(*(column.tolist() for column in draw), strict=True)
-    return tuple(
+    typical = [
         Sku(
-            id=f"s{index}",
-            category=CATEGORIES[category].name,
-            volume_l=volume_ml / 1000,
-            weight_kg=weight_g / 1000,
-            value_per_kg=CATEGORIES[category].value_per_kg,
-            min_c=CATEGORIES[category].min_c,
-            max_c=CATEGORIES[category].max_c,
-            start_c=start_centi_c / 100,
-            tau_min=tau_deci_min / 10,
-            q10=CATEGORIES[category].q10 * settings.q10_scale,
+            id="",
+            category=category.name,
+            volume_l=0,
+            weight_kg=0,
+            value_per_kg=category.value_per_kg,
+            min_c=category.min_c,
+            max_c=category.max_c,
+            start_c=0,
+            tau_min=0,
+            q10=category.q10 * settings.q10_scale,
             shelf_life_min=settings.shelf_life_min,
             reference_c=REFERENCE_C,
+        )
+        for category in CATEGORIES
+    ]
+    rows = zip(*(column.tolist() for column in draw), strict=True)
+    return tuple(
+        typical[category].with_values(
+            id=f"s{index}",
+            volume_l=volume_ml / 1000,
+            weight_kg=weight_g / 1000,
+            start_c=start_centi_c / 100,
+            tau_min=tau_deci_min / 10,
             **(further[index] if further else {}),
         )
         for index, (category, volume_ml, weight_g, start_centi_c, tau_deci_min) in enumerate(rows)

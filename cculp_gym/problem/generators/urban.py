@@ -37,7 +37,7 @@ class UrbanGenerator(Generator):
         )
         trucks = self._trucks_needed_at_worst()
         names = ["truck"] if trucks == 1 else [f"truck-{v}" for v in range(trucks)]
-        return Instance(
+        depot = Depot(
             name=name,
             step_min=settings.step_min,
             route_min=settings.route_min,
@@ -54,8 +54,8 @@ class UrbanGenerator(Generator):
             container_types=goods.container_types(settings.box_wear),
             pallet=PALLET,
             vehicles=tuple(dataclasses.replace(goods.TRUCK, name=n, stops=stops) for n in names),
-            skus=goods.build_skus(draw.skus, settings),
         )
+        return depot.with_checked_skus(goods.build_skus(draw.skus, settings))
 
     def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:
         dice = Dice(seed_words(seed), self.SAMPLING_STREAM)
