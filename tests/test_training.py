@@ -35,6 +35,8 @@ assert (halfway[".network.hidden.weight"] != whole[".network.hidden.weight"]).an
 def test_jax_training_is_sharded_and_resumes_exactly(tmp_path):
     pytest.importorskip("optax")
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "PYTHONPATH": str(ROOT / "agents")}
+    # Compiling is nearly all of this test's time.
+    environment["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
     done = subprocess.run(
         [sys.executable, "-c", JAX_RUNS],
         cwd=tmp_path,
