@@ -28,6 +28,7 @@ run_folder.RunFolder.record = record
 train("killed")
 whole, resumed = (storage.read_arrays(f"{name}/checkpoint.npz")[1] for name in ("whole", "killed"))
 jax.tree.map(np.testing.assert_array_equal, whole, resumed)
+assert all(np.isfinite(array).all() for array in whole.values())
 assert (halfway[".network.hidden.weight"] != whole[".network.hidden.weight"]).any()
 """
 

@@ -134,7 +134,8 @@ class Network(eqx.Module):
 
         price, toll = _prices(self.to_price, state, seen)
         charge = seen.in_hand + price * seen.size.mean() + toll
-        extra = (charge - charge.min())[seen.column]
+        # Not `min`: its gradient counts equal entries, and XLA's rounding can leave it none.
+        extra = (charge - charge[charge.argmin()])[seen.column]
         rows, opening = seen.rows, money(seen.rows["opening_cost"])
         volume, weight = rows["free_volume"] - seen.size[0], rows["free_weight"] - seen.size[1]
         best_next = jnp.zeros_like(volume)
