@@ -1,9 +1,7 @@
-"""Train the package's network with rollouts and updates wholly on the device.
+"""Train the package's network, with rollouts and updates wholly on the device.
 
-It may first imitate a solver (see imitation.py). Then it runs REINFORCE with a shared baseline, as
-in POMO (Kwon et al., 2020): each instance is played several times, and each episode is judged
-against the others. Run the same command again to resume. The best weights are OUTPUT/best.npz,
-which `cculp evaluate --policies` takes.
+The method is in reinforce.py. Run the same command again to resume. The best weights are
+OUTPUT/best.npz, which `cculp evaluate --policies` takes.
 """
 
 import argparse
@@ -19,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from imitation import Lessons, load_lessons, teachers_choices
+import reinforce
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from run_folder import Learner, RunFolder
 from tqdm import tqdm
@@ -30,15 +28,14 @@ from cculp_gym.evaluation.frozen import SEED_SETS
 from cculp_gym.functional import Core
 from cculp_gym.policies.agent import storage
 from cculp_gym.policies.agent.network import Network
-from cculp_gym.policies.agent.rollout import Steps, rollout
+from cculp_gym.policies.agent.reading import Site
+from cculp_gym.policies.agent.rollout import rollout, survey
 
-# Added to the spread of an instance's costs, in money, so that a near tie is no strong signal.
-LEAST_SPREAD = 1.0
 # These may differ when a run resumes.
 FREE_ARGUMENTS = ("output", "devices", "quiet")
-
-# From the network and a key: the loss on one instance, and what it cost to play.
-Loss = Callable[[Network, jax.Array], tuple[jax.Array, jax.Array]]
+VALIDATION_BATCH = 50
+# It gives the direction alone, so that runs of any length and rate share their compiled code.
+OPTIMISER = optax.chain(optax.clip_by_global_norm(10.0), optax.adam(1.0, b2=0.99))
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
@@ -48,27 +45,22 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     add("--env", default="CCULP-v0", help="env id")
     add("--scales", default="large", help="with commas: updates take turns, the last validates")
     add("--seed", type=int, default=0, help="of the first weights and the training instances")
-    add("--imitate", type=int, default=0, help="updates of imitation, before the others")
-    add("--lessons", type=positive, default=1000, help="instances to solve for that, per scale")
-    add("--imitation-instances", type=positive, default=16, help="in each such update")
-    add("--imitation-rate", type=float, default=5e-3, help="its peak learning rate")
-    add("--updates", type=positive, default=1000, help="of REINFORCE")
-    add("--instances", type=positive, default=16, help="in each such update")
+    add("--updates", type=positive, default=3000, help="in the whole run")
+    add("--instances", type=positive, default=8, help="in each update")
     add("--rollouts", type=positive, default=8, help="of each instance")
-    add("--learning-rate", type=float, default=1.5e-3, help="its peak")
-    add("--step-share", type=float, default=0.2, help="of an episode's steps to learn from")
-    add("--width", type=positive, default=32, help="of the network")
+    add("--learning-rate", type=float, default=3e-3, help="its peak")
+    add("--width", type=positive, default=48, help="of the network")
     add("--start-from", type=Path, help="weights to begin with, of any env")
-    add("--validate-every", type=positive, default=100, help="updates; also saves a checkpoint")
-    add("--validation-seeds", type=positive, default=200, help="from the first validation seed up")
+    add("--validate-every", type=positive, default=150, help="updates; also saves a checkpoint")
+    add("--validation-seeds", type=positive, default=500, help="from the first validation seed up")
     add("--devices", type=positive, default=None, help="to spread over; None takes all")
     add("--output", type=Path, default=Path("runs/jax"), help="folder for logs and weights")
     add("--quiet", action="store_true", help="show no progress bar")
     arguments = parser.parse_args(argv)
-    if arguments.rollouts < 2 or arguments.imitate < 0 or not 0 < arguments.step_share <= 1:
-        parser.error(
-            "needs --rollouts of 2 or more, --imitate of 0 or more, --step-share in (0, 1]"
-        )
+    if arguments.rollouts < 2:
+        parser.error("--rollouts must be at least 2, since episodes are judged against each other")
+    if not 0 < arguments.learning_rate < np.inf:
+        parser.error("--learning-rate must be a positive number")
     return arguments
 
 
@@ -78,64 +70,24 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def weighted_log_likelihood(
-    network: Network, steps: Steps, weight: jax.Array, share: float, key: jax.Array, core: Core
-) -> jax.Array:
-    """The mean over episodes of `weight` times the log-probability of what was wanted.
-
-    A step at which the policy was sure has next to no gradient. Sampling steps by their doubt, and
-    weighting them back, gives the same gradient on average for a fraction of the work.
-    """
-    doubt = (1.01 - steps.probability) * (jnp.abs(weight)[:, None] + 0.1)
-    chance = doubt.ravel() / doubt.sum()
-    count = max(1, round(share * chance.size))
-    marks = (jnp.arange(count) + jax.random.uniform(key)) / count
-    picked = jnp.minimum((jnp.cumsum(chance) < marks[:, None]).sum(1), chance.size - 1)
-    episode, step = jnp.divmod(picked, doubt.shape[1])
-    seen, wanted = jax.tree.map(lambda leaf: leaf[episode, step], (steps.seen, steps.wanted))
-    scores = jax.vmap(lambda one: network(one, core.layout))(seen)
-    log_probability = jax.nn.logsumexp(jnp.where(wanted, scores, -1e9), axis=1)
-    return (weight[episode] * log_probability / chance[picked]).mean() / len(weight)
+def site_of(core: Core) -> Site:
+    return Site.of(core.table(0).instance, core.layout)
 
 
-def reinforce_loss(core: Core, arguments: argparse.Namespace) -> Loss:
-    def loss(network: Network, key: jax.Array) -> tuple[jax.Array, jax.Array]:
-        instance_key, play_key, pick_key = jax.random.split(key, 3)
-        # A high word above zero keeps training seeds clear of all the named ones.
-        words = jax.random.bits(instance_key, (2,), jnp.uint32) | np.array([1, 0], np.uint32)
-        play = functools.partial(rollout, jax.lax.stop_gradient(network), core.reset(words))
-        steps = jax.vmap(play, (0, None))(jax.random.split(play_key, arguments.rollouts), 1.0)
-        costs = -steps.reward.sum(1) / REWARD_SCALE
-        # Dividing by less than the whole spread lets the costly days count for more.
-        advantage = (costs.mean() - costs) / (costs.std() + LEAST_SPREAD) ** 0.75
-        share = arguments.step_share
-        return -weighted_log_likelihood(
-            network, steps, advantage, share, pick_key, core
-        ), costs.mean()
-
-    return loss
+def learning_rate(arguments: argparse.Namespace, update: int) -> float:
+    """It rises over the first thirtieth of the run, and falls in a line."""
+    done = (update + 0.5) / arguments.updates
+    return arguments.learning_rate * min(30 * done, 1 - done)
 
 
-def imitation_loss(core: Core, lessons: Lessons, arguments: argparse.Namespace) -> Loss:
-    def loss(network: Network, key: jax.Array) -> tuple[jax.Array, jax.Array]:
-        lesson_key, play_key, pick_key = jax.random.split(key, 3)
-        index = jax.random.randint(lesson_key, (), 0, len(lessons.key))
-        taught = jax.tree.map(lambda column: jnp.asarray(column)[index], lessons)
-        start = core.reset(taught.key)
-        guide = functools.partial(teachers_choices, taught, start[0])
-        steps = rollout(jax.lax.stop_gradient(network), start, play_key, 0.0, guide)
-        one = jax.tree.map(lambda leaf: leaf[None], steps)
-        fit = weighted_log_likelihood(
-            network, one, jnp.ones(1), arguments.step_share, pick_key, core
-        )
-        return -fit, -steps.reward.sum() / REWARD_SCALE
-
-    return loss
-
-
-def make_update(loss: Loss, instances: int, optimiser: Any, mesh: Mesh) -> Callable:
+def make_update(core: Core, arguments: argparse.Namespace, mesh: Mesh) -> Callable:
+    """From a learner, a key and a learning rate: the next learner, and the mean cost or NaN."""
+    instances = arguments.instances
     if instances % mesh.size:
         raise cc.InputError(f"{instances} instances cannot be split over {mesh.size} devices")
+    loss = functools.partial(
+        reinforce.loss, core=core, site=site_of(core), rollouts=arguments.rollouts
+    )
 
     def on_each_device(network: Network, keys: jax.Array) -> Any:
         def mean_loss(network: Network) -> tuple[jax.Array, jax.Array]:
@@ -150,90 +102,67 @@ def make_update(loss: Loss, instances: int, optimiser: Any, mesh: Mesh) -> Calla
     )
 
     @jax.jit
-    def update(learner: Learner, key: jax.Array) -> tuple[Learner, jax.Array]:
+    def update(learner: Learner, key: jax.Array, rate: float) -> tuple[Learner, jax.Array]:
         gradient, cost = gradient_of(learner.network, jax.random.split(key, instances))
-        changes, state = optimiser.update(gradient, learner.optimiser_state, learner.network)
-        return Learner(optax.apply_updates(learner.network, changes), state), cost
+        direction, state = OPTIMISER.update(gradient, learner.optimiser_state, learner.network)
+        network = optax.apply_updates(learner.network, optax.tree.scale(rate, direction))
+        sound = jnp.isfinite(optax.tree.norm(gradient))
+        return Learner(network, state), jnp.where(sound, cost, jnp.nan)
 
     return update
 
 
-def make_optimiser(arguments: argparse.Namespace) -> Any:
-    def rise_and_fall(peak: float, updates: int) -> Any:
-        return optax.warmup_cosine_decay_schedule(
-            peak / 10, peak, updates // 30, max(1, updates), peak / 30
-        )
-
-    phases = (
-        (arguments.imitation_rate, arguments.imitate),
-        (arguments.learning_rate, arguments.updates),
-    )
-    schedule = optax.join_schedules(
-        [rise_and_fall(*phase) for phase in phases], [arguments.imitate]
-    )
-    return optax.chain(
-        optax.zero_nans(), optax.clip_by_global_norm(1.0), optax.adam(schedule, b2=0.99)
-    )
-
-
 def make_validation(core: Core, seeds: int) -> Callable[[Network], float]:
-    first = SEED_SETS["validation"]
+    first, site = SEED_SETS["validation"], site_of(core)
     keys = jax.vmap(jax.random.key)(np.arange(first, first + seeds))
-    starts = jax.jit(jax.vmap(core.reset))(keys)
 
     @jax.jit
-    def mean_return(network: Network, starts: Any) -> jax.Array:
-        return (
-            jax.vmap(rollout, (None, 0, 0, None))(network, starts, keys, 0.0).reward.sum(1).mean()
-        )
+    def mean_return(network: Network, keys: jax.Array) -> jax.Array:
+        def greedy_return(key: jax.Array) -> jax.Array:
+            start = core.reset(key)
+            surveyed = survey(network, start[1].observation, site)
+            hire = network.score_hires(surveyed.hires).argmax()
+            return rollout(network, start, surveyed, hire, 0.0, 0.0, key).reward.sum()
 
-    return lambda network: -float(mean_return(jax.device_get(network), starts)) / REWARD_SCALE
+        return jax.lax.map(greedy_return, keys, batch_size=min(seeds, VALIDATION_BATCH)).mean()
+
+    return lambda network: -float(mean_return(jax.device_get(network), keys)) / REWARD_SCALE
 
 
 def train(arguments: argparse.Namespace, command: str) -> list[dict[str, float]]:
     if (arguments.devices or 1) > jax.device_count():
         raise cc.InputError(f"--devices is {arguments.devices}, but JAX sees {jax.device_count()}")
     mesh = Mesh(np.array(jax.devices()[: arguments.devices]), ("instances",))
-    scales = arguments.scales.split(",")
-    cores = {scale: cc.functional.make(arguments.env, scale=scale) for scale in scales}
+    cores = [cc.functional.make(arguments.env, scale=name) for name in arguments.scales.split(",")]
+    updates = [make_update(core, arguments, mesh) for core in cores]
+    validate = make_validation(cores[-1], arguments.validation_seeds)
     if arguments.start_from is None:
         network = Network(jax.random.key(arguments.seed), arguments.width)
     else:
         network = storage.load_weights(arguments.start_from).network
     settings = {k: str(v) for k, v in vars(arguments).items() if k not in FREE_ARGUMENTS}
-    run, optimiser = RunFolder(arguments.output, settings, command), make_optimiser(arguments)
-    learner = run.resume(Learner(network, optimiser.init(network)))
+    run = RunFolder(arguments.output, settings, command)
+    learner = run.resume(Learner(network, OPTIMISER.init(network)))
     learner = jax.device_put(learner, NamedSharding(mesh, PartitionSpec()))
-    validate = make_validation(cores[scales[-1]], arguments.validation_seeds)
-
-    @functools.cache
-    def update_for(scale: str, imitating: bool) -> tuple[Callable, int]:
-        """The compiled update, and how many env steps it plays."""
-        core = cores[scale]
-        if imitating:
-            path = arguments.output / f"lessons-{scale}.npz"
-            lessons = load_lessons(core, arguments.lessons, path, arguments.quiet)
-            loss, instances = (
-                imitation_loss(core, lessons, arguments),
-                arguments.imitation_instances,
-            )
-        else:
-            loss, instances = reinforce_loss(core, arguments), arguments.instances
-        episodes = instances * (1 if imitating else arguments.rollouts)
-        return make_update(loss, instances, optimiser, mesh), episodes * core.episode_steps
 
     last = run.log[-1] if run.log else {"update": 0, "steps": 0, "seconds": 0.0}
     done, steps, started = int(last["update"]), last["steps"], time.perf_counter() - last["seconds"]
-    total, costs = arguments.imitate + arguments.updates, []
+    total, costs = arguments.updates, []
     bar = tqdm(
         range(done, total), initial=done, total=total, disable=arguments.quiet, unit="update"
     )
     for index in bar:
-        update, played = update_for(scales[index % len(scales)], index < arguments.imitate)
+        turn = index % len(cores)
         # Keys follow from the update's number, so a resumed run goes on just as it would have.
-        learner, cost = update(learner, jax.random.fold_in(jax.random.key(arguments.seed), index))
+        key = jax.random.fold_in(jax.random.key(arguments.seed), index)
+        learner, cost = updates[turn](learner, key, learning_rate(arguments, index))
         costs.append(float(cost))
-        steps += played
+        if np.isnan(costs[-1]):
+            raise cc.InputError(
+                f"update {index + 1} has no finite gradient; {arguments.output} holds the last "
+                "checkpoint, and a lower --learning-rate may help"
+            )
+        steps += arguments.instances * arguments.rollouts * cores[turn].episode_steps
         if (index + 1) % arguments.validate_every == 0 or index + 1 == total:
             entry = {"update": index + 1, "steps": steps, "seconds": time.perf_counter() - started}
             entry |= {

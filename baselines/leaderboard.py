@@ -1,10 +1,8 @@
 """Baselines and shipped agents on the test seeds: the env pages' tables and the leaderboard."""
 
 import argparse
-from pathlib import Path
-from typing import Any
 
-import numpy as np
+from comparisons import add_journal_option, best_known, interval, paired, verdict
 from publish import add_write_option, machine, publish
 
 import cculp_gym as cc
@@ -19,22 +17,14 @@ PAGES = {
     "CCULP-Fleet-v0": ("fleet.md", OFFLINE, ["agent", "agent-sampled"]),
     "CCULP-Online-v0": ("online.md", ["first-fit", "best-fit", "greedy", "lookahead"], ["agent"]),
 }
-# About what `agent-sampled` takes on Fleet Large.
+HEADLINE = ("ffd", "taha", "ga", "greedy", "agent", "agent-sampled")
 MILP_TIME_LIMIT_S = 2
-
-
-def interval(summary: dict[str, Any], name: str) -> str:
-    width = summary[f"{name}_ci"]
-    return f"{summary[name]:+.1f}" + ("" if width is None else f" ± {width:.1f}")
 
 
 def results_table(rows: list[Row]) -> str:
     body = []
     for summary in summarise(rows):
-        own = [
-            r for r in rows if (r["scale"], r["policy"]) == (summary["scale"], summary["policy"])
-        ]
-        best = np.mean([r["best_known"] - r["floor"] for r in own if "error" not in r])
+        best = best_known([row for row in rows if row["scale"] == summary["scale"]])
         body.append(
             [
                 summary["scale"],
@@ -58,58 +48,44 @@ def results_table(rows: list[Row]) -> str:
     return markdown_table(header, body, left=2)
 
 
-def duel_lines(
-    rows: list[Row], env: str, scale: str, agent: str, rivals: list[str]
-) -> list[list[str]]:
+def duel_lines(rows: list[Row], scale: str, agent: str, rivals: list[str]) -> list[list[str]]:
     """The agent's cost less each rival's, paired by seed."""
     lines = []
     for rival in rivals:
-        pair = [row for row in rows if row["scale"] == scale and row["policy"] in (agent, rival)]
-        (own,) = (s for s in summarise(pair, versus=rival) if s["policy"] == agent)
-        clear = abs(own["difference"]) > own["difference_ci"]
-        verdict = ("wins" if own["difference"] < 0 else "loses") if clear else "no clear difference"
-        lines.append([env, scale, agent, rival, interval(own, "difference"), verdict])
+        own, other = paired([row for row in rows if row["scale"] == scale], agent, rival)
+        seconds = [f"{one['seconds']:.2f}" for one in (own, other)]
+        lines.append([rows[0]["env"], scale, agent, rival, *verdict(own), *seconds])
     return lines
 
 
-def unseen_table(journal: Path) -> str:
-    cases: list[tuple[str, str, Any, dict]] = [
-        ("xlarge", "xlarge", "test", {}),
-        ("large at 42 °C", "large", range(1, 21), {"ambient_c": 42}),
-    ]
+def regret_table(rows: list[Row]) -> str:
+    """Of the online env."""
     body = []
-    for env in PAGES:
-        for name, scale, seeds, overrides in cases:
-            rows = cc.evaluate(
-                ["greedy", "agent"],
-                scale,
-                seeds,
-                env=env,
-                bounds=False,
-                journal=journal,
-                progress=True,
-                **overrides,
-            )
-            greedy, agent = summarise(rows, versus="greedy")
-            costs = [f"{one['avoidable']:.1f}" for one in (greedy, agent)]
-            body.append([env, name, str(agent["episodes"]), *costs, interval(agent, "difference")])
-    return markdown_table(
-        ["Env", "Instances", "Seeds", "greedy", "agent", "Difference"], body, left=2
-    )
+    for scale in SCALES[1:]:
+        at_scale = [row for row in rows if row["scale"] == scale]
+        for policy in ("agent", "lookahead"):
+            own, greedy = paired(at_scale, policy, "greedy")
+            regret = greedy["avoidable"] - best_known(at_scale)
+            share = f"{-own['difference'] / regret:.0%} ± {own['difference_ci'] / regret:.0%}"
+            body.append([scale, policy, f"{own['avoidable']:.1f}", share, f"{own['seconds']:.2f}"])
+    header = ["Scale", "Policy", "Avoidable", "Greedy's regret removed", "Seconds"]
+    return markdown_table(header, body, left=2)
+
+
+def headline_line(rows: list[Row]) -> list[str]:
+    large = [row for row in rows if row["scale"] == "large"]
+    means = {one["policy"]: f"{one['avoidable']:,.1f}" for one in summarise(large)}
+    costs = [means.get(name, "") for name in HEADLINE]
+    return [f"`{rows[0]['env']}`", *costs, f"{best_known(large):,.1f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--journal",
-        type=Path,
-        default=Path("runs/leaderboard.jsonl"),
-        help="to resume from; delete it after a policy changes",
-    )
+    add_journal_option(parser)
     add_write_option(parser)
     arguments = parser.parse_args()
     arguments.journal.parent.mkdir(parents=True, exist_ok=True)
-    duels = []
+    duels, headline = [], []
     for env, (page, baselines, agents) in PAGES.items():
         rows = []
         # Sampling is slow, so it is run on Large alone.
@@ -125,15 +101,18 @@ def main() -> None:
             )
         publish(results_table(rows), page, "results", arguments.write)
         if "lookahead" in baselines:
+            publish(regret_table(rows), "agents.md", "regret", arguments.write)
             for scale in SCALES[1:]:
-                duels += duel_lines(rows, env, scale, "agent", ["greedy", "lookahead"])
+                duels += duel_lines(rows, scale, "agent", ["greedy", "lookahead"])
         else:
-            duels += duel_lines(rows, env, "large", "agent", ["ffd", "taha", "ga", "greedy"])
-            duels += duel_lines(rows, env, "large", "agent-sampled", ["greedy", "milp"])
-    header = ["Env", "Scale", "Agent", "Rival", "Agent's cost less rival's", "The agent"]
+            duels += duel_lines(rows, "large", "agent", ["ffd", "taha", "ga", "greedy"])
+            duels += duel_lines(rows, "large", "agent-sampled", ["greedy", "milp"])
+        headline.append(headline_line(rows))
+    header = ["Env", "Scale", "Agent", "Rival", "Difference", "The agent", "Its s", "Rival's s"]
     text = markdown_table(header, duels, left=4) + "\n" + machine("jax")
     publish(text, "agents.md", "leaderboard", arguments.write)
-    publish(unseen_table(arguments.journal), "agents.md", "unseen", arguments.write)
+    header = ["Env", *(f"`{name}`" for name in HEADLINE), "Best known"]
+    publish(markdown_table(header, headline, left=1), "../README.md", "headline", arguments.write)
 
 
 if __name__ == "__main__":

@@ -4,64 +4,109 @@ import gymnasium as gym
 import jax
 import numpy as np
 import pytest
-from support import ENV_IDS, awkward
+from support import ENV_IDS, awkward, box, sku, tiny, vehicle
 
 import cculp_gym as cc
-from cculp_gym.policies.agent import storage
-from cculp_gym.policies.agent.features import extract
+from cculp_gym.policies.agent import policies, storage
 from cculp_gym.policies.agent.network import Network
+from cculp_gym.policies.agent.reading import Site
 
 SHIPPED_V0 = storage.SHIPPED / "CCULP-v0.npz"
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
-def test_shipped_agents_play_legally_and_beat_first_fit(env_id, monkeypatch):
+def play_instance(env, instance):
+    """In the env's own layout, so that nothing is compiled anew."""
+    agent = cc.make_policy("agent")
+    (observation, info), done = env.reset(options={"instance": instance}), False
+    agent.reset(env.unwrapped.briefing())
+    while not done:
+        observation, _, done, _, info = env.step(agent(observation, info["action_mask"]))
+    return info
+
+
+def first_survey(env_id, seed, change=lambda observation: observation):
+    env = gym.make(env_id, scale="large").unwrapped
+    observation, _ = env.reset(seed=seed)
+    briefing = env.briefing()
+    network = storage.load_weights(storage.SHIPPED / f"{env_id}.npz").network
+    site = Site.of(briefing.depot, briefing.layout)
+    return policies._survey(network, change(observation), site), briefing.instance
+
+
+@pytest.mark.parametrize(("env_id", "most"), [*zip(ENV_IDS, (1.01, 0.97, 0.9), strict=True)])
+def test_shipped_agents_play_legally_and_rival_greedy_with_no_solver(env_id, most, monkeypatch):
+    def total(policy):
+        rows = cc.evaluate(policy, "large", range(1001, 1011), env=env_id, bounds=False)
+        assert [row["masked_actions"] + row["left_behind"] for row in rows] == [0] * 10
+        return sum(row["avoidable"] for row in rows)
+
+    greedy = total("greedy")
     monkeypatch.setattr("cculp_gym.solvers.registry._warmed", None)
-    rows = cc.evaluate(
-        ["agent", "first-fit"], "large", [1001, 1002, 1003], env=env_id, bounds=False
-    )
-    assert [row["masked_actions"] + row["left_behind"] for row in rows] == [0] * 6
-    assert (
-        sum(row["avoidable"] for row in rows[::2]) < sum(row["avoidable"] for row in rows[1::2]) / 2
-    )
+    assert total("agent") < most * greedy
     weights = storage.load_weights(storage.SHIPPED / f"{env_id}.npz")
     assert weights.env_id == env_id
     assert weights.command.startswith("python agents/train_jax.py")
 
 
-def test_sampling_is_no_worse_than_greedy_decoding_and_only_offline():
-    sampled, env = (
-        cc.make_policy("agent-sampled", rollouts=64),
-        gym.make("CCULP-v0", scale="large", strict=True),
+def test_sampling_beats_greedy_decoding_repeats_itself_and_is_only_offline():
+    sampled = cc.make_policy("agent-sampled", rollouts=20)
+    env = gym.make("CCULP-v0", scale="large", strict=True)
+    first, again, greedy = (
+        sum(cc.play(env, policy, seed).score.total for seed in (1001, 1002, 1003))
+        for policy in (sampled, sampled, "agent")
     )
-    assert cc.play(env, sampled, 1001).score.total <= cc.play(env, "agent", 1001).score.total + 1e-3
+    assert first == again < greedy
+    assert sampled.evaluations == 32
     with pytest.raises(cc.InputError, match="does not show the SKUs to come"):
         cc.play(gym.make("CCULP-Online-v0", scale="small"), sampled)
 
 
 def test_an_agent_stays_legal_on_awkward_instances():
-    env, agent, left_behind = (
-        gym.make("CCULP-Fleet-v0", scale="large", strict=True),
-        cc.make_policy("agent"),
-        0,
-    )
-    for seed in range(10):
-        (observation, info), done = env.reset(options={"instance": awkward(seed, 6)}), False
-        agent.reset(env.unwrapped.briefing())
-        while not done:
-            observation, _, done, _, info = env.step(agent(observation, info["action_mask"]))
-        left_behind += info["metrics"]["left_behind"]
-    assert left_behind > 0
+    env = gym.make("CCULP-Fleet-v0", scale="large", strict=True)
+    infos = [play_instance(env, awkward(seed, 6)) for seed in range(10)]
+    assert sum(info["metrics"]["left_behind"] for info in infos) > 0
+
+
+def test_spare_room_in_a_dear_box_saves_a_cheap_one():
+    hardy = dict(max_c=40, q10=1.01, weight_kg=1)
+    goods = [sku("a", volume_l=40, **hardy), sku("b", volume_l=35, **hardy), sku("frail", start_c=3.5)]
+    truck = vehicle("truck", stops=[dict(at_min=0, door_min=15)])
+    kinds = [box("thin", cost=4), box("thick", cost=9, tau_min=2000)]
+    instance = tiny(goods, container_types=kinds, vehicles=[truck])
+    plan = play_instance(gym.make("CCULP-v0", scale="large", strict=True), instance)["plan"]
+    (only,) = plan["vehicles"][0]["pallets"][0]["containers"]
+    assert (only["type"], len(only["skus"])) == ("thick", 3)
+
+
+def test_on_a_hot_day_prices_hold_demand_to_the_stock_and_the_places():
+    surveyed, instance = first_survey("CCULP-Fleet-v0", 1013)
+    market = surveyed.market(surveyed.hires.cost.argmin())
+    epp = instance.container_types[2]
+    assert market.type_rent[2, 0] > 5  # in units of that box's own price
+    assert market.need[2].sum() == pytest.approx(epp.stock, abs=0.2)
+    assert market.need.sum(0).max() < 3.3
+    assert market.need.sum(0) @ (1 - market.hired) < 0.1
 
 
 def test_the_order_of_the_skus_to_come_does_not_matter():
-    env = gym.make("CCULP-v0", scale="small").unwrapped
-    env.reset(seed=0)
-    observation = env.step(21)[0]
-    shuffled = observation | {name: observation[name][::-1] for name in ("skus", "sku_costs")}
-    network = storage.load_weights(SHIPPED_V0).network
-    scores = jax.jit(lambda seen: network(extract(seen, env.layout), env.layout))
-    np.testing.assert_allclose(scores(observation), scores(shuffled), rtol=1e-3, atol=1e-3)
+    def reversed_rows(observation):
+        return observation | {name: observation[name][::-1] for name in ("skus", "sku_costs")}
+
+    plain, other = (
+        first_survey("CCULP-v0", 1001)[0],
+        first_survey("CCULP-v0", 1001, reversed_rows)[0],
+    )
+    np.testing.assert_allclose(plain.markets.need, other.markets.need, atol=1e-3)
+    np.testing.assert_allclose(plain.hires.cost, other.hires.cost, rtol=1e-4)
+
+
+def test_an_agent_refuses_to_carry_its_prices_into_the_next_episode():
+    env, agent = gym.make("CCULP-v0", scale="large"), cc.make_policy("agent")
+    for _ in ("never reset", "reset for an earlier episode"):
+        observation, info = env.reset(seed=1001)
+        with pytest.raises(cc.InputError, match=r"call policy\.reset"):
+            agent(observation, info["action_mask"])
+        cc.play(env, agent, 1002)
 
 
 def test_weights_that_do_not_fit_are_refused(tmp_path):

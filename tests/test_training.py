@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from support import ROOT
 
@@ -11,12 +12,21 @@ import cculp_gym as cc
 JAX_RUNS = """
 import sys, jax, numpy as np, run_folder, train_jax
 from cculp_gym.policies.agent import storage
-jax.config.update("jax_compilation_cache_dir", "cache")
 assert jax.device_count() == 2
-def train(folder):
-    train_jax.main(f"--scales small --imitate 1 --lessons 2 --imitation-instances 2 --updates 3 "
-        f"--instances 2 --rollouts 4 --width 8 --validate-every 2 --validation-seeds 2 --quiet "
-        f"--output {folder}".split())
+# Tracing takes long, and these runs are all of one shape.
+for name in ("make_update", "make_validation"):
+    def once(*arguments, make=getattr(train_jax, name), made=[]):
+        made[:] = made or [make(*arguments)]
+        return made[0]
+    setattr(train_jax, name, once)
+def train(folder, further=""):
+    train_jax.main(f"--scales small --updates 4 --instances 2 --rollouts 4 --width 8 --quiet "
+        f"--validate-every 2 --validation-seeds 2 --output {folder} {further}".split())
+def refusal(*arguments):
+    try:
+        train(*arguments)
+    except SystemExit as stop:
+        return str(stop)
 train("whole")
 record = run_folder.RunFolder.record
 run_folder.RunFolder.record = lambda *arguments: (record(*arguments), sys.exit())
@@ -29,7 +39,10 @@ train("killed")
 whole, resumed = (storage.read_arrays(f"{name}/checkpoint.npz")[1] for name in ("whole", "killed"))
 jax.tree.map(np.testing.assert_array_equal, whole, resumed)
 assert all(np.isfinite(array).all() for array in whole.values())
-assert (halfway[".network.hidden.weight"] != whole[".network.hidden.weight"]).any()
+for name in (".network.hidden.weight", ".network.habit_shifts"):
+    assert (halfway[name] != whole[name]).any()
+assert "with seed 0, not 1" in refusal("whole", "--seed 1")
+assert "update 2 has no finite gradient" in refusal("wild", "--learning-rate 1e30")
 """
 
 
@@ -49,11 +62,22 @@ def test_jax_training_is_sharded_and_resumes_exactly(tmp_path):
     lines = (tmp_path / "killed" / "progress.csv").read_text().splitlines()
     assert [line.split(",")[:2] for line in lines] == [
         ["update", "steps"],
-        ["2", "200"],
-        ["4", "520"],
+        ["2", "320"],
+        ["4", "640"],
     ]
     assert list((tmp_path / "killed" / "tensorboard").iterdir())
-    assert cc.evaluate(tmp_path / "killed" / "best.npz", "small", [1])[0]["masked_actions"] == 0
+    assert cc.evaluate(tmp_path / "killed" / "best.npz", "large", [1])[0]["masked_actions"] == 0
+
+
+def test_only_the_steps_up_to_a_surprise_are_blamed_for_it():
+    import reinforce
+
+    costs, foreseen = np.zeros((2, 1, 30), np.float32)
+    costs[0, 29], foreseen[0, 11:] = 8, 8
+    blame = np.asarray(reinforce.blame(costs, foreseen))[0]
+    assert blame[10] == pytest.approx(8)
+    assert 0 < blame[0] < blame[5] < blame[10]
+    assert blame[20:] == pytest.approx(0, abs=0.01)
 
 
 def test_sb3_training_resumes_and_its_model_evaluates(tmp_path, monkeypatch):

@@ -1,8 +1,4 @@
-"""From an observation to what the network reads. Nothing here is learned.
-
-Money is in units of the dearest box, and sizes in units of the largest box.
-Axes: K candidate actions, C cost-table columns, M SKUs to come.
-"""
+"""The candidate actions of one step, and what their scorer reads of each. Axis K runs over them."""
 
 from typing import NamedTuple
 
@@ -10,139 +6,239 @@ import jax
 import jax.numpy as jnp
 
 from cculp_gym.env import observation as seen
-from cculp_gym.env.layout import Layout
+from cculp_gym.policies.agent.habits import usable_size
+from cculp_gym.policies.agent.market import OUT_OF_REACH, View, price_unit
+from cculp_gym.policies.agent.reading import column_of, money
+from cculp_gym.policies.agent.whole_boxes import Margins, margins
 from cculp_gym.problem.arrays import Array
 
 # The network scores this many open and new boxes, the cheapest for the SKU, at any scale.
-OPEN_CANDIDATES, NEW_CANDIDATES = 10, 14
-# It reads at most this much of the cost table of the SKUs to come.
-_MOST_ENTRIES_READ, _LEAST_SKUS_READ = 1152, 24
-# Stands in for the cost of a place that is barred.
-DEAREST = 300.0
-COLUMN_FEATURES, TOTAL_FEATURES = 13, 8
+OPEN_CANDIDATES, NEW_CANDIDATES = 10, 6
+ACTION_FEATURES, TOTAL_FEATURES = 60, 8
+_LEAST_CHOICE_TO_FOLLOW = 0.15
 
 
-class Features(NamedTuple):
+class Charges(NamedTuple):
+    """[K] each: what a candidate may be held to cost, in units of `price_unit`."""
+
+    market: Array  # the SKU's cost and its room at the market's price, above the cheapest
+    whole_boxes: Array  # the same, with its room valued in whole boxes
+    waste: Array  # room that it makes unusable
+    risk: Array  # of crowding out a SKU that has much to lose
+    box: Array  # a new one that the market does not need
+    pallet: Array  # likewise
+    vehicle: Array  # likewise
+    left: Array  # not money: the room left in the box, which favours the fullest
+
+
+class Candidates(NamedTuple):
     action: Array  # [K]
     legal: Array  # [K]
-    rows: dict[str, Array]  # [K] each, the observation's own columns
-    column: Array  # [K]
-    columns: Array  # [C, COLUMN_FEATURES]
-    room: Array  # [C, 3] volume, weight and usable room in a column's open boxes
-    places: Array  # [C] how many more boxes can be opened
-    price: Array  # [C]
-    vehicle: Array  # [zones]
-    in_hand: Array  # [C] the cost of this step's SKU
-    closed: Array  # [C] 1 where nothing more can go
-    sku_cost: Array  # [C, M]
-    sku_stake: Array  # [M] what a SKU would lose in an average column
-    sku_size: Array  # [3, M] count, volume and weight
-    sku_count: Array  # how many SKUs each row of the outlook stands for
-    size: Array  # [2] of this step's SKU
+    described: Array  # [ACTION_FEATURES, K]
+    charges: Array  # [fields of Charges, K]
     totals: Array  # [TOTAL_FEATURES]
 
 
-def money(squashed: Array) -> Array:
-    cost = seen.unsquash(squashed, 1)
-    return jnp.where(cost < DEAREST, cost, DEAREST)
+class _Moves(NamedTuple):
+    rows: dict[str, Array]  # [K] each, the observation's own
+    column: Array  # [K]
+    before: Array  # [2, K] free volume and weight
+    after: Array  # [2, K]
+    left: Array  # [K] usable size afterwards
+    wasted: Array  # [K] usable size lost, beyond the SKU's own
+    choice: Array  # [K, M] of the column by the SKUs to come
+    whole: Margins
+
+    def binding_first(self, volume_and_weight: Array) -> Array:
+        return jnp.where(self.whole.by_volume, volume_and_weight, volume_and_weight[::-1])
 
 
-def _candidates(rows: dict[str, Array], layout: Layout) -> tuple[Array, Array]:
+def _bounded(value: Array) -> Array:
+    return 2 * value / (1 + jnp.abs(value))
+
+
+def _pick(rows: dict[str, Array], charge: Array, view: View) -> tuple[Array, Array]:
+    layout = view.scene.site.layout
     legal, new = rows["legal"] > 0, slice(layout.skus, layout.leave_behind)
+    charge = charge.ravel()[column_of(rows, layout)]
     # Of like slots side by side, such as a truck's empty ones, one is enough.
-    places = jnp.stack([rows[name][new] for name in ("legal", "column", "vehicle", "pallet_room")])
-    repeats = (places[:, layout.types :] == places[:, : -layout.types]).all(0)
-    fresh = legal[new] & ~jnp.pad(repeats, (layout.types, 0))
-    charge = money(rows["sku_cost"]) + 0.05 * money(rows["opening_cost"])
-    fullness = 1e-3 * rows["free_volume"][: layout.skus]
-    open_merit = jnp.where(legal[: layout.skus], -charge[: layout.skus] - fullness, -jnp.inf)
+    same = [
+        rows[name][new][layout.types :] == rows[name][new][: -layout.types]
+        for name in ("legal", "column", "vehicle", "pallet_room")
+    ]
+    fresh = legal[new] & ~jnp.pad(same[0] & same[1] & same[2] & same[3], (layout.types, 0))
+    emptiness = 1e-3 * rows["free_volume"][: layout.skus]
+    open_merit = jnp.where(legal[: layout.skus], -charge[: layout.skus] - emptiness, -jnp.inf)
     open_boxes = jax.lax.top_k(open_merit, min(OPEN_CANDIDATES, layout.skus))[1]
-    count = min(NEW_CANDIDATES, 2 * layout.columns, layout.slots * layout.types)
-    new_boxes = jax.lax.top_k(jnp.where(fresh, -charge[new], -jnp.inf), count)[1]
-    usable = jnp.concatenate([legal[open_boxes], fresh[new_boxes]])
+    new_merit = jnp.where(fresh, -charge[new] - 0.01 * rows["opening_cost"][new], -jnp.inf)
+    new_boxes = jax.lax.top_k(new_merit, min(NEW_CANDIDATES, len(fresh)))[1]
+    allowed = jnp.concatenate([legal[open_boxes], fresh[new_boxes]])
     # When nothing fits, the first candidate becomes leaving the SKU behind.
-    leaves = legal[-1] & (jnp.arange(len(usable)) == 0)
+    leaves = legal[-1] & (jnp.arange(len(allowed)) == 0)
     action = jnp.concatenate([open_boxes, layout.skus + new_boxes])
-    return jnp.where(leaves, layout.leave_behind, action), usable | leaves
+    return jnp.where(leaves, layout.leave_behind, action), allowed | leaves
 
 
-def extract(observation: dict[str, Array], layout: Layout) -> Features:
-    rows, totals = seen.action_features(observation), seen.totals_by_name(observation)
-    column = jnp.round(rows["column"] * layout.columns).astype(jnp.int32)
-    action, legal = _candidates(rows, layout)
+def _moves(rows: dict[str, Array], view: View) -> _Moves:
+    column = column_of(rows, view.scene.site.layout)
+    before = jnp.stack([rows["free_volume"], rows["free_weight"]])
+    after = jnp.maximum(before - view.now.size[:2, None], 0)
+    had, left = (usable_size(free, view.scene, view.habits) for free in (before, after))
+    wasted, whole = had - left - view.now.size[2], margins(view, column, before, rows["new_box"])
+    return _Moves(rows, column, before, after, left, wasted, view.outcome.choice[column], whole)
 
-    def by_column(part: slice, *values: Array) -> Array:
-        stacked = jnp.stack([value[part] for value in values], -1)
-        return jnp.zeros((layout.columns, len(values)), jnp.float32).at[column[part]].add(stacked)
 
-    volume, weight = rows["free_volume"], rows["free_weight"]
-    room = by_column(slice(layout.skus), volume, weight, jnp.minimum(volume, weight))
-    is_new, opening = rows["new_box"], money(rows["opening_cost"])
-    in_use = opening < rows["box_price"] + 1e-3
-    names = ("sku_cost", "box_price", "stock", "payload_room", "vehicle")
-    sums = by_column(
-        slice(layout.skus, layout.leave_behind),
-        *(
-            is_new * value
-            for value in (1, rows["pallet_room"], in_use * rows["pallet_room"], opening)
-        ),
-        *(is_new * rows[name] for name in names),
-    ).T
-    slots = jnp.maximum(sums[0], 1)
-    pallets_free, paid_for = sums[1:3]
-    opening, in_hand, price, stock, payload, vehicle = sums[3:] / slots
-    stock = jnp.minimum(seen.unsquash(stock, seen.HALF_STOCK), 100)
-    can_open = (pallets_free > 0.01) & (stock > 0.5)
-    in_hand = jnp.where(sums[0] > 0, money(in_hand), DEAREST)
-    columns = [
-        *jnp.log1p(room).T,
-        jnp.log1p(pallets_free),
-        jnp.minimum(paid_for, 1),
-        jnp.log1p(opening),
-        opening > 3,
-        price,
-        1 / (1 + stock),
-        payload,
-        can_open,
-        jnp.log(in_hand + 0.01) / 3,
-        in_hand >= DEAREST,
+def _followers(free: Array, moves: _Moves, view: View) -> list[Array]:
+    """How well one of the SKUs that chose a box's column could fill this much room."""
+    if view.scene.site.layout.online:
+        return [jnp.zeros_like(moves.left)] * 4
+    volume, weight, _ = view.scene.sku_size
+    fits = (volume <= free[0, :, None]) & (weight <= free[1, :, None])
+    fits &= moves.choice > _LEAST_CHOICE_TO_FOLLOW
+    over = free - jnp.stack([(fits * volume).max(1), (fits * weight).max(1)])
+    count = fits.sum(1, dtype=jnp.float32)
+    return [*_bounded(40 * moves.binding_first(over)), _bounded(count), _bounded(count / 8)]
+
+
+def _fit(moves: _Moves, view: View) -> list[Array]:
+    """How the SKU fits the box."""
+    before, after = moves.binding_first(moves.before), moves.binding_first(moves.after)
+    was_uneven, uneven = before[0] - before[1], after[0] - after[1]
+    return [
+        *after,
+        *_bounded(4 * after),
+        *_bounded(20 * after),
+        _bounded(60 * jnp.minimum(*after)),
+        moves.left,
+        _bounded(10 * moves.wasted),
+        jnp.abs(uneven),
+        jnp.abs(uneven) - jnp.abs(was_uneven),
+        _bounded(10 * uneven),
+        _bounded(10 * was_uneven),
+        *_followers(moves.after, moves, view),
+        *_followers(moves.before, moves, view),
     ]
-    skus = seen.unsquash(totals["skus_to_come"], seen.HALF_SKUS)
-    boxes = [
-        seen.unsquash(totals[f"{size}_to_come"], seen.HALF_BOXES) for size in ("volume", "weight")
-    ]
-    overall = [totals[name] for name in ("progress", "volume", "weight", "skus_to_come")]
-    overall += [
-        *(jnp.log1p(amount) / 2 for amount in boxes),
-        jnp.tanh(boxes[0] - boxes[1]),
-        jnp.log1p(skus) / 4,
-    ]
-    shown = len(observation["skus"])
-    sampled = min(shown, max(_LEAST_SKUS_READ, _MOST_ENTRIES_READ // layout.columns))
-    outlook, costs, stands_for = observation["skus"], observation["sku_costs"], jnp.float32(1)
-    if layout.online:
-        stands_for = skus / shown
-    elif sampled < shown:
-        # An even sample of the SKUs to come, which becomes all of them toward the end.
-        first, stands_for = outlook[:, 0].argmax(), jnp.maximum(1, jnp.round(skus) / sampled)
-        picks = first + ((jnp.arange(sampled) + 0.5) * stands_for).astype(jnp.int32)
-        outlook, costs = (a.at[picks].get(mode="fill", fill_value=0) for a in (outlook, costs))
-    return Features(
-        action=action,
-        legal=legal,
-        rows=seen.action_features({"actions": observation["actions"][action]}),
-        column=column[action],
-        columns=jnp.stack(columns, -1, dtype=jnp.float32),
-        room=room,
-        places=jnp.minimum(stock, 3 * pallets_free),
-        price=price,
-        vehicle=vehicle[:: layout.types],
-        in_hand=in_hand,
-        closed=(~can_open & (room[:, 2] < 0.03)).astype(jnp.float32),
-        sku_cost=money(costs).T,
-        sku_stake=costs @ jnp.full(layout.columns, 2 / layout.columns, jnp.float32),
-        sku_size=outlook.T,
-        sku_count=stands_for,
-        size=jnp.stack([totals["volume"], totals["weight"]]),
-        totals=jnp.stack(overall),
+
+
+def _competition(moves: _Moves, view: View) -> tuple[list[Array], Array]:
+    """Who else wants the column, and the risk of crowding them out."""
+    outcome, new, size = view.outcome, moves.rows["new_box"], view.now.size[2]
+    need, demand, *room = view.in_columns(
+        moves.column, view.market.need, outcome.demand, *view.room
     )
+    sizes = outcome.captive * view.scene.sku_size
+    stakes = jnp.stack([*sizes, outcome.captive**3 * sizes[2], outcome.regret * sizes[2]], -1)
+    if len(outcome.choice) < len(moves.column):
+        sums = (outcome.choice @ stakes)[moves.column].T
+    else:
+        sums = (moves.choice @ stakes).T
+    captive, most_captive, at_stake = sums[2:]
+    short = moves.binding_first(moves.whole.short)
+    captive_short = moves.binding_first(sums[:2] + view.now.size[:2, None] - jnp.stack(room[:2]))
+    supply = room[2] + jnp.maximum(need, new) - size - moves.wasted
+    last_box_fill = need - jnp.floor(need) - 0.5
+    described = [
+        _bounded(4 * need),
+        _bounded(need / 2),
+        2 * last_box_fill,
+        4 * jnp.abs(last_box_fill) - 1,
+        _bounded(room[2]),
+        _bounded(5 * (demand - room[2])),
+        _bounded(5 * (short[0] - short[1])),
+        _bounded(5 * (supply - captive)),
+        _bounded(5 * (supply - most_captive)),
+        _bounded(3 * most_captive),
+        _bounded(at_stake / price_unit(view.market) / 5),
+    ]
+    for part in (short, captive_short):
+        # The room that will be over once the boxes needed are open.
+        slack = jnp.ceil(jnp.maximum(jnp.maximum(*part), new / 2)) - part
+        described += [*_bounded(5 * slack), _bounded(3 * jnp.maximum(*part))]
+    return described, at_stake / (captive + 0.02) * size * jax.nn.sigmoid(10 * (captive - supply))
+
+
+def _carriage(moves: _Moves, legal: Array, view: View) -> tuple[list[Array], Array, Array]:
+    """The box's slot and vehicle, and the charges for a needless pallet and vehicle."""
+    market, now, rows, ring = view.market, view.now, moves.rows, view.scene.ring()
+    boxes, in_use = sum(market.need), (now.vehicle_fee == 0).astype(jnp.float32)
+    in_zone, in_vehicle, spare_stock, spare_places, hired, fee, neighbours = view.in_columns(
+        moves.column,
+        boxes,
+        view.scene.in_vehicle(boxes),
+        now.stock - market.need.sum(1, keepdims=True),
+        now.places - boxes,
+        market.hired,
+        now.vehicle_fee,
+        (ring @ in_use / (in_use.sum() + 1)) @ ring,
+    )
+    fees = jnp.maximum(money(rows["opening_cost"]) - rows["box_price"], 0)
+    fee = jnp.minimum(fee, fees)
+    described = [
+        *map(_bounded, (in_zone, in_vehicle / 2, spare_stock, spare_places, fee)),
+        _bounded(fees / price_unit(market)),
+        rows["new_box"] * hired,
+        neighbours * (fee > 0),
+        *(rows[name] for name in ("new_box", "pallet_room", "box_price")),
+    ]
+    alike = (moves.column[:, None] == moves.column) & legal & (rows["new_box"] > 0)
+    needless = fees - jnp.where(alike, fees, fees[:, None]).min(1)
+    pallet = needless + (fees - fee) * jnp.maximum(1 - in_zone, 0)
+    return described, pallet, fee * jnp.maximum(1 - in_vehicle, 0)
+
+
+def _totals(observation: dict[str, Array], view: View) -> Array:
+    totals, now, market = seen.totals_by_name(observation), view.now, view.market
+    spare_places = now.places @ jnp.maximum(market.hired, now.vehicle_fee == 0) - market.need.sum()
+    described = [
+        totals["progress"],
+        totals["skus_to_come"],
+        *(2 * now.size[:2]),
+        _bounded(10 * now.size[2]),
+        _bounded(20 * (totals["volume_to_come"] - totals["weight_to_come"])),
+        jnp.log(price_unit(market)) / 2,
+        _bounded(spare_places / 2),
+    ]
+    return jnp.stack(described)
+
+
+def describe_actions(observation: dict[str, Array], view: View) -> Candidates:
+    market, size, unit = view.market, view.now.size[2], price_unit(view.market)
+    charge = view.now.in_hand + market.price * size
+    action, legal = _pick(seen.action_features(observation), charge, view)
+    moves = _moves(seen.action_features({"actions": observation["actions"][action]}), view)
+    whole, sku_cost = moves.whole, money(moves.rows["sku_cost"])
+    prices = market.price, view.outcome.new_price, market.zone_rent, market.type_rent
+    charge, need, *picked = view.in_columns(moves.column, charge, market.need, *prices)
+    price, new_price, *rents = (jnp.minimum(values / unit, OUT_OF_REACH) for values in picked)
+
+    def above_cheapest(charge: Array) -> Array:
+        extra = (charge - jnp.where(legal, charge, jnp.inf).min()) / unit
+        return jnp.clip(extra, 0, 10 * OUT_OF_REACH)
+
+    competition, risk = _competition(moves, view)
+    carriage, pallet, vehicle = _carriage(moves, legal, view)
+    unneeded = new_price * jnp.maximum(1 - need, 0) * moves.left
+    charges = Charges(
+        market=above_cheapest(charge),
+        whole_boxes=above_cheapest(sku_cost + whole.charge),
+        waste=price * moves.wasted,
+        risk=risk / unit,
+        box=moves.rows["new_box"] * (unneeded + jnp.maximum(new_price - price, 0) * size),
+        pallet=pallet / unit,
+        vehicle=vehicle / unit,
+        left=moves.left,
+    )
+    costs = [
+        30 * charges.market,
+        3 * charges.market,
+        10 * charges.whole_boxes,
+        whole.charge / size / unit - price,
+        3 * whole.fewer / unit,
+        3 * whole.more / unit,
+        10 * sku_cost / unit,
+        price,
+        3 * (new_price - price),
+        *rents,
+    ]
+    described = jnp.stack([*_fit(moves, view), *competition, *carriage, *map(_bounded, costs)])
+    return Candidates(action, legal, described, jnp.stack(charges), _totals(observation, view))

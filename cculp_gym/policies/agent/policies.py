@@ -9,21 +9,23 @@ import numpy as np
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.core import Core
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.observation import observation_space
+from cculp_gym.env.observation import observation_space, totals_by_name
 from cculp_gym.env.state import State, TimeStep
 from cculp_gym.files.atomic import PathLike
-from cculp_gym.policies.agent.features import extract
+from cculp_gym.policies.agent.features import describe_actions
+from cculp_gym.policies.agent.market import Market
 from cculp_gym.policies.agent.network import Network
-from cculp_gym.policies.agent.rollout import rollout
+from cculp_gym.policies.agent.reading import Scene, Site
+from cculp_gym.policies.agent.rollout import Survey, look, rollout, survey
 from cculp_gym.policies.agent.storage import SHIPPED, Weights, load_weights
 from cculp_gym.policies.base import Observation, Policy
 from cculp_gym.policies.replay import Replay
 from cculp_gym.problem.errors import InputError, require_number
 from cculp_gym.problem.generators.bits import seed_words
 
-_ROLLOUTS_PER_BATCH = 64
-# Rollouts run from greedy to this temperature.
-_HOTTEST = 1.5
+_ROLLOUTS_PER_BATCH = 16
+# How far a sampled rollout strays in its vehicles, habits and actions; tuned on validation seeds.
+_HIRE_TEMPERATURE, _WHIM, _TEMPERATURE = 3.0, 0.3, 1.0
 
 
 @functools.cache
@@ -41,21 +43,49 @@ def _network_for(own: Weights | None, briefing: Briefing) -> Network:
     return weights.network
 
 
-@functools.partial(jax.jit, static_argnames="layout")
-def _best_action(network: Network, observation: Observation, layout: Layout) -> jax.Array:
-    seen = extract(observation, layout)
-    return seen.action[network(seen, layout).argmax()]
+_survey = jax.jit(survey)
 
 
 @jax.jit
+def _best_market(network: Network, surveyed: Survey) -> Market:
+    return surveyed.market(network.score_hires(surveyed.hires).argmax())
+
+
+@jax.jit
+def _best_action(
+    network: Network, scene: Scene, market: Market, observation: Observation
+) -> tuple[Market, jax.Array]:
+    view = look(market, observation, scene, network.habits())
+    seen = describe_actions(observation, view)
+    return view.market, seen.action[network.score_actions(seen).argmax()]
+
+
+@functools.partial(jax.jit, static_argnames="count")
 def _best_of_batch(
-    network: Network, start: tuple[State, TimeStep], key: jax.Array
+    network: Network,
+    start: tuple[State, TimeStep],
+    surveyed: Survey,
+    words: jax.Array,
+    first: int,
+    count: int,
 ) -> tuple[jax.Array, jax.Array]:
-    keys = jax.random.split(key, _ROLLOUTS_PER_BATCH)
-    temperatures = _HOTTEST * jnp.linspace(0, 1, _ROLLOUTS_PER_BATCH, dtype=jnp.float32) ** 0.3
-    steps = jax.vmap(rollout, (None, None, 0, 0))(network, start, keys, temperatures)
-    returns = steps.reward.sum(1)
-    return returns.max(), steps.action[returns.argmax()]
+    """The return and the actions of the best of these rollouts. Rollout 0 is the greedy one."""
+    key = jax.random.wrap_key_data(words, impl="threefry2x32")
+    hire_scores = network.score_hires(surveyed.hires)
+
+    def play(index: jax.Array) -> tuple[jax.Array, jax.Array]:
+        hire_key, whim_key, play_key = jax.random.split(jax.random.fold_in(key, index), 3)
+        explores = index > 0
+        luck = jax.random.gumbel(hire_key, hire_scores.shape, jnp.float32)
+        hire = jnp.argmax(hire_scores + explores * _HIRE_TEMPERATURE * luck)
+        whim = (
+            explores * _WHIM * jax.random.normal(whim_key, network.habit_shifts.shape, jnp.float32)
+        )
+        steps = rollout(network, start, surveyed, hire, whim, explores * _TEMPERATURE, play_key)
+        return steps.reward.sum(), steps.action
+
+    returns, actions = jax.vmap(play)(first + jnp.arange(count))
+    return returns.max(), actions[returns.argmax()]
 
 
 class Agent(Policy):
@@ -66,38 +96,50 @@ class Agent(Policy):
     def __init__(self, weights: PathLike | None = None) -> None:
         """By default, the weights shipped for whichever env it is asked to play."""
         self._own = None if weights is None else load_weights(weights)
-        self._playing: tuple[Network, Layout] | None = None
+        self._playing: tuple[Network, Site] | None = None
+        self._memory: tuple[Scene, Market] | None = None
 
     def warm_up(self, briefing: Briefing) -> None:
         space = observation_space(briefing.layout)
         blank = {name: np.zeros(box.shape or (), np.float32) for name, box in space.items()}
-        _best_action(_network_for(self._own, briefing), blank, briefing.layout)
+        self.reset(briefing)
+        self(blank, np.ones(briefing.layout.actions, bool))
+        self._playing = None
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
-        self._playing = _network_for(self._own, briefing), briefing.layout
+        self._playing = _network_for(self._own, briefing), Site.of(briefing.depot, briefing.layout)
+        self._memory = None
 
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
-        if self._playing is None:
+        # The prices of one episode would mislead in the next.
+        if self._playing is None or (self._memory and totals_by_name(observation)["progress"] == 0):
             raise InputError("call policy.reset(env.unwrapped.briefing()) after each env.reset()")
-        network, layout = self._playing
-        return int(_best_action(network, observation, layout))
+        network, site = self._playing
+        if self._memory is None:
+            surveyed = _survey(network, observation, site)
+            self._memory = surveyed.scene, _best_market(network, surveyed)
+        market, action = _best_action(network, *self._memory, observation)
+        self._memory = self._memory[0], market
+        return int(action)
 
 
 class SampledAgent(Replay):
     """Plays the instance many times in its head, the greedy way among them, and keeps the best."""
 
-    def __init__(self, weights: PathLike | None = None, rollouts: int = 256) -> None:
-        """`rollouts` is rounded up to whole batches."""
+    def __init__(self, weights: PathLike | None = None, rollouts: int = 128) -> None:
+        """Above 16, `rollouts` is rounded up to whole batches of that many."""
         require_number("rollouts", rollouts, at_least=1, whole=True)
         self._own = None if weights is None else load_weights(weights)
-        self._batches = -(-int(rollouts) // _ROLLOUTS_PER_BATCH)
-        self.evaluations = self._batches * _ROLLOUTS_PER_BATCH
-        self._warm: set[Layout] = set()
+        self._batch = min(int(rollouts), _ROLLOUTS_PER_BATCH)
+        self._batches = -(-int(rollouts) // self._batch)
+        self.evaluations = self._batches * self._batch
+        self._warm: set[tuple[Layout, int]] = set()
 
     def warm_up(self, briefing: Briefing) -> None:
-        if briefing.layout not in self._warm:
+        shape = briefing.layout, len(briefing.depot.vehicles)
+        if shape not in self._warm:
             self._sample(briefing, 0, batches=1)
-            self._warm.add(briefing.layout)
+            self._warm.add(shape)
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._actions = iter(self._sample(briefing, seed, self._batches))
@@ -105,8 +147,9 @@ class SampledAgent(Replay):
     def _sample(self, briefing: Briefing, seed: int, batches: int) -> list[int]:
         instance, network = briefing.whole_instance(), _network_for(self._own, briefing)
         start = Core(briefing.env_id, briefing.layout, sparse=False, instance=instance).fixed_start
-        keys = jax.random.split(
-            jax.random.wrap_key_data(jnp.asarray(seed_words(seed)), impl="threefry2x32"), batches
-        )
-        _, actions = max((_best_of_batch(network, start, key) for key in keys), key=lambda r: r[0])
-        return actions.tolist()[: len(instance.skus)]
+        surveyed = _survey(network, start[1].observation, Site.of(instance, briefing.layout))
+        bests = [
+            _best_of_batch(network, start, surveyed, seed_words(seed), first, self._batch)
+            for first in range(0, batches * self._batch, self._batch)
+        ]
+        return max(bests, key=lambda best: float(best[0]))[1].tolist()[: len(instance.skus)]

@@ -17,7 +17,7 @@ from cculp_gym.policies.agent.network import Network
 from cculp_gym.problem.errors import InputError
 
 # Weights mean something only to the code that they were trained with.
-ARCHITECTURE = "column-prices-1"
+ARCHITECTURE = "market-1"
 SHIPPED = Path(__file__).with_name("weights")
 
 
@@ -62,7 +62,7 @@ def filled(form: Any, arrays: dict[str, np.ndarray], source: PathLike) -> Any:
 
 def save_weights(path: PathLike, weights: Weights) -> None:
     network = weights.network
-    size = {"width": network.hidden.out_features, "rounds": len(network.rounds)}
+    size = {"width": network.hidden.out_features}
     header = {"architecture": ARCHITECTURE, "env": weights.env_id, "command": weights.command}
     save_tree(path, header | size, network)
 
@@ -74,5 +74,5 @@ def load_weights(path: PathLike) -> Weights:
             f"{path} holds no weights for the network {ARCHITECTURE!r} "
             f"(its architecture is {header.get('architecture')!r})"
         )
-    form = jax.eval_shape(lambda: Network(jax.random.key(0), header["width"], header["rounds"]))
+    form = jax.eval_shape(lambda: Network(jax.random.key(0), header["width"]))
     return Weights(filled(form, arrays, path), header["env"], header["command"], str(path))

@@ -1,0 +1,63 @@
+"""The numbers that shape the market, and the room in open boxes as they judge it."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from cculp_gym.env import observation as seen
+from cculp_gym.policies.agent.reading import Scene, column_of
+from cculp_gym.problem.arrays import Array
+
+
+class Habits(NamedTuple):
+    """Training learns a factor on each of these first values. Units are those of reading.py."""
+
+    least_softness: Array = 0.02  # price differences below the softness hardly count
+    softness: Array = 0.08  # as a share of the mean price
+    stride: Array = 1.2  # of a price's move, in softnesses
+    new_waste: Array = 0.07  # the share of a new box's size that will stay empty
+    open_waste: Array = 0.04  # the size that will stay empty in an open box
+    size_leeway: Array = 0.15  # by how much a box's usable size may exceed its lesser room
+    snug_waste: Array = 0.02  # the same two, for volume and weight taken apart
+    leeway: Array = 0.5
+    packing_luck: Array = 0.025  # the spread of what one box will take
+    box_surcharge: Array = 0.15  # on a column that needs next to no new boxes
+    box_span: Array = 0.5  # the boxes over which a charge fades
+    pallet_charge: Array = 1.0  # of a new pallet's price
+    pallet_span: Array = 1.5
+    vehicle_charge: Array = 0.3  # of the price of a vehicle that is meant to be hired
+    vehicle_span: Array = 3.0
+    unplanned_charge: Array = 10.0  # of the price of any other, for each box
+    margin: Array = 0.03  # by which the demand of the SKUs to come is overstated
+    caution: Array = 0.08  # and further, for those with much to lose
+    near_tie: Array = 0.3  # columns this near a SKU's best, in mean prices, count as just as good
+    high_stake: Array = 3.0  # in mean prices
+
+
+class Room(NamedTuple):
+    """[T, Z] each: what the open boxes of a column can still be expected to take."""
+
+    volume: Array
+    weight: Array
+    size: Array
+
+
+def usable_size(free: Array, scene: Scene, habits: Habits) -> Array:
+    """Of boxes with this volume and weight free, on the first axis."""
+    size = scene.volume_share * free[0] + (1 - scene.volume_share) * free[1]
+    size = jnp.minimum(size, jnp.minimum(*free) * (1 + habits.size_leeway))
+    return jnp.maximum(size - habits.open_waste, 0)
+
+
+def usable(free: Array, habits: Habits) -> Array:
+    """The same for volume and weight apart: neither is of use without some of the other."""
+    return jnp.maximum(jnp.minimum(free, (1 + habits.leeway) * free[::-1]) - habits.snug_waste, 0)
+
+
+def open_room(observation: dict[str, Array], scene: Scene, habits: Habits) -> Room:
+    layout = scene.site.layout
+    boxes = seen.action_features({"actions": observation["actions"][: layout.skus]})
+    free = jnp.stack([boxes["free_volume"], boxes["free_weight"]])
+    each = jnp.stack([*usable(free, habits), usable_size(free, scene, habits)], -1)
+    room = jnp.zeros((layout.columns, 3), jnp.float32).at[column_of(boxes, layout)].add(each)
+    return Room(*room.T.reshape(3, layout.types, layout.zones))
