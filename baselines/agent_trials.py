@@ -18,7 +18,9 @@ from cculp_gym.policies.agent import storage
 from cculp_gym.policies.agent.network import Network
 from cculp_gym.problem.generators import DEFAULT_ENV, FLEET_ENV, GENERATORS
 
-ROLLOUTS = (2, 16, 128)
+ROLLOUTS = (4, 16, 128)
+# Neither trained, tuned nor validated on. Fifty seeds cannot tell apart costs as near as these.
+FURTHER_SEEDS = range(10_001, 11_001)
 OTHER_SEEDS = DOCS.parent / "agents" / "other_seeds"
 UNSEEN: list[tuple[str, str, Any, dict]] = [
     ("xlarge", "xlarge", "test", {}),
@@ -42,6 +44,15 @@ def equal_time_table(evaluate: Evaluate) -> str:
         body.append([str(rollouts), *figures, *verdict(pair[0])])
     header = ["Rollouts", "agent-sampled", "milp", "Difference", "The agent"]
     return markdown_table(header, body, left=0)
+
+
+def further_seeds_line(evaluate: Evaluate) -> str:
+    agent, greedy = paired(evaluate(["greedy", "agent"], "large", FURTHER_SEEDS), "agent", "greedy")
+    return (
+        f"On {len(FURTHER_SEEDS):,} further seeds of CCULP-v0 Large, from {FURTHER_SEEDS[0]:,} up, "
+        f"`agent` costs {agent['avoidable']:.2f} and `greedy` {greedy['avoidable']:.2f}:\n"
+        f"a difference of {agent['difference']:+.2f} ± {agent['difference_ci']:.2f}."
+    )
 
 
 def unseen_table(evaluate: Evaluate) -> str:
@@ -81,6 +92,7 @@ def main() -> None:
     journal.parent.mkdir(parents=True, exist_ok=True)
     evaluate = functools.partial(cc.evaluate, bounds=False, journal=journal, progress=True)
     publish(equal_time_table(evaluate), "agents.md", "equal-time", arguments.write)
+    publish(further_seeds_line(evaluate), "agents.md", "further", arguments.write)
     publish(training_table(evaluate, journal.parent), "agents.md", "training", arguments.write)
     publish(unseen_table(evaluate), "agents.md", "unseen", arguments.write)
 

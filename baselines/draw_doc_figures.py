@@ -45,7 +45,7 @@ def draw_learning_curves() -> None:
                 ".-",
             )
         axes.set(title=name, xlabel="million env steps", ylabel="mean avoidable cost")
-    figure.suptitle("Greedy decoding on 200 validation seeds")
+    figure.suptitle("Greedy decoding on validation seeds: Large for train_jax.py, Medium for SB3")
     save(figure, DOCS / "images" / "learning.png")
 
 

@@ -69,7 +69,11 @@ def test_an_agent_stays_legal_on_awkward_instances():
 
 def test_spare_room_in_a_dear_box_saves_a_cheap_one():
     hardy = dict(max_c=40, q10=1.01, weight_kg=1)
-    goods = [sku("a", volume_l=40, **hardy), sku("b", volume_l=35, **hardy), sku("frail", start_c=3.5)]
+    goods = [
+        sku("a", volume_l=40, **hardy),
+        sku("b", volume_l=35, **hardy),
+        sku("frail", start_c=3.5),
+    ]
     truck = vehicle("truck", stops=[dict(at_min=0, door_min=15)])
     kinds = [box("thin", cost=4), box("thick", cost=9, tau_min=2000)]
     instance = tiny(goods, container_types=kinds, vehicles=[truck])

@@ -31,7 +31,8 @@ def vehicle_sets(scene: Scene) -> Array:
 
 def describe_hire(view: View) -> Hires:
     scene, now, market = view.scene, view.now, view.market
-    hired, boxes = market.hired, sum(market.need)
+    hired = market.hired
+    boxes: Array = sum(market.need)
     shares = hired / jnp.maximum(scene.in_vehicle(jnp.ones_like(hired)), 1)
     idle = shares * jnp.maximum(1 - 10 * scene.in_vehicle(boxes), 0)
     described = [

@@ -24,8 +24,9 @@ from cculp_gym.problem.errors import InputError, require_number
 from cculp_gym.problem.generators.bits import seed_words
 
 _ROLLOUTS_PER_BATCH = 16
-# How far a sampled rollout strays in its vehicles, habits and actions; tuned on validation seeds.
-_HIRE_TEMPERATURE, _WHIM, _TEMPERATURE = 3.0, 0.3, 1.0
+# How far a sampled rollout strays in its vehicles and its habits. A trained network is very sure of
+# its actions, so each rollout draws a temperature for them of up to the last figure.
+_HIRE_TEMPERATURE, _WHIM, _HOTTEST = 3.0, 0.3, 5.0
 
 
 @functools.cache
@@ -74,14 +75,15 @@ def _best_of_batch(
     hire_scores = network.score_hires(surveyed.hires)
 
     def play(index: jax.Array) -> tuple[jax.Array, jax.Array]:
-        hire_key, whim_key, play_key = jax.random.split(jax.random.fold_in(key, index), 3)
+        hire_key, whim_key, heat_key, play_key = jax.random.split(jax.random.fold_in(key, index), 4)
         explores = index > 0
         luck = jax.random.gumbel(hire_key, hire_scores.shape, jnp.float32)
         hire = jnp.argmax(hire_scores + explores * _HIRE_TEMPERATURE * luck)
         whim = (
             explores * _WHIM * jax.random.normal(whim_key, network.habit_shifts.shape, jnp.float32)
         )
-        steps = rollout(network, start, surveyed, hire, whim, explores * _TEMPERATURE, play_key)
+        temperature = explores * jax.random.uniform(heat_key, (), jnp.float32, 0, _HOTTEST)
+        steps = rollout(network, start, surveyed, hire, whim, temperature, play_key)
         return steps.reward.sum(), steps.action
 
     returns, actions = jax.vmap(play)(first + jnp.arange(count))

@@ -122,7 +122,8 @@ def read_scene(observation: dict[str, Array], site: Site) -> Scene:
         for name in ("volume", "weight")
     )
     volume_share = jax.nn.sigmoid(20 * (volume - weight) / (volume + weight + 1e-6))
-    sku_size = _sized(*observation["skus"].T[1:], volume_share)
+    _, sku_volume, sku_weight = observation["skus"].T
+    sku_size = _sized(sku_volume, sku_weight, volume_share)
     costs = money(observation["sku_costs"]).reshape(-1, layout.zones, layout.types).T
     zone = jnp.where(new["new_box"][0] > 0, column_of(new, layout)[0], -1)
     zone_slots = (zone == np.arange(layout.zones)[:, None]).astype(jnp.float32)

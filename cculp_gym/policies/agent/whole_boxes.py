@@ -22,6 +22,8 @@ from cculp_gym.problem.arrays import Array
 # A pool's demand curve is read at these multiples of its price.
 _PRICE_STEPS = np.array([0, 0.08, 0.2, 0.36, 0.6, 0.9, 1.3, 2, 4, 15], np.float32)
 _COUNT_STEPS = np.array([-1, 0, 1], np.float32)
+# Loops over nested pools are unrolled, and would take long to compile.
+_MOST_TYPES_TO_NEST = 8
 
 
 class _Pools(NamedTuple):
@@ -89,14 +91,17 @@ def _nested_pools(view: View, by_price: Array) -> _Pools:
         added(view.outcome.asked[by_price])[:, None] + outside - inside,
         added(types.price),
         added(types.new_price),
-        *(_from_here_on(values, jnp.add) for values in (types.short, types.free, types.most)),
+        _from_here_on(types.short, jnp.add),
+        _from_here_on(types.free, jnp.add),
+        _from_here_on(types.most, jnp.add),
         _from_here_on(types.box_size, jnp.maximum),
     )
 
 
 def _pools_of(view: View, column: Array) -> tuple[_Pools, Array]:
     """The pools, and [P, K] which is each candidate's narrowest."""
-    if view.scene.site.layout.zones > 1:
+    layout = view.scene.site.layout
+    if layout.zones > 1 or layout.types > _MOST_TYPES_TO_NEST:
         pools = _column_pools(view, column)
         return jax.tree.map(lambda values: values[None], pools), jnp.ones((1, len(column)), bool)
     # Spare room in a dear box can save a cheaper one, which only nested pools can see.
