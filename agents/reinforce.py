@@ -1,7 +1,7 @@
 """The loss of train_jax.py: REINFORCE with a shared baseline, as in POMO (Kwon et al., 2020).
 
 An instance is played several times, and each episode is judged against the others. Three things
-are sampled, and so learned: the vehicles to hire, the market's habits, and each action.
+are sampled, and so learned: the vehicles to hire, the network's habits, and each action.
 """
 
 import functools
@@ -66,7 +66,7 @@ def weighted_log_likelihood(
     marks = (jnp.arange(count) + jax.random.uniform(key)) / count
     picked = jnp.minimum(jnp.searchsorted(jnp.cumsum(chance), marks), chance.size - 1)
     at = jnp.divmod(picked, doubt.shape[1])
-    scores = jax.vmap(network.score_actions)(jax.tree.map(lambda leaf: leaf[at], steps.seen))
+    scores = jax.vmap(network.score_actions)(jax.tree.map(lambda leaf: leaf[at], steps.candidates))
     return (weight[at] * scores[jnp.arange(count), steps.choice[at]] / chance[picked]).mean()
 
 
@@ -81,7 +81,7 @@ def loss(
     surveyed = survey(frozen, start[1].observation, site)
     hire_scores = network.score_hires(surveyed.hires)
     hires = jax.random.categorical(hire_key, hire_scores, shape=(rollouts,))
-    whims = WHIM * jax.random.normal(whim_key, (rollouts, len(network.habit_shifts)))
+    whims = WHIM * jax.random.normal(whim_key, (rollouts, len(network.habit_shifts)), jnp.float32)
     play = jax.vmap(functools.partial(rollout, frozen, start, surveyed), (0, 0, None, 0))
     steps = play(hires, whims, 1.0, jax.random.split(play_key, rollouts))
 

@@ -49,7 +49,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     add("--instances", type=positive, default=8, help="in each update")
     add("--rollouts", type=positive, default=8, help="of each instance")
     add("--learning-rate", type=float, default=3e-3, help="its peak")
-    add("--width", type=positive, default=48, help="of the network")
+    add("--width", type=positive, default=48, help="of the network, unless --start-from sets it")
     add("--start-from", type=Path, help="weights to begin with, of any env")
     add("--validate-every", type=positive, default=150, help="updates; also saves a checkpoint")
     add("--validation-seeds", type=positive, default=500, help="from the first validation seed up")

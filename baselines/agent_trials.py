@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
-from comparisons import add_journal_option, interval, paired, verdict
+from comparisons import add_journal_option, interval, paired, verdict, without_failures
 from publish import DOCS, add_write_option, publish
 
 import cculp_gym as cc
@@ -37,12 +37,12 @@ def equal_time_table(evaluate: Evaluate) -> str:
         label = f"{rollouts} rollouts"
         agent = {label: cc.make_policy("agent-sampled", rollouts=rollouts)}
         rows = evaluate(agent, "large", "test", env=FLEET_ENV)
-        seconds = round(summarise(rows)[0]["seconds"], 3)
+        seconds = round(summarise(without_failures(rows))[0]["seconds"], 3)
         rows += evaluate("milp", "large", "test", env=FLEET_ENV, time_limit=seconds)
         pair = paired(rows, label, "milp")
         figures = [f"{one['avoidable']:.1f} in {one['seconds']:.2f} s" for one in pair]
         body.append([str(rollouts), *figures, *verdict(pair[0])])
-    header = ["Rollouts", "agent-sampled", "milp", "Difference", "The agent"]
+    header = ["Rollouts", "agent-sampled", "milp", "Difference", "Verdict"]
     return markdown_table(header, body, left=0)
 
 
@@ -63,7 +63,7 @@ def unseen_table(evaluate: Evaluate) -> str:
             agent, greedy = paired(rows, "agent", "greedy")
             costs = [f"{one['avoidable']:.1f}" for one in (greedy, agent)]
             body.append([env, name, str(agent["episodes"]), *costs, *verdict(agent)])
-    header = ["Env", "Instances", "Seeds", "greedy", "agent", "Difference", "The agent"]
+    header = ["Env", "Instances", "Seeds", "greedy", "agent", "Difference", "Verdict"]
     return markdown_table(header, body, left=2)
 
 
@@ -75,7 +75,7 @@ def training_table(evaluate: Evaluate, folder: Path) -> str:
         storage.save_weights(untrained, storage.Weights(Network(jax.random.key(0)), env, ""))
         policies = {"untrained": untrained, "shipped": storage.SHIPPED / f"{env}.npz"}
         if env == DEFAULT_ENV:
-            policies |= {path.stem: path for path in sorted(OTHER_SEEDS.glob("*.npz"))}
+            policies |= {path.stem: path for path in sorted(OTHER_SEEDS.iterdir())}
         rows = evaluate({"greedy": "greedy", **policies}, "large", "test", env=env)
         for label in policies:
             own, _ = paired(rows, label, "greedy")

@@ -21,11 +21,15 @@ def add_journal_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def without_failures(rows: list[Row]) -> list[Row]:
+    if failed := [row for row in rows if "error" in row]:
+        raise SystemExit("{policy} failed on seed {seed}: {error}".format(**failed[0]))
+    return rows
+
+
 def paired(rows: list[Row], policy: str, rival: str) -> tuple[Summary, Summary]:
     """Of rows at one scale. The first summary has the difference from the rival."""
-    pair = [row for row in rows if row["policy"] in (policy, rival)]
-    if failed := [row for row in pair if "error" in row]:
-        raise SystemExit("{policy} failed on seed {seed}: {error}".format(**failed[0]))
+    pair = without_failures([row for row in rows if row["policy"] in (policy, rival)])
     by_policy = {one["policy"]: one for one in summarise(pair, versus=rival)}
     return by_policy[policy], by_policy[rival]
 

@@ -105,10 +105,12 @@ def main() -> None:
             for scale in SCALES[1:]:
                 duels += duel_lines(rows, scale, "agent", ["greedy", "lookahead"])
         else:
+            for scale in SCALES[:-1]:
+                duels += duel_lines(rows, scale, "agent", ["greedy"])
             duels += duel_lines(rows, "large", "agent", ["ffd", "taha", "ga", "greedy"])
             duels += duel_lines(rows, "large", "agent-sampled", ["greedy", "milp"])
         headline.append(headline_line(rows))
-    header = ["Env", "Scale", "Agent", "Rival", "Difference", "The agent", "Its s", "Rival's s"]
+    header = ["Env", "Scale", "Agent", "Rival", "Difference", "Verdict", "Seconds", "Rival's"]
     text = markdown_table(header, duels, left=4) + "\n" + machine("jax")
     publish(text, "agents.md", "leaderboard", arguments.write)
     header = ["Env", *(f"`{name}`" for name in HEADLINE), "Best known"]

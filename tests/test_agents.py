@@ -8,8 +8,9 @@ from support import ENV_IDS, awkward, box, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.policies.agent import policies, storage
+from cculp_gym.policies.agent.hiring import vehicle_sets
 from cculp_gym.policies.agent.network import Network
-from cculp_gym.policies.agent.reading import Site
+from cculp_gym.policies.agent.reading import Site, read_scene, read_situation
 
 SHIPPED_V0 = storage.SHIPPED / "CCULP-v0.npz"
 
@@ -104,13 +105,27 @@ def test_the_order_of_the_skus_to_come_does_not_matter():
     np.testing.assert_allclose(plain.hires.cost, other.hires.cost, rtol=1e-4)
 
 
-def test_an_agent_refuses_to_carry_its_prices_into_the_next_episode():
-    env, agent = gym.make("CCULP-v0", scale="large"), cc.make_policy("agent")
-    for _ in ("never reset", "reset for an earlier episode"):
-        observation, info = env.reset(seed=1001)
-        with pytest.raises(cc.InputError, match=r"call policy\.reset"):
-            agent(observation, info["action_mask"])
-        cc.play(env, agent, 1002)
+def test_an_agent_needs_a_briefing_and_drops_its_prices_when_an_episode_starts():
+    env, agent = gym.make("CCULP-Fleet-v0", scale="large"), cc.make_policy("agent")
+    observation, info = env.reset(seed=1001)
+    with pytest.raises(cc.InputError, match=r"call policy\.reset"):
+        agent(observation, info["action_mask"])
+    briefed = cc.play(env, agent, 1001).plan
+    cc.play(env, agent, 1013)
+    assert cc.play(env, lambda observation, mask: agent(observation, mask), 1001).plan == briefed
+
+
+def test_like_vehicles_are_hired_together_and_a_large_box_finds_its_place():
+    trucks = [vehicle(name, volume_l=120, setpoint_c=n // 2) for n, name in enumerate("abcd")]
+    kinds = [box("large", volume_l=60), box("small", volume_l=45)]
+    pallet = dict(cost=20, volume_l=120)
+    instance = tiny([sku("a"), sku("b")], vehicles=trucks, container_types=kinds, pallet=pallet)
+    env = gym.make("CCULP-v0", instance=instance).unwrapped
+    observation, _ = env.reset()
+    scene = jax.jit(read_scene)(observation, Site.of(instance, env.layout))
+    assert jax.jit(vehicle_sets)(scene).tolist() == [[1, 1], [1, 0], [0, 1]]
+    now = jax.jit(read_situation)(env.step(env.layout.new_box(0, 0))[0], scene)
+    assert now.places.tolist() == [3, 4]
 
 
 def test_weights_that_do_not_fit_are_refused(tmp_path):

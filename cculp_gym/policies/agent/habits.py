@@ -1,4 +1,4 @@
-"""The numbers that shape the market, and the room in open boxes as they judge it."""
+"""The constants of the market and the features, and the room in open boxes as they judge it."""
 
 from typing import NamedTuple
 

@@ -26,7 +26,9 @@ def vehicle_sets(scene: Scene) -> Array:
     site = scene.site
     groups = min(site.vehicles, site.layout.zones, _MOST_GROUPS)
     sets = np.array(list(itertools.product((1, 0), repeat=groups))[:-1], np.float32)
-    return sets[:, np.arange(site.vehicles) % groups] @ scene.vehicle_zones
+    # Like vehicles may share their zones, and then only one of them stands for all.
+    rank = jnp.cumsum(scene.vehicle_zones.any(1)) - 1
+    return jnp.asarray(sets)[:, rank % groups] @ scene.vehicle_zones
 
 
 def describe_hire(view: View) -> Hires:

@@ -69,11 +69,13 @@ class Network(eqx.Module):
         unit = 1 + hires.level[hires.cost.argmin()]
         return jax.nn.log_softmax(-_HIRE_SHARPNESS * cost / unit)
 
-    def score_actions(self, seen: Candidates) -> Array:
-        """[K] log-probabilities of `seen.action`: a learned bonus, less gated charges."""
-        hidden = _apply(self.from_action, seen.described.T) + _apply(self.from_totals, seen.totals)
+    def score_actions(self, candidates: Candidates) -> Array:
+        """[K] log-probabilities of `candidates.action`: a learned bonus, less gated charges."""
+        hidden = _apply(self.from_action, candidates.described.T) + _apply(
+            self.from_totals, candidates.totals
+        )
         out = _apply(self.to_logit, jax.nn.relu(_apply(self.hidden, jax.nn.relu(hidden)))).T
         gates = jnp.exp(3 * jax.nn.soft_sign(out[1:]) + _PACE * self.charge_shifts[:, None])
-        charge = sum(jnp.array(_FIRST_WEIGHTS, jnp.float32)[:, None] * gates * seen.charges)
+        charge = sum(jnp.array(_FIRST_WEIGHTS, jnp.float32)[:, None] * gates * candidates.charges)
         logits = jnp.exp(_PACE * self.sharpness_shift) * (10 * out[0] - charge)
-        return jax.nn.log_softmax(jnp.where(seen.legal, logits, -1e20))
+        return jax.nn.log_softmax(jnp.where(candidates.legal, logits, -1e20))

@@ -44,6 +44,11 @@ def _network_for(own: Weights | None, briefing: Briefing) -> Network:
     return weights.network
 
 
+def _shape(briefing: Briefing) -> tuple[Layout, int]:
+    """All that compiled code depends on."""
+    return briefing.layout, len(briefing.depot.vehicles)
+
+
 _survey = jax.jit(survey)
 
 
@@ -57,8 +62,8 @@ def _best_action(
     network: Network, scene: Scene, market: Market, observation: Observation
 ) -> tuple[Market, jax.Array]:
     view = look(market, observation, scene, network.habits())
-    seen = describe_actions(observation, view)
-    return view.market, seen.action[network.score_actions(seen).argmax()]
+    candidates = describe_actions(observation, view)
+    return view.market, candidates.action[network.score_actions(candidates).argmax()]
 
 
 @functools.partial(jax.jit, static_argnames="count")
@@ -100,24 +105,25 @@ class Agent(Policy):
         self._own = None if weights is None else load_weights(weights)
         self._playing: tuple[Network, Site] | None = None
         self._memory: tuple[Scene, Market] | None = None
+        self._warm: set[tuple[Layout, int]] = set()
 
     def warm_up(self, briefing: Briefing) -> None:
-        space = observation_space(briefing.layout)
-        blank = {name: np.zeros(box.shape or (), np.float32) for name, box in space.items()}
-        self.reset(briefing)
-        self(blank, np.ones(briefing.layout.actions, bool))
-        self._playing = None
+        if _shape(briefing) not in self._warm:
+            space = observation_space(briefing.layout)
+            blank = {name: np.zeros(box.shape or (), np.float32) for name, box in space.items()}
+            self.reset(briefing)
+            self(blank, np.ones(briefing.layout.actions, bool))
+            self._warm.add(_shape(briefing))
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._playing = _network_for(self._own, briefing), Site.of(briefing.depot, briefing.layout)
         self._memory = None
 
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
-        # The prices of one episode would mislead in the next.
-        if self._playing is None or (self._memory and totals_by_name(observation)["progress"] == 0):
+        if self._playing is None:
             raise InputError("call policy.reset(env.unwrapped.briefing()) after each env.reset()")
         network, site = self._playing
-        if self._memory is None:
+        if self._memory is None or totals_by_name(observation)["progress"] == 0:
             surveyed = _survey(network, observation, site)
             self._memory = surveyed.scene, _best_market(network, surveyed)
         market, action = _best_action(network, *self._memory, observation)
@@ -138,10 +144,9 @@ class SampledAgent(Replay):
         self._warm: set[tuple[Layout, int]] = set()
 
     def warm_up(self, briefing: Briefing) -> None:
-        shape = briefing.layout, len(briefing.depot.vehicles)
-        if shape not in self._warm:
+        if _shape(briefing) not in self._warm:
             self._sample(briefing, 0, batches=1)
-            self._warm.add(shape)
+            self._warm.add(_shape(briefing))
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._actions = iter(self._sample(briefing, seed, self._batches))

@@ -153,23 +153,25 @@ def read_situation(observation: dict[str, Array], scene: Scene) -> Situation:
     if site.layout.online:
         count = count * seen.unsquash(totals["skus_to_come"], seen.HALF_SKUS) / len(count)
         count = jnp.concatenate([(1 - _RESTRICTED_SHARE) * count, _RESTRICTED_SHARE * count])
-    smallest = jnp.where(scene.box_volume > 0, scene.box_volume, 1).min()
     pallet_room = new["pallet_room"][0]
-    places = smallest * jnp.floor(pallet_room * site.pallet_boxes / smallest + 0.01)
+    boxes = jnp.floor(pallet_room * site.pallet_boxes / jnp.maximum(scene.box_volume, 1e-6) + 0.01)
+    boxes = jnp.where(new["new_box"] > 0, boxes, 0)
+    places = (boxes * scene.box_volume).max(0)
     pallet_fee = site.pallet_price * (pallet_room > 0.999)
     vehicle_fee = money(new["opening_cost"][0]) - scene.box_price[0] - pallet_fee
     by_slot = [places, places * (pallet_fee == 0), jnp.where(vehicle_fee > 0.01, vehicle_fee, 0)]
-    by_zone = jnp.vstack([*by_slot, money(new["sku_cost"])]) @ scene.zone_slots.T
+    by_zone = jnp.vstack([*by_slot, money(new["sku_cost"]), boxes]) @ scene.zone_slots.T
+    in_hand, boxes = jnp.split(by_zone[3:], 2)
     slots = jnp.maximum(scene.zone_slots.sum(1), 1)
     stock = jnp.minimum(seen.unsquash(new["stock"][:, :1], seen.HALF_STOCK), _MOST_STOCK)
     return Situation(
         count=count,
         size=_sized(totals["volume"], totals["weight"], scene.volume_share),
-        in_hand=by_zone[3:] / slots,
+        in_hand=in_hand / slots,
         places=by_zone[0],
         paid_places=by_zone[1],
         stock=stock,
-        can_open=(by_zone[0] + 1e-3 > jnp.maximum(scene.box_volume, 2e-3)) & (stock > 0.5),
+        can_open=(boxes > 0) & (stock > 0.5),
         pallet_fee=site.pallet_price * (by_zone[1] == 0),
         vehicle_fee=by_zone[2] / slots,
     )

@@ -34,7 +34,7 @@ class Survey(NamedTuple):
 class Steps(NamedTuple):
     """Each field has the episode's steps on its first axis."""
 
-    seen: features.Candidates
+    candidates: features.Candidates
     choice: Array  # among the candidates
     probability: Array  # that the network gave to it
     cost_to_go: Array  # as the market saw it before the step, in units of the dearest box
@@ -81,15 +81,15 @@ def rollout(
     def step(carry: tuple, luck: Array) -> tuple[tuple, Steps]:
         load, observation, market = carry
         view = look(market, observation, surveyed.scene, habits)
-        seen = features.describe_actions(observation, view)
-        scores = network.score_actions(seen)
+        candidates = features.describe_actions(observation, view)
+        scores = network.score_actions(candidates)
         choice = jnp.argmax(scores + temperature * luck[: len(scores)])
-        action, probability = seen.action[choice], jnp.exp(scores[choice])
+        action, probability = candidates.action[choice], jnp.exp(scores[choice])
         load, after = dynamics.advance(State(episode, load, layout), action, sparse=False)
-        steps = Steps(seen, choice, probability, view.cost_to_go(), action, after.reward)
+        steps = Steps(candidates, choice, probability, view.cost_to_go(), action, after.reward)
         return (load, after.observation, view.market), steps
 
-    candidates = features.OPEN_CANDIDATES + features.NEW_CANDIDATES
-    noise = jax.random.gumbel(key, (layout.skus, candidates), jnp.float32)
+    most = features.OPEN_CANDIDATES + features.NEW_CANDIDATES
+    noise = jax.random.gumbel(key, (layout.skus, most), jnp.float32)
     first = start[0].load, start[1].observation, surveyed.market(hire)
     return jax.lax.scan(step, first, noise)[1]
