@@ -44,7 +44,8 @@ def draw_learning_curves() -> None:
                 [float(r["validation_cost"]) for r in rows],
                 ".-",
             )
-        axes.set(title=name, xlabel="million env steps", ylabel="mean avoidable cost")
+        seeds = f", {len(runs)} training seeds" if len(runs) > 1 else ""
+        axes.set(title=name + seeds, xlabel="million env steps", ylabel="mean avoidable cost")
     figure.suptitle("Greedy decoding on validation seeds: Large for train_jax.py, Medium for SB3")
     save(figure, DOCS / "images" / "learning.png")
 

@@ -8,8 +8,11 @@ from support import ENV_IDS, awkward, box, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.policies.agent import policies, storage
+from cculp_gym.policies.agent.habits import Habits
 from cculp_gym.policies.agent.hiring import vehicle_sets
+from cculp_gym.policies.agent.market import View
 from cculp_gym.policies.agent.network import Network
+from cculp_gym.policies.agent.payload import worth_offering
 from cculp_gym.policies.agent.reading import Site, read_scene, read_situation
 
 SHIPPED_V0 = storage.SHIPPED / "CCULP-v0.npz"
@@ -126,6 +129,25 @@ def test_like_vehicles_are_hired_together_and_a_large_box_finds_its_place():
     assert jax.jit(vehicle_sets)(scene).tolist() == [[1, 1], [1, 0], [0, 1]]
     now = jax.jit(read_situation)(env.step(env.layout.new_box(0, 0))[0], scene)
     assert now.places.tolist() == [3, 4]
+
+
+@pytest.mark.parametrize(("weights_kg", "offered"), [((15, 8, 8), False), ((15, 4, 4), True)])
+def test_no_box_is_opened_in_a_vehicle_whose_payload_is_spoken_for(weights_kg, offered):
+    goods = [sku(f"s{n}", weight_kg=kg) for n, kg in enumerate(weights_kg)]
+    instance = tiny(goods, vehicles=[vehicle(name, payload_kg=25) for name in "ab"])
+    env = gym.make("CCULP-v0", instance=instance).unwrapped
+    in_a, in_b = env.layout.new_box(0, 0), env.layout.new_box(2, 0)
+    first = env.reset()[0]
+    observation, *_, info = env.step(in_a)
+    assert info["action_mask"][in_a]
+
+    @jax.jit
+    def offers():
+        scene = read_scene(first, Site.of(instance, env.layout))
+        view = View(scene, read_situation(observation, scene), None, Habits(), None, None)
+        return worth_offering(observation, view)
+
+    assert offers()[np.array([0, in_a, in_b])].tolist() == [True, offered, True]
 
 
 def test_weights_that_do_not_fit_are_refused(tmp_path):

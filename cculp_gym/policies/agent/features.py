@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from cculp_gym.env import observation as seen
 from cculp_gym.policies.agent.habits import usable_size
 from cculp_gym.policies.agent.market import OUT_OF_REACH, View, price_unit
+from cculp_gym.policies.agent.payload import worth_offering
 from cculp_gym.policies.agent.reading import column_of, money
 from cculp_gym.policies.agent.whole_boxes import Margins, margins
 from cculp_gym.problem.arrays import Array
@@ -57,9 +58,9 @@ def _bounded(value: Array) -> Array:
     return 2 * value / (1 + jnp.abs(value))
 
 
-def _pick(rows: dict[str, Array], charge: Array, view: View) -> tuple[Array, Array]:
-    layout = view.scene.site.layout
-    legal, new = rows["legal"] > 0, slice(layout.skus, layout.leave_behind)
+def _pick(observation: dict[str, Array], charge: Array, view: View) -> tuple[Array, Array]:
+    layout, rows = view.scene.site.layout, seen.action_features(observation)
+    legal, new = worth_offering(observation, view), slice(layout.skus, layout.leave_behind)
     charge = charge.ravel()[column_of(rows, layout)]
     # Of like slots side by side, such as a truck's empty ones, one is enough.
     same = [
@@ -204,7 +205,7 @@ def _totals(observation: dict[str, Array], view: View) -> Array:
 def describe_actions(observation: dict[str, Array], view: View) -> Candidates:
     market, size, unit = view.market, view.now.size[2], price_unit(view.market)
     charge = view.now.in_hand + market.price * size
-    action, legal = _pick(seen.action_features(observation), charge, view)
+    action, legal = _pick(observation, charge, view)
     moves = _moves(seen.action_features({"actions": observation["actions"][action]}), view)
     whole, sku_cost = moves.whole, money(moves.rows["sku_cost"])
     prices = market.price, view.outcome.new_price, market.zone_rent, market.type_rent

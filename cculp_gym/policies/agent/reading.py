@@ -31,6 +31,7 @@ class Site:
 
     pallet_boxes: Array
     pallet_price: Array
+    payload_boxes: Array  # of the strongest vehicle
     vehicles: int = dataclasses.field(metadata={"static": True})
     layout: Layout = dataclasses.field(metadata={"static": True})
 
@@ -40,7 +41,10 @@ class Site:
         dearest = max(kind.cost + carbon_price * kind.emissions_kg for kind in kinds)
         pallet_boxes = depot.pallet.volume_l / max(kind.volume_l for kind in kinds)
         pallet_price = depot.pallet.cost / (dearest or 1)
-        return cls(np.float32(pallet_boxes), np.float32(pallet_price), len(depot.vehicles), layout)
+        payload_kg = max(vehicle.payload_kg for vehicle in depot.vehicles)
+        payload_boxes = payload_kg / max(kind.max_weight_kg for kind in kinds)
+        boxes, price, payload = np.array([pallet_boxes, pallet_price, payload_boxes], np.float32)
+        return cls(boxes, price, payload, len(depot.vehicles), layout)
 
 
 class Scene(NamedTuple):
