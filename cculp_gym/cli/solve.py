@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import functools
 from pathlib import Path
 
 from cculp_gym.cli import options
@@ -9,7 +10,7 @@ from cculp_gym.files.documents import save_plan
 from cculp_gym.problem.errors import InputError
 from cculp_gym.report import load_sheet
 from cculp_gym.report.findings import gather_findings
-from cculp_gym.report.html import save_report
+from cculp_gym.report.html import save_findings
 from cculp_gym.report.summary import summary_text
 from cculp_gym.solvers.api import solve
 from cculp_gym.thermal.uncertainty import Uncertainty
@@ -62,18 +63,19 @@ def run(arguments: argparse.Namespace) -> int:
         cvar=arguments.cvar,
         samples=arguments.samples,
     )
+    findings = functools.cache(lambda: gather_findings(instance, solution))
     # Files first: printing ends the command if its reader has gone.
     for path, suffix in outputs.items():
         if suffix == ".json":
             save_plan(solution.plan, path)
         elif suffix == ".html":
-            save_report(instance, solution, path, uncertainty)
+            save_findings(findings(), path, uncertainty)
         else:
             load_sheet.save_load_sheet(instance, solution.plan, path)
     if arguments.json:
         options.print_json(solution.to_dict())
         return 0
-    print(summary_text(gather_findings(instance, solution)))
+    print(summary_text(findings()))
     if spreads:
         measure = f"CVaR at {arguments.cvar:g}" if arguments.cvar else "mean total"
         print(f"{measure} over {arguments.samples} sampled trips: {solution.objective:,.2f}")

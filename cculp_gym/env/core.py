@@ -115,8 +115,7 @@ class Core:
             return Briefing(self.env_id, self.layout, order.copy(), table.instance, table.instance)
         # A generated instance's name holds its seed, which would give the orders away.
         depot = dataclasses.replace(table.instance.depot(), name="online")
-        source = self.generator if self.instance is None else None
-        return Briefing(self.env_id, self.layout, order.copy(), depot, None, source)
+        return Briefing(self.env_id, self.layout, order.copy(), depot, None, self._source)
 
     def packing(self, state: State) -> Packing:
         """What one unbatched state has loaded so far."""
@@ -130,9 +129,13 @@ class Core:
         layout = self.layout if self.layout.holds(needed) else needed
         return dataclasses.replace(self, layout=layout, instance=instance)
 
+    @property
+    def _source(self) -> Generator | None:
+        """The generator, unless a fixed instance has taken its place."""
+        return self.generator if self.instance is None else None
+
     def _table_of(self, instance: Instance) -> CostTable:
-        source = self.generator if self.instance is None else None
-        merges = (source or GENERATORS[self.env_id]).merges_vehicles
+        merges = (self._source or GENERATORS[self.env_id]).merges_vehicles
         return cost_table(instance, merge_vehicles=merges)
 
 

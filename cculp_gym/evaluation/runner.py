@@ -66,12 +66,10 @@ def evaluate(
             return rows
         if ray is not None:
             running = executors.run_on_ray(due, ray)
+        elif workers:
+            running = executors.run_in_processes(due, int(workers))
         else:
-            running = (
-                executors.run_in_processes(due, int(workers))
-                if workers
-                else executors.run_here(due)
-            )
+            running = executors.run_here(due)
         for job, row in tqdm(
             running,
             total=len(jobs),

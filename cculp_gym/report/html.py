@@ -25,7 +25,10 @@ def save_report(
     """`uncertainty` sets how doors and weather vary for the chance of an excursion."""
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be what solve() returned, got {type(solution).__name__}")
-    findings = gather_findings(as_instance(instance), solution)
+    save_findings(gather_findings(as_instance(instance), solution), path, uncertainty)
+
+
+def save_findings(findings: Findings, path: PathLike, uncertainty: Uncertainty | None) -> None:
     write_atomically(path, report_html(findings, uncertainty or USUAL_UNCERTAINTY))
 
 

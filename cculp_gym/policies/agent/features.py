@@ -55,7 +55,7 @@ class _Moves(NamedTuple):
 
 
 def _bounded(value: Array) -> Array:
-    return 2 * value / (1 + jnp.abs(value))
+    return 2 * jax.nn.soft_sign(value)
 
 
 def _pick(observation: dict[str, Array], charge: Array, view: View) -> tuple[Array, Array]:

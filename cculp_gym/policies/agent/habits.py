@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from cculp_gym.env import observation as seen
-from cculp_gym.policies.agent.reading import Scene, column_of
+from cculp_gym.policies.agent.reading import Scene, column_of, size_of
 from cculp_gym.problem.arrays import Array
 
 
@@ -44,7 +44,7 @@ class Room(NamedTuple):
 
 def usable_size(free: Array, scene: Scene, habits: Habits) -> Array:
     """Of boxes with this volume and weight free, on the first axis."""
-    size = scene.volume_share * free[0] + (1 - scene.volume_share) * free[1]
+    size = size_of(free[0], free[1], scene.volume_share)
     size = jnp.minimum(size, jnp.minimum(*free) * (1 + habits.size_leeway))
     return jnp.maximum(size - habits.open_waste, 0)
 

@@ -14,6 +14,7 @@ import numpy as np
 from cculp_gym.env import observation as seen
 from cculp_gym.env.layout import Layout
 from cculp_gym.problem.arrays import Array
+from cculp_gym.problem.generators.fleet import RESTRICTED_PCT
 from cculp_gym.problem.instance import Depot
 
 # Stands in for the cost of a place that is barred.
@@ -21,7 +22,7 @@ DEAREST = 300.0
 _MOST_STOCK = 1000.0
 _LEAST_SIZE = 1e-3
 # Online, the typical SKUs may go anywhere, but this share of the real ones may not.
-_RESTRICTED_SHARE = 0.3
+_RESTRICTED_SHARE = RESTRICTED_PCT / 100
 
 
 @jax.tree_util.register_dataclass
@@ -105,8 +106,12 @@ def _new_boxes(observation: dict[str, Array], layout: Layout) -> dict[str, Array
     }
 
 
+def size_of(volume: Array, weight: Array, volume_share: Array) -> Array:
+    return volume_share * volume + (1 - volume_share) * weight
+
+
 def _sized(volume: Array, weight: Array, volume_share: Array) -> Array:
-    size = volume_share * volume + (1 - volume_share) * weight
+    size = size_of(volume, weight, volume_share)
     return jnp.stack([volume, weight, jnp.maximum(size, _LEAST_SIZE)])
 
 

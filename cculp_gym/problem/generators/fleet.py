@@ -34,7 +34,7 @@ SLOT_OFFSETS_C = (-1.5, -0.5, 0.5, 1.5)
 _AMBIENT_DECI_C = (200, 380)
 _DERATING_PER_C = 0.02
 _PENALTY_RATE, _COLD_PENALTY_SHARE = 2, 0.5
-_RESTRICTED_PCT = 30
+RESTRICTED_PCT = 30
 # Stock of EPS and EPP, as percentages of the boxes that the goods are expected to fill.
 _STOCK_PCT = ((15, 35), (5, 20))
 _CAGE, _FULL_PALLET = Pallet(cost=20, volume_l=288), Pallet(cost=20, volume_l=1440)
@@ -104,7 +104,7 @@ class FleetGenerator(Generator):
             skus=goods.draw_skus(dice, self.settings),
             home=dice.between(0, len(self._models) - 1, shape),
             stop_luck=dice.between(0, 2**30, shape),
-            restricted=dice.between(0, 99, shape) < _RESTRICTED_PCT,
+            restricted=dice.between(0, 99, shape) < RESTRICTED_PCT,
         )
 
     def build(self, draw: FleetDraw, name: str) -> Instance:
