@@ -1,0 +1,179 @@
+"""What a release offers, in a form that can be stored and compared.
+
+Run with a release installed, this writes the folder that `test_released.py` reads:
+
+    python tests/released/record.py tests/released/c6ed0cb path/to/the/release/checkout
+
+A folder is written once, from its release, and is never edited.
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import json
+import os
+import runpy
+import shutil
+import sys
+from pathlib import Path
+from unittest import mock
+
+import gymnasium as gym
+import jax
+import numpy as np
+
+import cculp_gym as cc
+from cculp_gym.cli import main
+
+ENV_IDS = ("CCULP-v0", "CCULP-Fleet-v0", "CCULP-Online-v0")
+MODULES = ("cculp_gym", "cculp_gym.functional", "cculp_gym.sb3")
+SCRIPTS = ("baselines/reproduce_paper.py", "agents/train_jax.py", "agents/train_sb3.py")
+# Users meet these through public functions, though no module exports them.
+RETURNED = {
+    "env": lambda: type(gym.make("CCULP-v0").unwrapped),
+    "vector env": lambda: type(gym.make_vec("CCULP-v0", 2)),
+    "layout": lambda: type(gym.make("CCULP-v0").unwrapped.layout),
+    "briefing": lambda: inspect.signature(cc.Policy.reset).parameters["briefing"].annotation,
+    **{
+        f"result of {name}": lambda name=name: inspect.signature(getattr(cc, name)).return_annotation
+        for name in ("best_known", "play", "simulate", "stress_test")
+    },
+}
+EPISODES = [(env_id, scale) for env_id in ENV_IDS for scale in ("small", "large")]
+SWEEP = dict(policies=["ffd", "greedy"], scale="small", seeds=[1, 2], workers=0)
+POLICIES = {
+    "CCULP-v0": ("random", "ffd", "taha", "ga", "greedy"),
+    "CCULP-Fleet-v0": ("random", "ffd", "taha", "ga", "greedy"),
+    "CCULP-Online-v0": ("first-fit", "best-fit", "greedy"),
+}
+
+
+def parameters(function):
+    """The name, kind and default of each."""
+    return [
+        [one.name, one.kind.name, None if one.default is one.empty else repr(one.default)]
+        for one in inspect.signature(function).parameters.values()
+    ]
+
+
+def described(value):
+    if inspect.isfunction(value):
+        return {"parameters": parameters(value)}
+    if not inspect.isclass(value):
+        return {"value": repr(value)} if isinstance(value, tuple) else {}
+    ours = [kind for kind in value.__mro__ if kind.__module__.startswith("cculp_gym")]
+    names = {name for kind in ours for name in vars(kind) if not name.startswith("_")}
+    names |= {"__init__", "__call__"} & {name for kind in ours for name in vars(kind)}
+    if dataclasses.is_dataclass(value):
+        names |= {field.name for field in dataclasses.fields(value)}
+    members = {name: getattr(value, name, None) for name in sorted(names)}
+    return {
+        "members": {
+            name: described(member) if inspect.isfunction(member) else {}
+            for name, member in members.items()
+        }
+    }
+
+
+def public_names():
+    modules = {name: importlib.import_module(name) for name in MODULES}
+    return {
+        f"{prefix}.{name}": described(getattr(module, name))
+        for prefix, module in modules.items()
+        for name in module.__all__
+    } | {name: described(find()) for name, find in RETURNED.items()}
+
+
+def parser_of(start):
+    """The parser that a program builds, caught just before it would read its arguments."""
+    with (
+        mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True) as parse,
+        contextlib.suppress(SystemExit),
+    ):
+        parse.side_effect = SystemExit
+        start()
+    return parse.call_args.args[0]
+
+
+def flags(root):
+    parsers = {
+        f"cculp {name}": parser
+        for name, parser in parser_of(main)._subparsers._group_actions[0].choices.items()
+    }
+    for script in SCRIPTS:
+        with mock.patch.object(sys, "path", [str((root / script).parent), *sys.path]):
+            parsers[script] = parser_of(
+                lambda script=script: runpy.run_path(str(root / script), run_name="__main__")
+            )
+    return {
+        program: {
+            flag: {"default": str(action.default), "values": str(action.nargs)}
+            for action in parser._actions
+            for flag in action.option_strings or [action.dest]
+        }
+        for program, parser in parsers.items()
+    }
+
+
+def episode(env_id, scale, interface, actions=None):
+    """Seed 7, through `gym.make` or the functional core. A tenth of the actions are arbitrary."""
+    rng, steps, played = np.random.default_rng(0), [], []
+    env, core = gym.make(env_id, scale=scale), cc.functional.make(env_id, scale=scale)
+    if interface == "gym":
+        (observation, info), reward = env.reset(seed=7), 0
+        mask = info["action_mask"]
+    else:
+        state, (observation, mask, reward, *_) = core.reset(jax.random.key(7))
+    for step in range(core.episode_steps + 1):
+        steps.append({**observation, "mask": mask, "reward": reward})
+        if step == core.episode_steps:
+            break
+        choices = np.flatnonzero(np.asarray(mask) | (rng.random() < 0.1))
+        played.append(rng.choice(choices) if actions is None else actions[step])
+        if interface == "gym":
+            observation, reward, _, _, info = env.step(played[-1])
+            mask = info["action_mask"]
+        else:
+            state, (observation, mask, reward, *_) = core.step(state, played[-1])
+    return {name: np.array([one[name] for one in steps]) for name in steps[0]} | {"played": played}
+
+
+def totals(env_id, policies):
+    rows = cc.evaluate(policies, "large", [1001, 1002], env=env_id, bounds=False, workers=0)
+    return [row["total"] for row in rows]
+
+
+def save_files(root):
+    """One of each kind, into the working folder."""
+    main(["init"])
+    instance = cc.load_instance("orders.csv", "setup.toml")
+    plan = cc.solve(instance, "greedy").plan
+    cc.save_instance(instance, "instance.json")
+    cc.save_plan(plan, "plan.json")
+    cc.save_load_sheet(instance, plan, "load.csv")
+    with open("solution.json", "w") as stream, contextlib.redirect_stdout(stream):
+        main(["solve", "instance.json", "--solver", "greedy", "--json"])
+    rows = cc.evaluate(**SWEEP, journal="journal.jsonl")
+    Path("results.json").write_text(cc.format_results(rows, "json"))
+    Path("results.csv").write_text(cc.format_results(rows, "csv"))
+    shutil.copy(root / "agents" / "other_seeds" / "seed-0.npz", "weights.npz")
+
+
+if __name__ == "__main__":
+    folder, checkout = (Path(name).resolve() for name in sys.argv[1:])
+    folder.mkdir()
+    os.chdir(folder)
+    save_files(checkout)
+    offered = {
+        "names": public_names(),
+        "flags": flags(checkout),
+        "totals": {env_id: totals(env_id, names) for env_id, names in POLICIES.items()},
+        "totals of the weights": totals("CCULP-v0", ["weights.npz"]),
+    }
+    Path("offered.json").write_text(json.dumps(offered, indent=1) + "\n")
+    for env_id, scale in EPISODES:
+        for interface in ("gym", "core"):
+            name = f"{env_id}-{scale}-{interface}.npz"
+            np.savez_compressed(name, **episode(env_id, scale, interface))

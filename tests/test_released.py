@@ -1,0 +1,127 @@
+"""What a release offered keeps working. `released/record.py` says how the data was made."""
+
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+from released import record
+from support import ROOT
+
+import cculp_gym as cc
+
+RELEASE = ROOT / "tests" / "released" / "c6ed0cb"
+
+
+def stored(name):
+    return json.loads((RELEASE / name).read_text(encoding="utf-8"))
+
+
+def broken_promises(old, new, place=""):
+    """What `old` has that `new` lacks or has changed. Optional parameters may be added."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            if key in new:
+                yield from broken_promises(value, new[key], f"{place} {key}")
+            else:
+                yield f"{place} {key} is gone"
+    elif place.endswith("parameters"):
+        by_position = [one for one in old if one[1] == "POSITIONAL_OR_KEYWORD"]
+        if new[: len(by_position)] != by_position or any(one not in new for one in old):
+            yield f"{place} changed"
+        elif any(one not in old and one[2] is None and "VAR" not in one[1] for one in new):
+            yield f"{place} has a new required one"
+    elif old != new:
+        yield f"{place} changed"
+
+
+def test_a_broken_promise_is_noticed():
+    old = {"f": record.described(lambda a, b=1: 0)}
+    assert not list(broken_promises(old, {"f": record.described(lambda a, b=1, c=2: 0)}))
+    for changed in (lambda a: 0, lambda a, b=2: 0, lambda b=1, a=1: 0, lambda a, b=1, *, c: 0):
+        assert list(broken_promises(old, {"f": record.described(changed)}))
+    assert list(broken_promises(old, {})) == [" f is gone"]
+
+
+def test_public_names_and_their_arguments():
+    pytest.importorskip("sb3_contrib")
+    assert list(broken_promises(stored("offered.json")["names"], record.public_names())) == []
+
+
+def test_flags_of_the_command_and_the_programs():
+    pytest.importorskip("sb3_contrib"), pytest.importorskip("optax")
+    assert list(broken_promises(stored("offered.json")["flags"], record.flags(ROOT))) == []
+
+
+@pytest.mark.parametrize("interface", ["gym", "core"])
+@pytest.mark.parametrize(("env_id", "scale"), record.EPISODES)
+def test_episodes(env_id, scale, interface):
+    with np.load(RELEASE / f"{env_id}-{scale}-{interface}.npz") as archive:
+        expected = dict(archive)
+    found = record.episode(env_id, scale, interface, expected["played"])
+    assert found.keys() == expected.keys()
+    # The core simulates in float32, whose rounding differs between machines.
+    tolerance = 1e-6 if interface == "gym" else 2e-4
+    for name, values in expected.items():
+        assert np.asarray(found[name]).dtype == values.dtype, name
+        np.testing.assert_allclose(found[name], values, tolerance, tolerance, err_msg=name)
+
+
+@pytest.mark.parametrize("env_id", record.POLICIES)
+def test_the_baselines_give_the_same_costs(env_id):
+    expected = stored("offered.json")["totals"][env_id]
+    assert record.totals(env_id, record.POLICIES[env_id]) == pytest.approx(expected, rel=1e-9)
+
+
+def test_an_instance_and_a_plan_open_whole_and_cost_the_same(tmp_path):
+    instance = cc.load_instance(RELEASE / "instance.json")
+    cc.save_instance(instance, tmp_path / "instance.json")
+    cc.save_plan(cc.load_plan(RELEASE / "plan.json"), tmp_path / "plan.json")
+    for name in ("instance.json", "plan.json"):
+        assert json.loads((tmp_path / name).read_text(encoding="utf-8")) == stored(name)
+    result, expected = cc.score(instance, RELEASE / "solution.json"), stored("solution.json")
+    assert result.cost == pytest.approx(expected["cost"], rel=1e-10)
+    assert {name: result.metrics[name] for name in expected["metrics"]} == pytest.approx(
+        expected["metrics"], rel=1e-10
+    )
+
+
+def test_a_setup_file_keeps_its_meaning():
+    instance = cc.load_instance(RELEASE / "orders.csv", RELEASE / "setup.toml")
+    assert instance == cc.load_instance(RELEASE / "instance.json")
+
+
+def rows_of(text):
+    return list(csv.DictReader(text.splitlines()))
+
+
+def test_the_load_sheet_keeps_its_columns(tmp_path):
+    cc.save_load_sheet(RELEASE / "instance.json", RELEASE / "plan.json", tmp_path / "load.csv")
+    old, new = (rows_of((f / "load.csv").read_text("utf-8-sig")) for f in (RELEASE, tmp_path))
+    assert [{name: row[name] for name in old[0]} for row in new] == old
+
+
+def test_saved_results_give_the_same_table():
+    old = rows_of((RELEASE / "results.csv").read_text())
+    new = rows_of(cc.format_results(stored("results.json"), "csv"))
+
+    def cells(rows):
+        texts = [row[name] for row in rows for name in old[0]]
+        return [float(text) if text[:1].isdigit() else text for text in texts]
+
+    assert cells(new) == pytest.approx(cells(old))
+
+
+@pytest.mark.filterwarnings("ignore:.*other package versions")
+def test_a_journal_resumes_with_nothing_played_again(tmp_path):
+    journal = shutil.copy(RELEASE / "journal.jsonl", tmp_path)
+    # Equal rows have equal seconds, which no second run would.
+    assert cc.evaluate(**record.SWEEP, journal=journal) == stored("results.json")
+
+
+def test_weights_play_as_they_did():
+    # A near tie between two actions may fall the other way on another machine.
+    assert record.totals("CCULP-v0", [RELEASE / "weights.npz"]) == pytest.approx(
+        stored("offered.json")["totals of the weights"], abs=2.5
+    )
