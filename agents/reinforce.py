@@ -1,7 +1,7 @@
 """The loss of train_jax.py: REINFORCE with a shared baseline, as in POMO (Kwon et al., 2020).
 
 An instance is played several times, and each episode is judged against the others. Three things
-are sampled, and so learned: the vehicles to hire, the network's habits, and each action.
+are sampled, and so learned: the vehicles to fleet, the network's constants, and each action.
 """
 
 import functools
@@ -10,18 +10,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from cculp_gym.env.dynamics import REWARD_SCALE
 from cculp_gym.functional import Core
-from cculp_gym.policies.agent.network import Network
-from cculp_gym.policies.agent.reading import Site
-from cculp_gym.policies.agent.rollout import Steps, rollout, survey
+from cculp_gym.training import REWARD_SCALE, DepotInputs, Network, Steps, price_fleets, rollout
 
 # Added to the spread of an instance's costs, in money, so that a near tie is no strong signal.
 LEAST_SPREAD = 1.0
 # Dividing by less than the whole spread lets the costly days count for more.
 SPREAD_POWER = 0.5
-# The standard deviation of the logarithm of each habit.
-WHIM = 0.2
+# The standard deviation of the logarithm of each constant.
+CONSTANT_NOISE = 0.2
 # Of the running means of the forecast total: over the steps before an action, and those after it.
 PAST_DECAY, FUTURE_DECAY = 0.5, 0.98
 # Of an episode's steps, that the gradient is taken at.
@@ -34,10 +31,10 @@ def advantages(costs: jax.Array) -> jax.Array:
     return saved / (jnp.sqrt((saved**2).mean()) + LEAST_SPREAD) ** SPREAD_POWER
 
 
-def blame(costs: jax.Array, costs_to_go: jax.Array) -> jax.Array:
+def forecast_rise(costs: jax.Array, costs_to_go: jax.Array) -> jax.Array:
     """[episodes, steps] how far the forecast total rose from before each step to after it.
 
-    This is generalised advantage estimation, with the market's estimate as the critic.
+    This is generalised advantage estimation, with the relaxed assignment's cost as the critic.
     """
     paid = jnp.pad(costs.cumsum(1), ((0, 0), (1, 0)))
     totals = paid + jnp.pad(costs_to_go, ((0, 0), (0, 1)))
@@ -57,39 +54,40 @@ def weighted_log_likelihood(
 ) -> jax.Array:
     """The sum over steps and episodes of `weight` times the log-probability of the action.
 
-    A step at which the policy was sure has next to no gradient. Sampling steps by their doubt, and
+    A step at which the policy was sure has next to no gradient. Sampling steps by their uncertainty, and
     weighting them back, gives the same gradient on average for a fraction of the work.
     """
-    doubt = (1.01 - steps.probability) * (jnp.abs(weight) + 0.01)
-    chance = doubt.ravel() / doubt.sum()
-    count = max(1, round(STEP_SHARE * chance.size))
+    uncertainty = (1.01 - steps.probability) * (jnp.abs(weight) + 0.01)
+    probability = uncertainty.ravel() / uncertainty.sum()
+    count = max(1, round(STEP_SHARE * probability.size))
     marks = (jnp.arange(count) + jax.random.uniform(key)) / count
-    picked = jnp.minimum(jnp.searchsorted(jnp.cumsum(chance), marks), chance.size - 1)
-    at = jnp.divmod(picked, doubt.shape[1])
+    picked = jnp.minimum(jnp.searchsorted(jnp.cumsum(probability), marks), probability.size - 1)
+    at = jnp.divmod(picked, uncertainty.shape[1])
     scores = jax.vmap(network.score_actions)(jax.tree.map(lambda leaf: leaf[at], steps.candidates))
-    return (weight[at] * scores[jnp.arange(count), steps.choice[at]] / chance[picked]).mean()
+    return (weight[at] * scores[jnp.arange(count), steps.choice[at]] / probability[picked]).mean()
 
 
 def loss(
-    network: Network, key: jax.Array, core: Core, site: Site, rollouts: int
+    network: Network, key: jax.Array, core: Core, depot: DepotInputs, rollouts: int
 ) -> tuple[jax.Array, jax.Array]:
     """The loss on one random instance, and its mean cost."""
-    instance_key, hire_key, whim_key, play_key, pick_key = jax.random.split(key, 5)
+    instance_key, fleet_key, noise_key, play_key, pick_key = jax.random.split(key, 5)
     # A high word above zero keeps training seeds clear of all the named ones.
     words = jax.random.bits(instance_key, (2,), jnp.uint32) | np.array([1, 0], np.uint32)
     start, frozen = core.reset(words), jax.lax.stop_gradient(network)
-    surveyed = survey(frozen, start[1].observation, site)
-    hire_scores = network.score_hires(surveyed.hires)
-    hires = jax.random.categorical(hire_key, hire_scores, shape=(rollouts,))
-    whims = WHIM * jax.random.normal(whim_key, (rollouts, len(network.habit_shifts)), jnp.float32)
-    play = jax.vmap(functools.partial(rollout, frozen, start, surveyed), (0, 0, None, 0))
-    steps = play(hires, whims, 1.0, jax.random.split(play_key, rollouts))
+    options = price_fleets(frozen, start[1].observation, depot)
+    fleet_scores = network.score_fleets(options.fleets)
+    fleets = jax.random.categorical(fleet_key, fleet_scores, shape=(rollouts,))
+    noises = CONSTANT_NOISE * jax.random.normal(
+        noise_key, (rollouts, len(network.constant_shifts)), jnp.float32
+    )
+    play = jax.vmap(functools.partial(rollout, frozen, start, options), (0, 0, None, 0))
+    steps = play(fleets, noises, 1.0, jax.random.split(play_key, rollouts))
 
     costs = -steps.reward / REWARD_SCALE
-    price = start[0].episode.units.price
-    by_step = advantages(blame(costs, steps.cost_to_go * price))
+    by_step = advantages(forecast_rise(costs, steps.cost_to_go))
     # The second term has the gradient of a normal distribution's log-density about its mean.
-    at_start = hire_scores[hires] + whims @ network.log_habit_factors() / WHIM**2
+    at_start = fleet_scores[fleets] + noises @ network.log_constant_factors() / CONSTANT_NOISE**2
     gain = advantages(costs.sum(1)) @ at_start
     gain += weighted_log_likelihood(network, steps, by_step, pick_key)
     return -gain / rollouts, costs.sum(1).mean()

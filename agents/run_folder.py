@@ -8,9 +8,14 @@ from typing import Any, NamedTuple
 from tensorboardX import SummaryWriter
 
 import cculp_gym as cc
-from cculp_gym.files.atomic import write_atomically
-from cculp_gym.policies.agent import storage
-from cculp_gym.policies.agent.network import Network
+from cculp_gym.training import (
+    Network,
+    load_tree,
+    read_arrays,
+    save_tree,
+    save_weights,
+    write_atomically,
+)
 
 
 class Learner(NamedTuple):
@@ -29,7 +34,7 @@ class RunFolder:
         self._folder.mkdir(parents=True, exist_ok=True)
         if not self._checkpoint.exists():
             return fresh
-        header, arrays = storage.read_arrays(self._checkpoint)
+        header, _ = read_arrays(self._checkpoint)
         for name, value in self._settings.items():
             if header["settings"].get(name) != value:
                 raise cc.InputError(
@@ -37,14 +42,14 @@ class RunFolder:
                     f"not {value}; choose another --output"
                 )
         self.log = header["log"]
-        return storage.filled(fresh, arrays, self._checkpoint)
+        return load_tree(self._checkpoint, fresh)
 
     def record(self, learner: Learner, entry: dict[str, float]) -> None:
         if all(entry["validation_cost"] < earlier["validation_cost"] for earlier in self.log):
-            weights = storage.Weights(learner.network, self._settings["env"], self._command)
-            storage.save_weights(self._folder / "best.npz", weights)
+            best = self._folder / "best.npz"
+            save_weights(best, learner.network, self._settings["env"], self._command)
         self.log.append(entry)
-        storage.save_tree(self._checkpoint, {"settings": self._settings, "log": self.log}, learner)
+        save_tree(self._checkpoint, {"settings": self._settings, "log": self.log}, learner)
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([entry, *(e.values() for e in self.log)])
         write_atomically(self._folder / "progress.csv", text.getvalue())

@@ -23,13 +23,16 @@ from run_folder import Learner, RunFolder
 from tqdm import tqdm
 
 import cculp_gym as cc
-from cculp_gym.env.dynamics import REWARD_SCALE
-from cculp_gym.evaluation.frozen import SEED_SETS
 from cculp_gym.functional import Core
-from cculp_gym.policies.agent import storage
-from cculp_gym.policies.agent.network import Network
-from cculp_gym.policies.agent.reading import Site
-from cculp_gym.policies.agent.rollout import rollout, survey
+from cculp_gym.training import (
+    REWARD_SCALE,
+    SEED_SETS,
+    DepotInputs,
+    Network,
+    load_weights,
+    price_fleets,
+    rollout,
+)
 
 # These may differ when a run resumes.
 FREE_ARGUMENTS = ("output", "devices", "quiet")
@@ -70,8 +73,8 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def site_of(core: Core) -> Site:
-    return Site.of(core.table(0).instance, core.layout)
+def depot_of(core: Core) -> DepotInputs:
+    return DepotInputs.of(core.table(0).instance, core.layout)
 
 
 def learning_rate(arguments: argparse.Namespace, update: int) -> float:
@@ -86,7 +89,7 @@ def make_update(core: Core, arguments: argparse.Namespace, mesh: Mesh) -> Callab
     if instances % mesh.size:
         raise cc.InputError(f"{instances} instances cannot be split over {mesh.size} devices")
     loss = functools.partial(
-        reinforce.loss, core=core, site=site_of(core), rollouts=arguments.rollouts
+        reinforce.loss, core=core, depot=depot_of(core), rollouts=arguments.rollouts
     )
 
     def on_each_device(network: Network, keys: jax.Array) -> Any:
@@ -113,16 +116,16 @@ def make_update(core: Core, arguments: argparse.Namespace, mesh: Mesh) -> Callab
 
 
 def make_validation(core: Core, seeds: int) -> Callable[[Network], float]:
-    first, site = SEED_SETS["validation"], site_of(core)
+    first, depot = SEED_SETS["validation"], depot_of(core)
     keys = jax.vmap(jax.random.key)(np.arange(first, first + seeds))
 
     @jax.jit
     def mean_return(network: Network, keys: jax.Array) -> jax.Array:
         def greedy_return(key: jax.Array) -> jax.Array:
             start = core.reset(key)
-            surveyed = survey(network, start[1].observation, site)
-            hire = network.score_hires(surveyed.hires).argmax()
-            return rollout(network, start, surveyed, hire, 0.0, 0.0, key).reward.sum()
+            options = price_fleets(network, start[1].observation, depot)
+            fleet = network.score_fleets(options.fleets).argmax()
+            return rollout(network, start, options, fleet, 0.0, 0.0, key).reward.sum()
 
         return jax.lax.map(greedy_return, keys, batch_size=min(seeds, VALIDATION_BATCH)).mean()
 
@@ -139,7 +142,7 @@ def train(arguments: argparse.Namespace, command: str) -> list[dict[str, float]]
     if arguments.start_from is None:
         network = Network(jax.random.key(arguments.seed), arguments.width)
     else:
-        network = storage.load_weights(arguments.start_from).network
+        network = load_weights(arguments.start_from).network
     settings = {k: str(v) for k, v in vars(arguments).items() if k not in FREE_ARGUMENTS}
     run = RunFolder(arguments.output, settings, command)
     learner = run.resume(Learner(network, OPTIMISER.init(network)))

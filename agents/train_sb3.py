@@ -24,10 +24,8 @@ from torch import nn
 from tqdm import tqdm
 
 import cculp_gym as cc
-from cculp_gym.env.dynamics import REWARD_SCALE
-from cculp_gym.evaluation.frozen import SEED_SETS
-from cculp_gym.files.atomic import write_atomically
 from cculp_gym.sb3 import make_vec_env
+from cculp_gym.training import REWARD_SCALE, SEED_SETS, write_atomically
 
 AT = {name: index for index, name in enumerate(cc.ACTION_FEATURES)}
 VOLUME, WEIGHT = cc.TOTALS.index("volume"), cc.TOTALS.index("weight")

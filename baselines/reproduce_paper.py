@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from paper_study import claims, figures, robustness, step_size, tables
-from paper_study.runs import FULL, QUICK, main_runs, sweeps
-from publish import DOCS, add_write_option, machine, publish
+from paper import claims, figures, robustness, step_size, tables
+from paper.runs import FULL, QUICK, main_runs, sweeps
+from tools.publish import DOCS, add_write_option, machine, publish
 
 from cculp_gym.files.atomic import write_atomically
 

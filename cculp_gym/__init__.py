@@ -1,13 +1,13 @@
 """Cold-chain loading environments. Importing the package registers them with Gymnasium.
 
-The names here, `cculp_gym.functional` and `cculp_gym.sb3` are the public interface.
+The public interface is the names here, and those of `functional`, `sb3` and `training`.
 """
 
 from importlib.metadata import version
 
 from cculp_gym import functional
 from cculp_gym.env.observation import ACTION_FEATURES, SKU_FEATURES, TOTALS
-from cculp_gym.env.registration import register_envs
+from cculp_gym.env.registry import generate, register_env
 from cculp_gym.evaluation.episode import play
 from cculp_gym.evaluation.frozen import best_known
 from cculp_gym.evaluation.runner import evaluate
@@ -18,7 +18,6 @@ from cculp_gym.files.instances import load_instance, save_instance
 from cculp_gym.policies.base import Policy
 from cculp_gym.policies.registry import make_policy
 from cculp_gym.problem.errors import InputError, NoPlanError
-from cculp_gym.problem.generators import generate
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.report.html import save_report
@@ -52,6 +51,7 @@ __all__ = [
     "load_plan",
     "make_policy",
     "play",
+    "register_env",
     "save_instance",
     "save_load_sheet",
     "save_plan",
@@ -63,5 +63,3 @@ __all__ = [
     "stress_test",
 ]
 __version__ = version("cculp-gym")
-
-register_envs()

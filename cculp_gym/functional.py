@@ -2,16 +2,22 @@
 
 from typing import Any
 
-from cculp_gym.env.core import Core, build_core
+from cculp_gym.env.arguments import build_core
+from cculp_gym.env.core import Core
+from cculp_gym.env.registry import DEFAULT_ENV
 from cculp_gym.env.state import State, TimeStep
-from cculp_gym.problem.generators import DEFAULT_ENV
 from cculp_gym.thermal.simulator import Variation
 
 __all__ = ["Core", "State", "TimeStep", "Variation", "make"]
 
 
 def make(env_id: str = DEFAULT_ENV, **arguments: Any) -> Core:
-    """Takes `scale`, `preset`, `instance`, `reward` and the overrides, as `gym.make` does."""
+    """The functional core of an environment.
+
+    Args:
+        env_id: Any registered id.
+        arguments: `scale`, `preset`, `instance`, `orders`, `reward` and overrides, as in `gym.make`.
+    """
     core = build_core(env_id, **arguments)
     if core.instance is not None:
         # The float64 table cannot be computed later, inside the caller's trace.

@@ -8,8 +8,8 @@ import numpy as np
 
 from cculp_gym.env.batch import Batch
 from cculp_gym.env.episodes import RENDER_MODES
+from cculp_gym.env.registry import DEFAULT_ENV
 from cculp_gym.problem.errors import InputError
-from cculp_gym.problem.generators import DEFAULT_ENV
 
 try:
     from stable_baselines3.common.vec_env import VecEnv, VecMonitor
@@ -25,7 +25,10 @@ __all__ = ["make_vec_env"]
 def make_vec_env(
     env_id: str = DEFAULT_ENV, n_envs: int = 1, seed: int | None = None, **arguments: Any
 ) -> VecEnv:
-    """A batch of envs with masks and episode logs. It takes the same arguments as `gym.make`."""
+    """A batch of `n_envs` envs with masks and episode logs, of which env i starts on `seed + i`.
+
+    `env_id` and the further `arguments` are those of `gym.make`.
+    """
     env = BatchedVecEnv(env_id, n_envs, **arguments)
     if seed is not None:
         env.seed(seed)

@@ -1,5 +1,3 @@
-import dataclasses
-
 import gymnasium as gym
 import jax
 import numpy as np
@@ -7,15 +5,16 @@ import pytest
 from support import ENV_IDS, awkward, box, sku, tiny, vehicle
 
 import cculp_gym as cc
-from cculp_gym.policies.agent import policies, storage
-from cculp_gym.policies.agent.habits import Habits
-from cculp_gym.policies.agent.hiring import vehicle_sets
-from cculp_gym.policies.agent.market import View
+from cculp_gym.env.registry import SHIPPED_WEIGHTS
+from cculp_gym.policies.agent import policies, weights_file
+from cculp_gym.policies.agent.constants import Constants
+from cculp_gym.policies.agent.dual_prices import View
+from cculp_gym.policies.agent.inputs import DepotInputs, read_episode, read_step
 from cculp_gym.policies.agent.network import Network
 from cculp_gym.policies.agent.payload import worth_offering
-from cculp_gym.policies.agent.reading import Site, read_scene, read_situation
+from cculp_gym.policies.agent.vehicle_sets import vehicle_sets
 
-SHIPPED_V0 = storage.SHIPPED / "CCULP-v0.npz"
+SHIPPED_V0 = SHIPPED_WEIGHTS / "CCULP-v0.npz"
 
 
 def play_instance(env, instance):
@@ -28,13 +27,13 @@ def play_instance(env, instance):
     return info
 
 
-def first_survey(env_id, seed, change=lambda observation: observation):
+def first_options(env_id, seed, change=lambda observation: observation):
     env = gym.make(env_id, scale="large").unwrapped
     observation, _ = env.reset(seed=seed)
     briefing = env.briefing()
-    network = storage.load_weights(storage.SHIPPED / f"{env_id}.npz").network
-    site = Site.of(briefing.depot, briefing.layout)
-    return policies._survey(network, change(observation), site), briefing.instance
+    network = weights_file.load_weights(SHIPPED_WEIGHTS / f"{env_id}.npz").network
+    depot = DepotInputs.of(briefing.depot, briefing.layout)
+    return policies._price_fleets(network, change(observation), depot), briefing.instance
 
 
 @pytest.mark.parametrize(("env_id", "most"), [*zip(ENV_IDS, (1.01, 0.97, 0.9), strict=True)])
@@ -47,7 +46,7 @@ def test_shipped_agents_play_legally_and_rival_greedy_with_no_solver(env_id, mos
     greedy = total("greedy")
     monkeypatch.setattr("cculp_gym.solvers.registry._warmed", None)
     assert total("agent") < most * greedy
-    weights = storage.load_weights(storage.SHIPPED / f"{env_id}.npz")
+    weights = weights_file.load_weights(SHIPPED_WEIGHTS / f"{env_id}.npz")
     assert weights.env_id == env_id
     assert weights.command.startswith("python agents/train_jax.py")
 
@@ -87,13 +86,13 @@ def test_spare_room_in_a_dear_box_saves_a_cheap_one():
 
 
 def test_on_a_hot_day_prices_hold_demand_to_the_stock_and_the_places():
-    surveyed, instance = first_survey("CCULP-Fleet-v0", 1013)
-    market = surveyed.market(surveyed.hires.cost.argmin())
+    options, instance = first_options("CCULP-Fleet-v0", 1013)
+    duals = options.duals_of(options.fleets.cost.argmin())
     epp = instance.container_types[2]
-    assert market.type_rent[2, 0] > 5  # in units of that box's own price
-    assert market.need[2].sum() == pytest.approx(epp.stock, abs=0.2)
-    assert market.need.sum(0).max() < 3.3
-    assert market.need.sum(0) @ (1 - market.hired) < 0.1
+    assert duals.stock_dual[2, 0] > 5  # in units of that box's own price
+    assert duals.need[2].sum() == pytest.approx(epp.stock, abs=0.2)
+    assert duals.need.sum(0).max() < 3.3
+    assert duals.need.sum(0) @ (1 - duals.hired) < 0.1
 
 
 def test_the_order_of_the_skus_to_come_does_not_matter():
@@ -101,11 +100,11 @@ def test_the_order_of_the_skus_to_come_does_not_matter():
         return observation | {name: observation[name][::-1] for name in ("skus", "sku_costs")}
 
     plain, other = (
-        first_survey("CCULP-v0", 1001)[0],
-        first_survey("CCULP-v0", 1001, reversed_rows)[0],
+        first_options("CCULP-v0", 1001)[0],
+        first_options("CCULP-v0", 1001, reversed_rows)[0],
     )
-    np.testing.assert_allclose(plain.markets.need, other.markets.need, atol=1e-3)
-    np.testing.assert_allclose(plain.hires.cost, other.hires.cost, rtol=1e-4)
+    np.testing.assert_allclose(plain.duals.need, other.duals.need, atol=1e-3)
+    np.testing.assert_allclose(plain.fleets.cost, other.fleets.cost, rtol=1e-4)
 
 
 def test_an_agent_needs_a_briefing_and_drops_its_prices_when_an_episode_starts():
@@ -125,9 +124,9 @@ def test_like_vehicles_are_hired_together_and_a_large_box_finds_its_place():
     instance = tiny([sku("a"), sku("b")], vehicles=trucks, container_types=kinds, pallet=pallet)
     env = gym.make("CCULP-v0", instance=instance).unwrapped
     observation, _ = env.reset()
-    scene = jax.jit(read_scene)(observation, Site.of(instance, env.layout))
-    assert jax.jit(vehicle_sets)(scene).tolist() == [[1, 1], [1, 0], [0, 1]]
-    now = jax.jit(read_situation)(env.step(env.layout.new_box(0, 0))[0], scene)
+    episode = jax.jit(read_episode)(observation, DepotInputs.of(instance, env.layout))
+    assert jax.jit(vehicle_sets)(episode).tolist() == [[1, 1], [1, 0], [0, 1]]
+    now = jax.jit(read_step)(env.step(env.layout.new_box(0, 0))[0], episode)
     assert now.places.tolist() == [3, 4]
 
 
@@ -143,8 +142,8 @@ def test_no_box_is_opened_in_a_vehicle_whose_payload_is_spoken_for(weights_kg, o
 
     @jax.jit
     def offers():
-        scene = read_scene(first, Site.of(instance, env.layout))
-        view = View(scene, read_situation(observation, scene), None, Habits(), None, None)
+        episode = read_episode(first, DepotInputs.of(instance, env.layout))
+        view = View(episode, read_step(observation, episode), None, Constants(), None, None)
         return worth_offering(observation, view)
 
     assert offers()[np.array([0, in_a, in_b])].tolist() == [True, offered, True]
@@ -155,7 +154,7 @@ def test_weights_that_do_not_fit_are_refused(tmp_path):
         cc.play(gym.make("CCULP-Fleet-v0", scale="small"), SHIPPED_V0)
     (tmp_path / "cut.npz").write_bytes(SHIPPED_V0.read_bytes()[:999])
     np.savez(tmp_path / "pickled.npz", header=np.array({}, object))
-    storage.save_tree(tmp_path / "other.npz", {"architecture": "other"}, [])
+    weights_file.save_tree(tmp_path / "other.npz", {"architecture": "other"}, [])
     for name, message in dict(
         cut="not a cculp-gym", pickled="not a cculp-gym", other="its architecture"
     ).items():
@@ -164,12 +163,7 @@ def test_weights_that_do_not_fit_are_refused(tmp_path):
 
 
 def test_weights_of_any_width_come_back_unchanged(tmp_path):
-    weights = dataclasses.replace(
-        storage.load_weights(SHIPPED_V0), network=Network(jax.random.key(1), 8)
-    )
-    storage.save_weights(tmp_path / "w.npz", weights)
-    jax.tree.map(
-        np.testing.assert_array_equal,
-        storage.load_weights(tmp_path / "w.npz").network,
-        weights.network,
-    )
+    network = Network(jax.random.key(1), 8)
+    weights_file.save_weights(tmp_path / "w.npz", network, "CCULP-v0")
+    loaded = weights_file.load_weights(tmp_path / "w.npz").network
+    jax.tree.map(np.testing.assert_array_equal, loaded, network)

@@ -1,7 +1,7 @@
 import gymnasium as gym
 import pytest
 import reproduce_paper
-from public_instances import read_folder
+from benchmarks.public_instances import read_folder
 
 import cculp_gym as cc
 

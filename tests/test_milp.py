@@ -2,15 +2,14 @@ import itertools
 import math
 
 import numpy as np
-import pulp
 import pytest
 from support import awkward, box, brute_force, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.solvers import milp_paper
-from cculp_gym.solvers.common import Deadline
+from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.exact import highs
-from cculp_gym.solvers.exact.knapsack import best_fillings
+from cculp_gym.solvers.exact.knapsack import Items, best_fillings
 from cculp_gym.solvers.exact.patterns import PatternLp, lifted
 
 NEVER = Deadline(None)
@@ -90,17 +89,14 @@ def test_a_model_solved_in_a_child_process_gives_the_same_answer(fleet, monkeypa
 def test_a_model_cut_short_is_not_called_finished(in_process, monkeypatch):
     # A market-split problem: any guess is feasible, and no solver proves the optimum in hours.
     monkeypatch.setattr(highs, "MOST_VARIABLES_IN_PROCESS", in_process)
-    model = pulp.LpProblem("split", pulp.LpMinimize)
-    chosen = [model.add_variable(f"x{i}", 0, 1, pulp.LpInteger) for i in range(60)]
-    slacks = [model.add_variable(f"s{i}", 0) for i in range(7)]
-    model += pulp.lpSum(slacks)
-    for row, slack in zip(
-        np.random.default_rng(0).integers(100, size=(7, 60)).tolist(), slacks, strict=True
-    ):
-        model += highs.total([*zip(chosen, row, strict=True), (slack, 1)]) == sum(row) // 2
-    verdict = highs.solve_model(model, Deadline(0.5))
-    assert not verdict.finished
-    assert verdict.bound < 1
+    model = highs.Model()
+    chosen = [model.variable() for _ in range(60)]
+    for row in np.random.default_rng(0).integers(100, size=(7, 60)).tolist():
+        slack = model.variable(1, None, whole=False)
+        model.exactly([*zip(chosen, row, strict=True), (slack, 1)], sum(row) // 2)
+    report = model.solve(Deadline(0.5))
+    assert not report.finished
+    assert report.bound < 1
 
 
 def subsets(sizes, capacity):
@@ -114,7 +110,8 @@ def test_the_knapsack_is_exact_and_its_ceiling_holds_when_cut_short(seed):
     sizes, capacity, values = rng.integers(0, 60, (10, 2)), np.array([100, 120]), rng.random(10)
     best = (subsets(sizes, capacity) @ values).max()
     full, short = (
-        best_fillings(sizes, capacity, values, np.ones(10, np.int64), n) for n in (10**6, 2)
+        best_fillings(Items(sizes, values, np.ones(10, np.int64)), capacity, n, 0 * capacity)
+        for n in (10**6, 2)
     )
     assert (full.counts @ values).max() == pytest.approx(best) == full.most_value
     assert short.most_value >= best

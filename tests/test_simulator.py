@@ -18,7 +18,7 @@ from support import (
 )
 
 import cculp_gym as cc
-from cculp_gym.problem.arrays import narrowed
+from cculp_gym.problem.dtypes import narrowed
 from cculp_gym.thermal import simulator
 from cculp_gym.thermal.table import cost_table, in_float64
 

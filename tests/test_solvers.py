@@ -7,8 +7,8 @@ from support import awkward, box, plan_of, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.env.dynamics import REWARD_SCALE
-from cculp_gym.problem.packing import to_packing
-from cculp_gym.solvers import common, ga, taha
+from cculp_gym.problem.indexed_plan import index_plan
+from cculp_gym.solvers import deadline, ga, taha
 from cculp_gym.thermal.table import cost_table
 
 SOLVERS = ["ffd", "greedy", "taha", "ga", "milp", "random"]
@@ -72,7 +72,7 @@ def test_a_search_stops_at_its_deadline_with_a_valid_plan(solver, monkeypatch):
     full = cc.solve(instance, solver, gap=1 if solver == "milp" else 0)
     # A clock that gains a second at each look, so that the machine's speed plays no part.
     clock = itertools.count()
-    monkeypatch.setattr(common, "perf_counter", lambda: next(clock))
+    monkeypatch.setattr(deadline, "perf_counter", lambda: next(clock))
     cut = cc.solve(instance, solver, time_limit=3)
     assert cut.evaluations < full.evaluations / 5
     assert cut.status == "feasible"
@@ -109,7 +109,7 @@ def test_taha_regroups_a_box_into_a_better_slot():
 def test_taha_swaps_only_what_fits():
     instance = tiny([sku(n, volume_l=v) for n, v in dict(a=90, b=40, c=30, d=60).items()])
     table = cost_table(instance)
-    start = to_packing(
+    start = index_plan(
         instance,
         plan_of(*(("truck", s, "cardboard", ids) for s, ids in [(0, "a"), (0, "bc"), (1, "d")])),
     )

@@ -11,7 +11,7 @@ import cculp_gym as cc
 # Trains whole, then with a kill after the first checkpoint and a resume, on two virtual devices.
 JAX_RUNS = """
 import sys, jax, numpy as np, run_folder, train_jax
-from cculp_gym.policies.agent import storage
+from cculp_gym.policies.agent import weights_file
 assert jax.device_count() == 2
 # Tracing takes long, and these runs are all of one shape.
 for name in ("make_update", "make_validation"):
@@ -33,10 +33,10 @@ run_folder.RunFolder.record = lambda *arguments: (record(*arguments), sys.exit()
 try:
     train("killed")
 except SystemExit:
-    halfway = storage.read_arrays("killed/checkpoint.npz")[1]
+    halfway = weights_file.read_arrays("killed/checkpoint.npz")[1]
 run_folder.RunFolder.record = record
 train("killed")
-whole, resumed = (storage.read_arrays(f"{name}/checkpoint.npz")[1] for name in ("whole", "killed"))
+whole, resumed = (weights_file.read_arrays(f"{name}/checkpoint.npz")[1] for name in ("whole", "killed"))
 jax.tree.map(np.testing.assert_array_equal, whole, resumed)
 assert all(np.isfinite(array).all() for array in whole.values())
 for name in (".network.hidden.weight", ".network.habit_shifts"):
@@ -69,15 +69,15 @@ def test_jax_training_is_sharded_and_resumes_exactly(tmp_path):
     assert cc.evaluate(tmp_path / "killed" / "best.npz", "large", [1])[0]["masked_actions"] == 0
 
 
-def test_only_the_steps_up_to_a_surprise_are_blamed_for_it():
+def test_only_the_steps_up_to_a_surprise_are_charged_for_it():
     import reinforce
 
     costs, foreseen = np.zeros((2, 1, 30), np.float32)
     costs[0, 29], foreseen[0, 11:] = 8, 8
-    blame = np.asarray(reinforce.blame(costs, foreseen))[0]
-    assert blame[10] == pytest.approx(8)
-    assert 0 < blame[0] < blame[5] < blame[10]
-    assert blame[20:] == pytest.approx(0, abs=0.01)
+    forecast_rise = np.asarray(reinforce.forecast_rise(costs, foreseen))[0]
+    assert forecast_rise[10] == pytest.approx(8)
+    assert 0 < forecast_rise[0] < forecast_rise[5] < forecast_rise[10]
+    assert forecast_rise[20:] == pytest.approx(0, abs=0.01)
 
 
 def test_sb3_training_resumes_and_its_model_evaluates(tmp_path, monkeypatch):

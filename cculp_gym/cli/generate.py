@@ -3,10 +3,10 @@
 import argparse
 
 from cculp_gym.cli import options
+from cculp_gym.env.registry import generate
 from cculp_gym.files.documents import to_dict
 from cculp_gym.files.instances import save_instance
 from cculp_gym.files.json_text import json_text
-from cculp_gym.problem.generators import generate
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE, SCALES
 
 

@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from cculp_gym.env.registry import DEFAULT_ENV, ENVS
 from cculp_gym.files.instances import load_instance
 from cculp_gym.problem.errors import InputError, require_known
-from cculp_gym.problem.generators import DEFAULT_ENV, GENERATORS
 from cculp_gym.problem.generators.settings import OVERRIDES, PRESETS
 from cculp_gym.problem.instance import Instance
 from cculp_gym.report.summary import notes_text
@@ -17,7 +17,8 @@ from cculp_gym.solvers.registry import SOLVERS
 
 
 def add_generator_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--env", default=DEFAULT_ENV, metavar="ID", help=", ".join(GENERATORS))
+    envs = ", ".join(ENVS) + ", or file.py:ID for one that the file registers"
+    parser.add_argument("--env", default=DEFAULT_ENV, metavar="ID", help=envs)
     parser.add_argument("--preset", help=", ".join(PRESETS))
     parser.add_argument(
         "--set",
@@ -43,7 +44,8 @@ def instance(arguments: argparse.Namespace, show_notes: bool = True) -> Instance
 
 
 def add_solver_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--solver", default="milp", help=", ".join(SOLVERS) + " (default: milp)")
+    solvers = ", ".join(SOLVERS) + ", or file.py:function (default: milp)"
+    parser.add_argument("--solver", default="milp", help=solvers)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--time-limit", type=float, metavar="S", help="default for milp: 10")
 

@@ -4,8 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from cculp_gym.problem.packing import LEFT_BEHIND, Packing
-from cculp_gym.thermal.scoring import sku_entries
+from cculp_gym.problem.indexed_plan import LEFT_BEHIND, IndexedPlan
 from cculp_gym.thermal.table import CostTable
 
 TYPE_COLOURS = ("#dfbf8e", "#a5d2ec", "#86c6a8", "#d4b3e3", "#f0d264", "#bdbdbd")
@@ -24,15 +23,14 @@ class BoxView:
     cold_min: float
 
 
-def box_views(table: CostTable, packing: Packing) -> list[BoxView]:
-    task, exposure, step_min = table.task, table.exposure, table.instance.step_min
-    contents: list[list[int]] = [[] for _ in packing.box_type]
-    for sku in sku_entries(table, packing)[0].tolist():
-        contents[packing.sku_box[sku]].append(sku)
+def box_views(table: CostTable, indexed: IndexedPlan) -> list[BoxView]:
+    task, exposure, step_min = table.task, table.exposure_in(indexed), table.instance.step_min
+    contents: list[list[int]] = [[] for _ in indexed.box_type]
+    for sku in np.flatnonzero(indexed.sku_box >= 0).tolist():
+        contents[indexed.sku_box[sku]].append(sku)
     views = []
     for box, skus in enumerate(contents):
-        box_type, slot = int(packing.box_type[box]), int(packing.box_slot[box])
-        entries = (skus, task.slot_zone[slot], box_type)
+        box_type, slot = int(indexed.box_type[box]), int(indexed.box_slot[box])
         views.append(
             BoxView(
                 number=box,
@@ -41,17 +39,17 @@ def box_views(table: CostTable, packing: Packing) -> list[BoxView]:
                 skus=skus,
                 volume_share=task.sku_ml[skus].sum() / task.box_ml[box_type],
                 weight_share=task.sku_g[skus].sum() / task.box_g[box_type],
-                peak_c=exposure.peak_c[entries].max() if skus else np.nan,
-                warm_min=step_min * exposure.warm_steps[entries].max(initial=0),
-                cold_min=step_min * exposure.cold_steps[entries].max(initial=0),
+                peak_c=exposure.peak_c[skus].max() if skus else np.nan,
+                warm_min=step_min * exposure.warm_steps[skus].max(initial=0),
+                cold_min=step_min * exposure.cold_steps[skus].max(initial=0),
             )
         )
     return views
 
 
-def headline(table: CostTable, packing: Packing) -> str:
-    placed, left = (packing.sku_box >= 0).sum(), (packing.sku_box == LEFT_BEHIND).sum()
+def headline(table: CostTable, indexed: IndexedPlan) -> str:
+    placed, left = (indexed.sku_box >= 0).sum(), (indexed.sku_box == LEFT_BEHIND).sum()
     return (
-        f"{table.instance.name}: {placed} of {len(packing.sku_box)} SKUs loaded, "
-        f"boxes: {len(packing.box_type)}" + (f", left behind: {left}" if left else "")
+        f"{table.instance.name}: {placed} of {len(indexed.sku_box)} SKUs loaded, "
+        f"boxes: {len(indexed.box_type)}" + (f", left behind: {left}" if left else "")
     )

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from cculp_gym.drawing.boxes import TYPE_COLOURS, BoxView, box_views, headline
-from cculp_gym.problem.packing import Packing, slot_names
+from cculp_gym.problem.indexed_plan import IndexedPlan, slot_names
 from cculp_gym.thermal.table import CostTable
-from cculp_gym.thermal.traces import trace_packing
+from cculp_gym.thermal.traces import trace_plan
 
 CATEGORY_COLOURS = ("#b2432f", "#3b6fb6", "#3f8f3f", "#8a56a8", "#c77c11", "#168a8a")
 TOO_WARM, TOO_COLD = "#d7191c", "#1f4fd8"
@@ -23,13 +23,13 @@ PLAIN_TEXT: dict = {"text.parse_math": False, "font.size": 9}
 _MOST_LEGEND_ENTRIES = 6
 
 
-def load_figure(table: CostTable, packing: Packing) -> Figure:
+def load_figure(table: CostTable, indexed: IndexedPlan) -> Figure:
     with mpl.rc_context(PLAIN_TEXT):
         figure = Figure(figsize=(9.6, 6.4), dpi=100)
         load_axes = figure.add_axes((0.10, 0.50, 0.87, 0.39))
-        draw_load(load_axes, table, packing)
-        draw_temperatures(figure.add_axes((0.10, 0.08, 0.87, 0.31)), table, packing)
-        figure.suptitle(headline(table, packing), fontsize=12)
+        draw_load(load_axes, table, indexed)
+        draw_temperatures(figure.add_axes((0.10, 0.08, 0.87, 0.31)), table, indexed)
+        figure.suptitle(headline(table, indexed), fontsize=12)
     return figure
 
 
@@ -39,17 +39,17 @@ def pixels(figure: Figure) -> np.ndarray:
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def draw_load(axes: Axes, table: CostTable, packing: Packing) -> None:
+def draw_load(axes: Axes, table: CostTable, indexed: IndexedPlan) -> None:
     """One row per vehicle in use, one cell per pallet slot, one tile per box."""
     instance, task = table.instance, table.task
-    boxes, names = box_views(table, packing), slot_names(instance)
+    boxes, names = box_views(table, indexed), slot_names(instance)
     vehicles = sorted({int(task.slot_vehicle[box.slot]) for box in boxes}) or [0]
     # A long row of empty slots would squeeze the full ones.
     last_used = max((names[box.slot][1] for box in boxes), default=0)
     most_slots = max(instance.slot_count(instance.vehicles[v]) for v in vehicles)
     width = min(most_slots, max(4, last_used + 1))
     tiles = max(Counter(box.slot for box in boxes).values(), default=1)
-    tiles = max(tiles, min(15, int(task.pallet_ml // task.box_ml.max())))
+    tiles = max(tiles, min(15, int(task.pallet_ml // task.box_outer_ml.max())))
     aspect = 3.1 * len(vehicles) / width
     across = max(1, min(tiles, round(math.sqrt(tiles * aspect))))
     grid = across, math.ceil(tiles / across)
@@ -101,14 +101,14 @@ def _tile(box: BoxView, left: float, bottom: float, width: float, height: float)
     ]
 
 
-def draw_temperatures(axes: Axes, table: CostTable, packing: Packing) -> None:
+def draw_temperatures(axes: Axes, table: CostTable, indexed: IndexedPlan) -> None:
     """The air of each vehicle in use, and each SKU against its category's upper limit."""
-    instance, traces = table.instance, trace_packing(table, packing)
-    vehicles = np.unique(table.task.slot_vehicle[packing.box_slot]).tolist() or [0]
+    instance, traces = table.instance, trace_plan(table, indexed)
+    vehicles = np.unique(table.task.slot_vehicle[indexed.box_slot]).tolist() or [0]
     for index, air_c in enumerate(np.unique(traces.air_c[vehicles], axis=0)):
         axes.plot(traces.time_min, air_c, c="#999999", lw=0.8, label=None if index else "air")
     by_category: dict[str, list[int]] = {}
-    for sku in np.flatnonzero(packing.sku_box >= 0).tolist():
+    for sku in np.flatnonzero(indexed.sku_box >= 0).tolist():
         by_category.setdefault(instance.skus[sku].category, []).append(sku)
     coldest_first = sorted(instance.skus, key=lambda sku: (sku.max_c, sku.category))
     categories = dict.fromkeys(sku.category for sku in coldest_first)

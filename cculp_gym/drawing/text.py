@@ -3,18 +3,18 @@
 import numpy as np
 
 from cculp_gym.drawing.boxes import BoxView, box_views, headline
-from cculp_gym.problem.packing import LEFT_BEHIND, Packing, slot_names
+from cculp_gym.problem.indexed_plan import LEFT_BEHIND, IndexedPlan, slot_names
 from cculp_gym.thermal.table import CostTable
-from cculp_gym.thermal.traces import trace_packing
+from cculp_gym.thermal.traces import trace_plan
 
 _BAR_WIDTH = 10
 
 
-def load_text(table: CostTable, packing: Packing) -> str:
+def load_text(table: CostTable, indexed: IndexedPlan) -> str:
     instance, task = table.instance, table.task
-    air_c, names = trace_packing(table, packing).air_c, slot_names(instance)
-    boxes = box_views(table, packing)
-    lines = [headline(table, packing)]
+    air_c, names = trace_plan(table, indexed).air_c, slot_names(instance)
+    boxes = box_views(table, indexed)
+    lines = [headline(table, indexed)]
     for v, vehicle in enumerate(instance.vehicles):
         aboard = [box for box in boxes if task.slot_vehicle[box.slot] == v]
         weight_kg = sum(task.sku_g[box.skus].sum() for box in aboard) / 1000
@@ -27,7 +27,7 @@ def load_text(table: CostTable, packing: Packing) -> str:
             offset = f" ({offset_c:+g} °C)" if offset_c else ""
             lines.append(f"  pallet in slot {names[slot][1]}{offset}")
             lines += [_box_line(table, box) for box in aboard if box.slot == slot]
-    if left := np.flatnonzero(packing.sku_box == LEFT_BEHIND).tolist():
+    if left := np.flatnonzero(indexed.sku_box == LEFT_BEHIND).tolist():
         lines.append("left behind: " + " ".join(instance.skus[sku].id for sku in left))
     return "\n".join(lines) + "\n"
 

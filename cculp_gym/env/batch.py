@@ -11,23 +11,30 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from cculp_gym.drawing import render_load
-from cculp_gym.env import dynamics, episodes
-from cculp_gym.env.core import build_core, start_generated
+from cculp_gym.env import dynamics, episodes, start
+from cculp_gym.env.arguments import build_core
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.state import Load, State, TimeStep
+from cculp_gym.env.state import Progress, State, TimeStep
+from cculp_gym.env.user_generator import UserGenerator
+from cculp_gym.problem.dtypes import stacked
 from cculp_gym.problem.errors import InputError, require_number, require_seed
 from cculp_gym.problem.generators.base import Generator
-from cculp_gym.problem.generators.bits import seed_words
+from cculp_gym.problem.generators.random_streams import seed_words
 from cculp_gym.thermal.fork_guard import refuse_forked_jax
 
 
 @functools.partial(jax.jit, static_argnames=("generator", "layout"))
 def _start_all(generator: Generator, layout: Layout, words: jax.Array) -> tuple[State, TimeStep]:
-    return jax.vmap(lambda key: start_generated(generator, layout, key, None))(words)
+    return jax.vmap(lambda key: start.from_seed(generator, layout, key))(words)
+
+
+@functools.partial(jax.jit, static_argnames="layout")
+def _start_all_from(arrays: tuple, layout: Layout) -> tuple[State, TimeStep]:
+    return jax.vmap(lambda each: start.from_arrays(*each, layout))(arrays)
 
 
 @functools.partial(jax.jit, static_argnames="sparse")
-def _advance_all(state: State, actions: jax.Array, sparse: bool) -> tuple[Load, TimeStep]:
+def _advance_all(state: State, actions: jax.Array, sparse: bool) -> tuple[Progress, TimeStep]:
     return jax.vmap(functools.partial(dynamics.advance, sparse=sparse))(state, actions)
 
 
@@ -57,14 +64,17 @@ class Batch:
         self.core = episodes.core_after_reset(self._made, self.core, seeded, options)
         self._seeds = [self._next_seed(env, seed) for env, seed in enumerate(seeds)]
         refuse_forked_jax()
-        if self.core.instance is None:
-            words = seed_words(np.array(self._seeds, np.uint64))
-            self._state, first = _start_all(self.core.generator, self.core.layout, words)
-        else:
+        core, words = self.core, seed_words(np.array(self._seeds, np.uint64))
+        if core.instance is not None:
             self._state, first = jax.tree.map(
-                lambda leaf: jnp.broadcast_to(leaf, (self.size, *leaf.shape)),
-                self.core.fixed_start,
+                lambda leaf: jnp.broadcast_to(leaf, (self.size, *leaf.shape)), core.fixed_start
             )
+        elif isinstance(core.generator, UserGenerator):
+            # Outside JAX, so that the function's errors reach the user as they are.
+            arrays = stacked([core.generator.host_arrays(each) for each in words])
+            self._state, first = _start_all_from(arrays, core.layout)
+        else:
+            self._state, first = _start_all(core.generator, core.layout, words)
         return self._receive(first)
 
     def step(self, actions: Any) -> TimeStep:
@@ -81,8 +91,8 @@ class Batch:
     def render(self, env: int) -> Any:
         if self.render_mode is None:
             return None
-        packing = self.core.packing(jax.tree.map(lambda leaf: leaf[env], self._started()))
-        return render_load(self.core.table(self._seeds[env]), packing, self.render_mode)
+        plan = self.core.packing(jax.tree.map(lambda leaf: leaf[env], self._started()))
+        return render_load(self.core.table(self._seeds[env]), plan, self.render_mode)
 
     def _next_seed(self, env: int, seed: int | None) -> int:
         rng = self._rngs[env]

@@ -6,7 +6,7 @@ import numpy as np
 
 from cculp_gym.env.layout import Layout
 from cculp_gym.problem.errors import InputError
-from cculp_gym.problem.generators.base import Generator
+from cculp_gym.problem.generators.base import TemplateGenerator
 from cculp_gym.problem.instance import Depot, Instance
 
 
@@ -19,7 +19,9 @@ class Briefing:
     order: np.ndarray  # each step's index into the instance's SKUs
     depot: Depot
     instance: Instance | None  # None online
-    generator: Generator | None = None  # online: what the SKUs are drawn from, if that is known
+    generator: TemplateGenerator | None = (
+        None  # online: what the SKUs are drawn from, if that is known
+    )
 
     def whole_instance(self) -> Instance:
         if self.instance is None:

@@ -1,18 +1,17 @@
 """Mask, step and reward. Written once, in pure JAX; every shell calls these functions."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
+from cculp_gym.env import observation as seen
+from cculp_gym.env.feasibility import fits, has_place
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.observation import (
-    box_features,
-    make_forecast,
-    make_outlook,
-    observe,
-    without_sku,
-)
-from cculp_gym.env.state import Episode, Load, Rows, State, TimeStep, Units
-from cculp_gym.problem.arrays import UNLIMITED_STOCK, Array, Task, leave_behind_cost
+from cculp_gym.env.state import Episode, Progress, Rows, State, TimeStep, Units
+from cculp_gym.problem.arrays import UNLIMITED_STOCK
+from cculp_gym.problem.box_rules import VOLUME, WEIGHT
+from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.task import Task, leave_behind_cost
 
 # Reward per unit of money: legal play returns -REWARD_SCALE * (total - floor).
 REWARD_SCALE = 0.01
@@ -34,16 +33,18 @@ def start(
     """
     episode = _episode(task, sku_value, layout)
     if typical_cost is None:
-        skus = (episode.sku_ml[:-1], episode.sku_g[:-1], episode.sku_cost[:-1])
-        outlook = make_outlook(jnp.arange(layout.skus) < episode.count, *skus, episode.units)
+        skus = episode.sku_load[VOLUME][:-1], episode.sku_load[WEIGHT][:-1], episode.sku_cost[:-1]
+        outlook = seen.make_outlook(jnp.arange(layout.skus) < episode.count, *skus, episode.units)
     else:
-        outlook = make_forecast(episode.count, _as_columns(typical_cost, 0, layout), episode.units)
+        outlook = seen.make_forecast(
+            episode.count, _as_columns(typical_cost, 0, layout), episode.units
+        )
     rows = _empty_rows(task, layout)
-    load = Load(
+    progress = Progress(
         step=jnp.int32(0),
         boxes=jnp.int32(0),
         rows=rows,
-        box_features=box_features(rows, rows.free_ml >= 0, episode.units, layout),
+        box_features=seen.box_features(rows, rows.free[VOLUME] >= 0, episode.units, layout),
         outlook=outlook,
         sku_cost=None,
         mask=None,
@@ -51,10 +52,10 @@ def start(
         actions=jnp.full(layout.skus, -1, jnp.int32),
         reward_owed=jnp.float32(0),
     )
-    load = _offer_next_sku(episode, load, layout)
+    progress = _offer_next_sku(episode, progress, layout)
     no = jnp.bool_(False)
-    first = TimeStep(observe(episode, load), load.mask, jnp.float32(0), no, no, no)
-    return State(episode, load, layout), first
+    first = TimeStep(seen.observe(episode, progress), progress.mask, jnp.float32(0), no, no, no)
+    return State(episode, progress, layout), first
 
 
 def _episode(task: Task, sku_value: Array, layout: Layout) -> Episode:
@@ -72,15 +73,14 @@ def _episode(task: Task, sku_value: Array, layout: Layout) -> Episode:
     size_ml = jnp.maximum(task.sku_ml.astype(jnp.float32), jnp.floor(weight_as_ml))
     order = jnp.arange(own.skus, dtype=jnp.int32) if layout.online else _largest_first(size_ml)
     spare = layout.skus + 1 - own.skus
-    sku_ml, sku_g, leave_cost = (
+    *sku_load, leave_cost = (
         jnp.pad(values[order], (0, spare))
-        for values in (task.sku_ml, task.sku_g, leave_behind_cost(task, sku_value))
+        for values in (*task.sku_load.T, leave_behind_cost(task, sku_value))
     )
     return Episode(
         count=jnp.int32(own.skus),
         order=jnp.pad(order, (0, spare - 1)),
-        sku_ml=sku_ml,
-        sku_g=sku_g,
+        sku_load=tuple(sku_load),
         sku_cost=_as_columns(task.sku_cost[order], spare, layout),
         leave_cost=leave_cost,
         pallet_ml=jnp.asarray(task.pallet_ml),
@@ -115,9 +115,9 @@ def _empty_rows(task: Task, layout: Layout) -> Rows:
         return jnp.pad(flat, (layout.skus, 1), constant_values=elsewhere)
 
     vehicle = jnp.asarray(task.slot_vehicle)[:, None]
+    capacities = [*task.box_capacity.T, *[0] * (task.sku_load.shape[1] - task.sku_size.shape[1])]
     return Rows(
-        free_ml=spread(task.box_ml, -1),
-        free_g=spread(task.box_g),
+        free=tuple(spread(each, -(index == VOLUME)) for index, each in enumerate(capacities)),
         column=spread(
             task.slot_zone[:, None] * layout.types + np.arange(own.types, dtype=np.int32)
         ),
@@ -128,13 +128,14 @@ def _empty_rows(task: Task, layout: Layout) -> Rows:
             task.box_price + task.pallet_price + jnp.asarray(task.vehicle_price)[vehicle]
         ),
         pallet_ml=spread(task.pallet_ml),
+        outer_ml=spread(task.box_outer_ml),
         stock=spread(task.box_stock),
     )
 
 
-def _offer_next_sku(episode: Episode, load: Load, layout: Layout) -> Load:
+def _offer_next_sku(episode: Episode, progress: Progress, layout: Layout) -> Progress:
     """Price every action for the SKU of this step, and work out which are legal."""
-    rows, step = load.rows, load.step
+    rows, step = progress.rows, progress.step
     entries = episode.sku_cost[step]
     if layout.columns <= _MOST_COLUMNS_TO_SELECT:
         cost = entries[0]
@@ -142,63 +143,58 @@ def _offer_next_sku(episode: Episode, load: Load, layout: Layout) -> Load:
             cost = jnp.where(rows.column == column, entries[column], cost)
     else:
         cost = entries.at[rows.column].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    cost = jnp.where(rows.free_ml >= 0, cost, jnp.inf)
-    can_open = (rows.pallet_ml >= rows.free_ml) & (rows.stock > 0)
-    fits = (
-        (rows.free_ml >= episode.sku_ml[step])
-        & (jnp.minimum(rows.free_g, rows.payload_g) >= episode.sku_g[step])
-        & (cost < jnp.inf)
-        & (can_open | ~layout.opens_box)
-    )
+    cost = jnp.where(rows.free[VOLUME] >= 0, cost, jnp.inf)
+    legal = fits(rows, [values[step] for values in episode.sku_load]) & (cost < jnp.inf)
+    legal &= has_place(rows) | ~layout.opens_box
     # A float32 maximum is XLA's fastest reduction.
     from_end = np.arange(layout.leave_behind, -1, -1, dtype=np.float32)
-    first_legal = layout.leave_behind - (fits * from_end).max().astype(jnp.int32)
-    return load._replace(
+    first_legal = layout.leave_behind - (legal * from_end).max().astype(jnp.int32)
+    return progress._replace(
         sku_cost=cost.at[-1].set(episode.leave_cost[step]),
-        mask=fits.at[-1].set(first_legal == layout.leave_behind),
+        mask=legal.at[-1].set(first_legal == layout.leave_behind),
         first_legal=first_legal,
-        outlook=without_sku(load.outlook, episode, step, layout),
+        outlook=seen.without_sku(progress.outlook, episode, step, layout),
     )
 
 
-def advance(state: State, action: Array, sparse: bool) -> tuple[Load, TimeStep]:
+def advance(state: State, action: Array, sparse: bool) -> tuple[Progress, TimeStep]:
     """Place the current SKU. After the last one, further steps change nothing and pay nothing."""
-    episode, load, layout = state.episode, state.load, state.layout
-    running = load.step < episode.count
+    episode, progress, layout = state.episode, state.load, state.layout
+    running = progress.step < episode.count
     in_range = jnp.clip(action, 0, layout.leave_behind)
-    legal = (action == in_range) & load.mask[in_range]
-    action = jnp.where(legal, action, load.first_legal)
+    legal = (action == in_range) & progress.mask[in_range]
+    action = jnp.where(legal, action, progress.first_legal)
 
-    cost = load.sku_cost[action] + load.rows.opening_cost[action]
+    cost = progress.sku_cost[action] + progress.rows.opening_cost[action]
     masked_action = running & ~legal
     reward = -REWARD_SCALE * cost - jnp.float32(MASKED_ACTION_PENALTY) * masked_action
-    step = load.step + running
+    step = progress.step + running
     done = step >= episode.count
-    owed = load.reward_owed
+    owed = progress.reward_owed
     if sparse:
         reward, owed = jnp.where(done, owed + reward, 0), jnp.where(done, 0, owed + reward)
 
-    load = _place(episode, load, layout, action)._replace(
+    progress = _place(episode, progress, layout, action)._replace(
         step=step,
-        actions=load.actions.at[jnp.where(running, load.step, layout.skus)].set(
+        actions=progress.actions.at[jnp.where(running, progress.step, layout.skus)].set(
             action, mode="drop"
         ),
         reward_owed=owed,
     )
-    load = _offer_next_sku(episode, load, layout)
+    progress = _offer_next_sku(episode, progress, layout)
     left_behind = running & (action == layout.leave_behind)
-    observation = observe(episode, load)
-    return load, TimeStep(observation, load.mask, reward, done, masked_action, left_behind)
+    observation = seen.observe(episode, progress)
+    return progress, TimeStep(observation, progress.mask, reward, done, masked_action, left_behind)
 
 
-def _place(episode: Episode, load: Load, layout: Layout, action: Array) -> Load:
-    rows, sku_ml, sku_g = load.rows, episode.sku_ml[load.step], episode.sku_g[load.step]
+def _place(episode: Episode, progress: Progress, layout: Layout, action: Array) -> Progress:
+    rows, sku_load = progress.rows, tuple(values[progress.step] for values in episode.sku_load)
     places = action < layout.leave_behind
     opens = places & (action >= layout.skus)
-    chosen = Rows(*(values[action] for values in rows))
-    filled = chosen._replace(free_ml=chosen.free_ml - sku_ml, free_g=chosen.free_g - sku_g)
+    chosen = jax.tree.map(lambda values: values[action], rows)
+    filled = chosen._replace(free=jax.tree.map(jnp.subtract, chosen.free, sku_load))
     # Past the last row, so that leaving a SKU behind writes nothing.
-    box = jnp.where(opens, load.boxes, jnp.where(places, action, layout.actions))
+    box = jnp.where(opens, progress.boxes, jnp.where(places, action, layout.actions))
 
     def with_box(values: Array, value: Array) -> Array:
         return values.at[..., box].set(value, mode="drop", wrap_negative_indices=False)
@@ -210,21 +206,22 @@ def _place(episode: Episode, load: Load, layout: Layout, action: Array) -> Load:
     same_vehicle = vehicle == jnp.where(places, chosen.vehicle, _NO_MATCH)
     same_slot = row_slot == jnp.where(opens, slot, _NO_MATCH)
     same_type = row_type == jnp.where(opens & (chosen.stock < UNLIMITED_STOCK), box_type, _NO_MATCH)
-    pallet_ml = rows.pallet_ml - same_slot * chosen.free_ml
+    pallet_ml = rows.pallet_ml - same_slot * chosen.outer_ml
     pallet_price = jnp.where(pallet_ml == episode.pallet_ml, episode.pallet_price, 0)
     in_use = same_vehicle & layout.opens_box
     rows = rows._replace(
-        free_ml=with_box(rows.free_ml, filled.free_ml),
-        free_g=with_box(rows.free_g, filled.free_g),
+        free=jax.tree.map(with_box, rows.free, filled.free),
         column=with_box(rows.column, chosen.column),
         vehicle=vehicle,
-        payload_g=with_box(rows.payload_g, chosen.payload_g) - same_vehicle * sku_g,
+        payload_g=with_box(rows.payload_g, chosen.payload_g) - same_vehicle * sku_load[WEIGHT],
         box_price=with_box(rows.box_price, chosen.box_price),
         opening_cost=jnp.where(in_use, rows.box_price + pallet_price, rows.opening_cost),
         pallet_ml=pallet_ml,
         stock=rows.stock - same_type,
     )
-    features = box_features(filled, jnp.bool_(False), episode.units, layout)
-    return load._replace(
-        boxes=load.boxes + opens, rows=rows, box_features=with_box(load.box_features, features)
+    features = seen.box_features(filled, jnp.bool_(False), episode.units, layout)
+    return progress._replace(
+        boxes=progress.boxes + opens,
+        rows=rows,
+        box_features=with_box(progress.box_features, features),
     )

@@ -6,11 +6,13 @@ the orders.
 
 import dataclasses
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
-from cculp_gym.problem.arrays import Array, Goods, Physics
+from cculp_gym.problem.dtypes import Array
 from cculp_gym.problem.generators import goods
+from cculp_gym.problem.physics import Goods, Physics
 from cculp_gym.thermal.simulator import Exposure, avoidable_table
 
 # Of the way from a category's lowest to its highest temperature, and through the route.
@@ -23,8 +25,8 @@ TYPICAL_ML, TYPICAL_G = 3 * sum(goods.LINE_ML) // 2, 3 * sum(goods.LINE_G) // 2
 TYPICAL_SKUS = len(_KINDS)
 
 
-def with_typical_skus(physics: Physics) -> Physics:
-    """The typical SKUs in place of the real ones."""
+def typical_cost(physics: Physics, simulate: Callable[[Physics], Exposure]) -> Array:
+    """[typical SKUs, Z, T] their avoidable costs on this trip."""
     rows = [
         Goods(
             start_c=category.min_c + start_share * (category.max_c - category.min_c),
@@ -41,8 +43,5 @@ def with_typical_skus(physics: Physics) -> Physics:
     ]
     typical = Goods(*np.array(rows, physics.box_tau_min.dtype).T)
     typical = typical._replace(last_step=typical.last_step.astype(np.int32))
-    return dataclasses.replace(physics, goods=typical, unloads_early=True)
-
-
-def avoidable_cost(typical: Exposure) -> Array:
-    return avoidable_table(0, typical.spoilage + typical.penalty)[1]
+    exposure = simulate(dataclasses.replace(physics, goods=typical, unloads_early=True))
+    return avoidable_table(True, exposure)[1]

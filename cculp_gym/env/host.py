@@ -9,9 +9,11 @@ import numpy as np
 
 from cculp_gym.env import observation as seen
 from cculp_gym.env.dynamics import MASKED_ACTION_PENALTY, REWARD_SCALE
+from cculp_gym.env.feasibility import fits, has_place
 from cculp_gym.env.state import State, TimeStep
 from cculp_gym.problem.arrays import UNLIMITED_STOCK
-from cculp_gym.problem.packing import Packing
+from cculp_gym.problem.box_rules import VOLUME, WEIGHT
+from cculp_gym.problem.indexed_plan import IndexedPlan
 
 _AT = {name: index for index, name in enumerate(seen.ACTION_FEATURES)}
 _NEW_BOX_ONLY = [_AT[name] for name in ("new_box", "opening_cost", "pallet_room", "stock")]
@@ -31,12 +33,10 @@ class HostEpisode:
         self._rows, self._sku_cost, self.mask = load.rows, load.sku_cost, load.mask
         self._to_come = load.outlook.totals.tolist()
         self._units = type(self._episode.units)(*map(float, self._episode.units))
-        self._sizes = list(
-            zip(self._episode.sku_ml.tolist(), self._episode.sku_g.tolist(), strict=True)
-        )
+        self._loads = np.column_stack(self._episode.sku_load).tolist()
         # Whether a box is there, or may be opened there, whatever the SKU.
-        self._usable = (self._rows.pallet_ml >= self._rows.free_ml) & (self._rows.stock > 0)
-        self._no_box_cost = np.where(self._rows.free_ml < 0, np.float32(np.inf), np.float32(0))
+        self._usable = has_place(self._rows)
+        self._no_box_cost = np.where(self._rows.free[VOLUME] < 0, np.float32(np.inf), np.float32(0))
         self._boxes, self._reward_owed = 0, 0.0
         self.order = self._episode.order[: self._episode.count]
         self.actions: list[int] = []
@@ -48,7 +48,7 @@ class HostEpisode:
     def observation(self) -> dict[str, np.ndarray]:
         return {name: values.copy() for name, values in self._seen.items()}
 
-    def packing(self) -> Packing:
+    def plan(self) -> IndexedPlan:
         return self.layout.packing(self.order, self.actions)
 
     def step(self, action: int) -> tuple[float, bool]:
@@ -70,14 +70,15 @@ class HostEpisode:
     def _open(self, action: int) -> int:
         layout, rows, table, box = self.layout, self._rows, self._seen["actions"], self._boxes
         self._boxes += 1
-        for values in (rows.free_ml, rows.free_g, rows.column, rows.vehicle, rows.payload_g, table):
+        for values in (*rows.free, rows.column, rows.vehicle, rows.payload_g, table):
             values[box] = values[action]
         table[box, _NEW_BOX_ONLY] = 0
         self._usable[box], self._no_box_cost[box] = True, 0
 
         slot, box_type = divmod(action - layout.skus, layout.types)
         new = slice(layout.skus, layout.leave_behind)
-        rows.pallet_ml[layout.new_box(slot, 0) : layout.new_box(slot + 1, 0)] -= rows.free_ml[box]
+        in_slot = slice(layout.new_box(slot, 0), layout.new_box(slot + 1, 0))
+        rows.pallet_ml[in_slot] -= rows.outer_ml[action]
         if rows.stock[action] < UNLIMITED_STOCK:
             rows.stock[layout.new_box(0, box_type) : layout.leave_behind : layout.types] -= 1
         pallet_ml, stock = np.maximum(rows.pallet_ml[new], 0), np.maximum(rows.stock[new], 0)
@@ -86,7 +87,7 @@ class HostEpisode:
             + (pallet_ml == self._episode.pallet_ml) * self._episode.pallet_price
         )
         np.copyto(rows.opening_cost[new], price, where=rows.vehicle[new] == rows.vehicle[box])
-        self._usable[new] = (pallet_ml >= rows.free_ml[new]) & (stock > 0)
+        self._usable[new] = has_place(rows)[new]
         table[new, _AT["opening_cost"]] = _squash(rows.opening_cost[new], self._units.price)
         table[new, _AT["pallet_room"]] = pallet_ml / self._episode.pallet_ml
         table[new, _AT["stock"]] = _squash(stock, seen.HALF_STOCK)
@@ -94,27 +95,30 @@ class HostEpisode:
 
     def _fill(self, box: int) -> None:
         rows, table, units = self._rows, self._seen["actions"], self._units
-        sku_ml, sku_g = self._sizes[len(self.actions)]
-        rows.free_ml[box] = free_ml = int(rows.free_ml[box]) - sku_ml
-        rows.free_g[box] = free_g = int(rows.free_g[box]) - sku_g
+        load = self._loads[len(self.actions)]
+        left = [int(free[box]) - amount for free, amount in zip(rows.free, load, strict=True)]
+        for free, amount in zip(rows.free, left, strict=True):
+            free[box] = amount
         same_vehicle = rows.vehicle == rows.vehicle[box]
-        rows.payload_g[same_vehicle] = payload_g = int(rows.payload_g[box]) - sku_g
-        table[box, _AT["free_volume"]] = min(1, free_ml / units.volume_ml)
-        table[box, _AT["free_weight"]] = min(1, free_g / units.weight_g)
+        rows.payload_g[same_vehicle] = payload_g = int(rows.payload_g[box]) - load[WEIGHT]
+        table[box, _AT["free_volume"]] = min(1, left[VOLUME] / units.volume_ml)
+        table[box, _AT["free_weight"]] = min(1, left[WEIGHT] / units.weight_g)
         table[:, _AT["payload_room"]][same_vehicle] = min(1, payload_g / units.payload_g)
 
     def _offer_next_sku(self) -> None:
         rows, table, units, step = self._rows, self._seen["actions"], self._units, len(self.actions)
-        sku_ml, sku_g = self._sizes[step]
+        load = self._loads[step]
         cost = self._episode.sku_cost[step].take(rows.column) + self._no_box_cost
-        mask = (rows.free_ml >= sku_ml) & (np.minimum(rows.free_g, rows.payload_g) >= sku_g)
-        mask &= self._usable & np.isfinite(cost)
+        mask = fits(rows, load) & self._usable & np.isfinite(cost)
         mask[-1], cost[-1] = not np.count_nonzero(mask), self._episode.leave_cost[step]
         self.mask, self._sku_cost = mask, cost
         table[:, _AT["legal"]] = mask
         table[:, _AT["sku_cost"]] = _squash(cost, units.price)
 
-        volume, weight = min(1, sku_ml / units.volume_ml), min(1, sku_g / units.weight_g)
+        volume, weight = (
+            min(1, load[VOLUME] / units.volume_ml),
+            min(1, load[WEIGHT] / units.weight_g),
+        )
         if self.layout.online:
             gone = self._seen["skus"][0].tolist()
         else:

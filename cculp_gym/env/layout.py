@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from cculp_gym.env.forecast import TYPICAL_SKUS
-from cculp_gym.problem.arrays import Task
-from cculp_gym.problem.packing import LEFT_BEHIND, NOT_YET_PLACED, Packing
+from cculp_gym.problem.indexed_plan import LEFT_BEHIND, NOT_YET_PLACED, IndexedPlan
+from cculp_gym.problem.task import Task
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Layout:
 
     @classmethod
     def of(cls, task: Task, online: bool = False) -> "Layout":
-        skus, zones, types = task.sku_cost.shape
+        skus, zones, types = task.allowed.shape
         return cls(skus=skus, slots=len(task.slot_zone), types=types, zones=zones, online=online)
 
     @property
@@ -56,7 +56,7 @@ class Layout:
     def holds(self, other: "Layout") -> bool:
         return all(size <= vars(self)[name] for name, size in vars(other).items())
 
-    def packing(self, order: np.ndarray, actions: Iterable[int]) -> Packing:
+    def packing(self, order: np.ndarray, actions: Iterable[int]) -> IndexedPlan:
         """What these legal actions have loaded, when SKUs came in this order."""
         sku_box = np.full(len(order), NOT_YET_PLACED, np.int64)
         places: list[int] = []
@@ -69,10 +69,10 @@ class Layout:
                 sku_box[sku] = len(places)
                 places.append(action - self.skus)
         box_slot, box_type = np.divmod(np.array(places, np.int64), self.types)
-        return Packing(sku_box, box_type, box_slot)
+        return IndexedPlan(sku_box, box_type, box_slot)
 
-    def actions_for(self, order: np.ndarray, packing: Packing) -> list[int]:
-        """The actions that load this packing, when SKUs come in this order."""
+    def actions_for(self, order: np.ndarray, packing: IndexedPlan) -> list[int]:
+        """The actions that load this plan, when SKUs come in this order."""
         opened: dict[int, int] = {}
         actions = []
         for box in packing.sku_box[order].tolist():

@@ -6,8 +6,9 @@ import numpy as np
 
 from cculp_gym.env.forecast import TYPICAL_G, TYPICAL_ML
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.state import Episode, Load, Outlook, Rows, Units
-from cculp_gym.problem.arrays import Array
+from cculp_gym.env.state import Episode, Outlook, Progress, Rows, Units
+from cculp_gym.problem.box_rules import VOLUME, WEIGHT
+from cculp_gym.problem.dtypes import Array
 
 _CHANGING = ("legal", "sku_cost", "opening_cost", "pallet_room", "payload_room", "stock")
 _OF_THE_BOX = ("new_box", "box_price", "free_volume", "free_weight", "column", "vehicle")
@@ -60,8 +61,8 @@ def box_features(rows: Rows, new_box: Array, units: Units, layout: Layout) -> Ar
     features = {
         "new_box": new_box,
         "box_price": share(rows.box_price, units.price),
-        "free_volume": share(rows.free_ml, units.volume_ml),
-        "free_weight": share(rows.free_g, units.weight_g),
+        "free_volume": share(rows.free[VOLUME], units.volume_ml),
+        "free_weight": share(rows.free[WEIGHT], units.weight_g),
         "column": share(rows.column, layout.columns),
         "vehicle": share(rows.vehicle, units.vehicles),
     }
@@ -90,8 +91,8 @@ def without_sku(outlook: Outlook, episode: Episode, step: Array, layout: Layout)
         left = outlook.totals - outlook.skus[0]
     else:
         # From the episode: to read the table as well as write it would make XLA copy it.
-        volume = share(episode.sku_ml[step], episode.units.volume_ml)
-        weight = share(episode.sku_g[step], episode.units.weight_g)
+        volume = share(episode.sku_load[VOLUME][step], episode.units.volume_ml)
+        weight = share(episode.sku_load[WEIGHT][step], episode.units.weight_g)
         left = outlook.totals - jnp.stack([jnp.float32(1), volume, weight])
         outlook = outlook._replace(
             skus=outlook.skus.at[step].set(0, mode="drop"),
@@ -100,11 +101,11 @@ def without_sku(outlook: Outlook, episode: Episode, step: Array, layout: Layout)
     return outlook._replace(totals=jnp.where(left[0] > 0, left, 0))
 
 
-def observe(episode: Episode, load: Load) -> dict[str, Array]:
-    rows, units, outlook, step = load.rows, episode.units, load.outlook, load.step
+def observe(episode: Episode, progress: Progress) -> dict[str, Array]:
+    rows, units, outlook, step = progress.rows, episode.units, progress.outlook, progress.step
     per_action = {
-        "legal": load.mask,
-        "sku_cost": squash(load.sku_cost, units.price),
+        "legal": progress.mask,
+        "sku_cost": squash(progress.sku_cost, units.price),
         "opening_cost": squash(rows.opening_cost, units.price),
         "pallet_room": share(rows.pallet_ml, episode.pallet_ml),
         "payload_room": share(rows.payload_g, units.payload_g),
@@ -113,8 +114,8 @@ def observe(episode: Episode, load: Load) -> dict[str, Array]:
     changing = [per_action[name] for name in _CHANGING]
     totals = {
         "progress": share(step, episode.count),
-        "volume": share(episode.sku_ml[step], units.volume_ml),
-        "weight": share(episode.sku_g[step], units.weight_g),
+        "volume": share(episode.sku_load[VOLUME][step], units.volume_ml),
+        "weight": share(episode.sku_load[WEIGHT][step], units.weight_g),
         "skus_to_come": squash(outlook.totals[0], HALF_SKUS),
         "volume_to_come": squash(outlook.totals[1], HALF_BOXES),
         "weight_to_come": squash(outlook.totals[2], HALF_BOXES),
@@ -122,7 +123,9 @@ def observe(episode: Episode, load: Load) -> dict[str, Array]:
     }
 
     return {
-        "actions": jnp.concatenate([jnp.stack(changing, dtype=jnp.float32), load.box_features]).T,
+        "actions": jnp.concatenate(
+            [jnp.stack(changing, dtype=jnp.float32), progress.box_features]
+        ).T,
         "sku_costs": outlook.costs,
         "skus": outlook.skus,
         "totals": jnp.stack([totals[name].astype(jnp.float32) for name in TOTALS]),

@@ -7,15 +7,16 @@ import numpy as np
 
 from cculp_gym.drawing import render_load
 from cculp_gym.env import episodes
+from cculp_gym.env.arguments import build_core
 from cculp_gym.env.briefing import Briefing
-from cculp_gym.env.core import Core, build_core
+from cculp_gym.env.core import Core
 from cculp_gym.env.host import HostEpisode
 from cculp_gym.env.layout import Layout
+from cculp_gym.env.registry import DEFAULT_ENV
 from cculp_gym.files.documents import to_dict
 from cculp_gym.problem.errors import require_seed
-from cculp_gym.problem.generators import DEFAULT_ENV
+from cculp_gym.problem.indexed_plan import to_plan
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.packing import to_plan
 from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal.scoring import score_plan
 from cculp_gym.thermal.table import CostTable
@@ -82,7 +83,7 @@ class CculpEnv(gym.Env[Any, Any]):
         if self.render_mode is None:
             return None
         table, episode = self._episode()
-        return render_load(table, episode.packing(), self.render_mode)
+        return render_load(table, episode.plan(), self.render_mode)
 
     @property
     def layout(self) -> Layout:
@@ -96,7 +97,7 @@ class CculpEnv(gym.Env[Any, Any]):
     def plan(self) -> Plan:
         """What has been loaded so far."""
         table, episode = self._episode()
-        return to_plan(table.instance, episode.packing())
+        return to_plan(table.instance, episode.plan())
 
     def briefing(self) -> Briefing:
         """What to pass to a policy's `reset`, after the env's."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax
 
 from cculp_gym.env.layout import Layout
-from cculp_gym.problem.arrays import Array
+from cculp_gym.problem.dtypes import Array
 
 
 class Episode(NamedTuple):
@@ -17,8 +17,7 @@ class Episode(NamedTuple):
 
     count: Array  # real SKUs; the layout may have room for more
     order: Array  # [N] each step's index into the instance's SKUs
-    sku_ml: Array  # [N + 1]
-    sku_g: Array  # [N + 1]
+    sku_load: tuple[Array, ...]  # [N + 1] for each entry of a load, as in problem/task.py
     sku_cost: Array  # [N + 1, C] avoidable; infinite where the SKU may not go
     leave_cost: Array  # [N + 1]
     pallet_ml: Array
@@ -47,18 +46,20 @@ class Outlook(NamedTuple):
 class Rows(NamedTuple):
     """One entry per action. For a new box it describes the box that would be opened."""
 
-    free_ml: Array  # [A] -1 where there is no box
-    free_g: Array  # [A]
+    free: tuple[
+        Array, ...
+    ]  # [A] capacity less load, by entry; a volume of -1 where there is no box
     column: Array  # [A]
     vehicle: Array  # [A]
     payload_g: Array  # [A] left in the box's vehicle
     box_price: Array  # [A]
     opening_cost: Array  # [A] new boxes only: the box, and its pallet and vehicle if they are new
     pallet_ml: Array  # [A] new boxes only: room left in the slot
+    outer_ml: Array  # [A] new boxes only: room that the box would take there
     stock: Array  # [A] new boxes only
 
 
-class Load(NamedTuple):
+class Progress(NamedTuple):
     """What steps change."""
 
     step: Array
@@ -79,7 +80,7 @@ class State:
     """It holds the whole instance, so give a policy the `TimeStep` and not this."""
 
     episode: Episode
-    load: Load
+    load: Progress
     layout: Layout = dataclasses.field(metadata={"static": True})
 
 

@@ -9,9 +9,9 @@ from gymnasium.vector.utils import batch_space
 
 from cculp_gym.env.batch import Batch
 from cculp_gym.env.episodes import RENDER_MODES
+from cculp_gym.env.registry import DEFAULT_ENV
 from cculp_gym.env.single import Observation
 from cculp_gym.problem.errors import InputError, require_known, require_seed
-from cculp_gym.problem.generators import DEFAULT_ENV
 
 Step = tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from cculp_gym.env.registry import DEFAULT_ENV, find_env, generate
 from cculp_gym.files.documents import require_format, to_dict
 from cculp_gym.problem.errors import InputError, require_known
-from cculp_gym.problem.generators import DEFAULT_ENV, FLEET_ENV, ONLINE_ENV, generate
 from cculp_gym.problem.generators.settings import SCALES
+from cculp_gym.problem.indexed_plan import IndexedPlan, to_plan
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.packing import Packing, to_plan
 from cculp_gym.problem.plan import Plan
 
 # The first seed of each set. Training draws its seeds from 2 ** 32 up.
@@ -41,7 +41,12 @@ def named_seeds(name: str, scale: str) -> range:
 def best_known(
     scale: str, seed: int, *, preset: str | None = None, env: str = DEFAULT_ENV
 ) -> BestKnown:
-    """The stored result for a test seed."""
+    """The stored bound and best plan of a test seed.
+
+    Args:
+        scale, preset, env: As for `generate`.
+        seed: From 1 to 50, or to 5 for `"xlarge"`.
+    """
     instance = generate(scale, seed, preset=preset, env=env)
     record = stored_record(env, scale, preset, seed)
     if record is None:
@@ -50,8 +55,8 @@ def best_known(
             f"no result is stored for {env} {instance.name}; the test seeds are "
             f"{seeds[0]} to {seeds[-1]}"
         )
-    packing = Packing(*(np.array(record[name]) for name in Packing._fields))
-    return BestKnown(record["total"], record["bound"], record["floor"], to_plan(instance, packing))
+    plan = IndexedPlan(*(np.array(record[name]) for name in IndexedPlan._fields))
+    return BestKnown(record["total"], record["bound"], record["floor"], to_plan(instance, plan))
 
 
 def stored_record(env: str, scale: str, preset: str | None, seed: int) -> dict[str, Any] | None:
@@ -59,8 +64,8 @@ def stored_record(env: str, scale: str, preset: str | None, seed: int) -> dict[s
 
 
 def file_name(env: str, scale: str, preset: str | None) -> str:
-    # The online env plays the fleet's instances, so the fleet's optima are its hindsight.
-    env = FLEET_ENV if env == ONLINE_ENV else env
+    definition = find_env(env)
+    env = definition.same_instances_as or definition.id
     return "-".join(filter(None, [env, scale, preset])) + ".json"
 
 

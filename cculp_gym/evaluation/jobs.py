@@ -11,13 +11,14 @@ from typing import Any
 
 import gymnasium as gym
 
+from cculp_gym.env.registry import EnvDefinition, find_env, generate
 from cculp_gym.evaluation import frozen
-from cculp_gym.evaluation.episode import play
+from cculp_gym.evaluation.episode import Played, play
 from cculp_gym.files.documents import FORMAT
 from cculp_gym.policies.registry import make_policy
 from cculp_gym.policies.replay import SolverPolicy
-from cculp_gym.problem.generators import FLEET_ENV, ONLINE_ENV, generate
-from cculp_gym.solvers.common import Deadline
+from cculp_gym.problem.instance import Instance
+from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.registry import load_solver
 from cculp_gym.thermal.table import cost_table
 
@@ -40,13 +41,12 @@ class Suite:
     def make_env(self) -> gym.Env:
         return gym.make(self.env, scale=self.scale, preset=self.preset, **self.overrides)  # type: ignore[arg-type]
 
+    def instance(self, seed: int) -> Instance:
+        return generate(self.scale, seed, preset=self.preset, env=self.env, **self.overrides)
+
     def stored(self, seed: int) -> dict[str, Any]:
-        found = (
-            None
-            if self.overrides
-            else frozen.stored_record(self.env, self.scale, self.preset, seed)
-        )
-        return found or {}
+        found = frozen.stored_record(self.env, self.scale, self.preset, seed)
+        return {} if self.overrides or found is None else found
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,6 +59,8 @@ class Job:
     policy: Any = None
     time_limit: float | None = None
     policy_digest: str | None = None
+    # What a new process needs to know a user's env: its definition, or `file.py:id`.
+    env_source: EnvDefinition | str | None = None
 
     @property
     def key(self) -> str:
@@ -84,6 +86,8 @@ class Worker:
 
     def run(self, job: Job) -> Row:
         try:
+            source = job.env_source or job.suite.env
+            (source if isinstance(source, EnvDefinition) else find_env(source)).register()
             return job.blank_row() | (self._bound(job) if job.label is None else self._episode(job))
         except (Exception, SystemExit) as error:
             return job.failed(error)
@@ -93,23 +97,21 @@ class Worker:
         if key not in self._policies:
             self._policies[key] = make_policy(job.policy, job.time_limit)
         policy, suite, label = self._policies[key], job.suite, job.label or ""
-        if isinstance(policy, SolverPolicy) and suite.env == ONLINE_ENV:
-            suite, label = dataclasses.replace(suite, env=FLEET_ENV), label + HINDSIGHT
-        played = play(suite.make_env(), policy, job.seed)
-        own = {
-            name: getattr(played, name)
-            for name in ("bound", "seconds", "evaluations", "masked_actions")
-        }
+        if isinstance(policy, SolverPolicy) and find_env(suite.env).online:
+            found, label = policy.solve(suite.instance(job.seed), job.seed), label + HINDSIGHT
+            played = Played(
+                found.plan, found.score, 0, 0, found.seconds, found.evaluations, policy.bound
+            )
+        else:
+            played = play(suite.make_env(), policy, job.seed)
+        own = {n: vars(played)[n] for n in ("bound", "seconds", "evaluations", "masked_actions")}
         return {"policy": label} | played.score.cost | played.score.metrics | own
 
     def _bound(self, job: Job) -> Row:
         from cculp_gym.solvers.milp import bound_only
 
         load_solver("greedy")
-        suite = job.suite
-        table = cost_table(
-            generate(suite.scale, job.seed, preset=suite.preset, env=suite.env, **suite.overrides)
-        )
+        table = cost_table(job.suite.instance(job.seed))
         return {"bound": table.floor + bound_only(table.task, Deadline(_BOUND_TIME_LIMIT_S))}
 
 

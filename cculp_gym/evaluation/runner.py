@@ -1,18 +1,18 @@
 """Policies over scales and seeds, as one row for each episode."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tqdm import tqdm
 
+from cculp_gym.env.registry import DEFAULT_ENV, find_env, generate
 from cculp_gym.evaluation import executors, frozen
 from cculp_gym.evaluation.jobs import Job, Row, Suite, file_digest
 from cculp_gym.evaluation.journal import Journal
 from cculp_gym.files.atomic import PathLike
+from cculp_gym.files.user_code import name_of
 from cculp_gym.policies.registry import check_policy
 from cculp_gym.problem.errors import InputError, require_number, require_seed
-from cculp_gym.problem.generators import DEFAULT_ENV, ONLINE_ENV, generate
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE
 from cculp_gym.solvers.api import require_time_limit
 
@@ -32,15 +32,23 @@ def evaluate(
     progress: bool = False,
     **overrides: Any,
 ) -> list[Row]:
-    """Play each policy on each seed through the Gymnasium env.
+    """Play each policy on each seed. Returns a row for each episode, with an `error` if it failed.
 
-    `policies` is a list of what `make_policy` takes, or a dict of such by label, and by default
-    the env's baselines. `seeds` may name a set: "test", "validation" or "tuning". A policy that
-    fails gets a row with an `error`.
-
-    Episodes run in `workers` processes (one per core by default; 0 means this process), or on the
-    Ray cluster at the address `ray`. Results already in the file `journal` are not run again.
+    Args:
+        policies: A list of what `make_policy` takes, or a dict of such by label. By default, the
+            env's baselines.
+        scale: One scale, or several.
+        seeds: Numbers, or the name of a set: `"test"`, `"validation"` or `"tuning"`.
+        env, preset, overrides: As for `generate`.
+        time_limit: In seconds, for each solver and instance.
+        bounds: Whether to compute a bound where none is stored and no policy proves one.
+        workers: How many processes to use. The default is one per core; 0 means this process.
+        ray: The address of a Ray cluster to use instead, or `"auto"`.
+        journal: A file that keeps each result. What it already holds is not run again.
+        progress: Whether to show a progress bar.
     """
+    definition = find_env(env)
+    env, source = definition.id, env if ":" in env else definition
     require_time_limit(time_limit)
     workers = _cores() if workers is None else workers
     require_number("workers", workers, at_least=0, whole=True)
@@ -83,8 +91,11 @@ def evaluate(
         return rows
 
     groups = [
-        [Job(suite, seed, label, spec, time_limit, digests[label]) for label, spec in specs.items()]
-        for suite, seed in cases
+        [
+            Job(*case, label, spec, time_limit, digests[label], source)
+            for label, spec in specs.items()
+        ]
+        for case in cases
     ]
     played = results([job for group in groups for job in group], "episode")
     sources = [
@@ -92,7 +103,9 @@ def evaluate(
         for (suite, seed), group in zip(cases, groups, strict=True)
     ]
     unbounded = [
-        Job(*case) for case, known in zip(cases, sources, strict=True) if _best_bound(known) is None
+        Job(*case, env_source=source)
+        for case, known in zip(cases, sources, strict=True)
+        if _best_bound(known) is None
     ]
     computed = results(unbounded if bounds else [], "bound")
     rows = []
@@ -113,7 +126,7 @@ def _best_bound(sources: list[Row]) -> float | None:
 
 
 def baselines(env: str) -> list[str]:
-    if env == ONLINE_ENV:
+    if find_env(env).online:
         return ["first-fit", "best-fit", "greedy", "lookahead", "milp"]
     return ["ffd", "greedy", "taha", "ga", "milp"]
 
@@ -123,19 +136,13 @@ def labelled(policies: Any) -> dict[str, Any]:
         pairs = list(policies.items())
     else:
         specs = policies if isinstance(policies, list | tuple) else [policies]
-        pairs = [(_label(spec), spec) for spec in specs]
+        pairs = [(name_of(getattr(spec, "solver", spec)), spec) for spec in specs]
     labels = [label for label, _ in pairs]
     if not labels:
         raise InputError("policies must not be empty")
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"policies has {twice[0]!r} twice; pass a dict to label them apart")
     return dict(pairs)
-
-
-def _label(spec: Any) -> str:
-    if isinstance(spec, str | os.PathLike):
-        return os.fspath(spec)
-    return getattr(spec, "solver", None) or getattr(spec, "__name__", type(spec).__name__)
 
 
 def _checked_seeds(seeds: Iterable[int]) -> list[int]:

@@ -1,14 +1,16 @@
 """How cost moves when one condition does."""
 
+import dataclasses
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
+from cculp_gym.env.registry import DEFAULT_ENV, find_env
 from cculp_gym.evaluation.episode import play
 from cculp_gym.evaluation.jobs import Row, Suite
 from cculp_gym.evaluation.runner import labelled
 from cculp_gym.policies.registry import make_policy
 from cculp_gym.problem.errors import InputError, require_known
-from cculp_gym.problem.generators import DEFAULT_ENV, generate
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE, OVERRIDES
 from cculp_gym.thermal.scoring import score
 
@@ -29,32 +31,32 @@ def sensitivity(
     time_limit: float | None = None,
     **overrides: Any,
 ) -> list[Row]:
-    """One row for each policy, value and seed. `parameter` is any override of `generate`.
+    """Vary one override. Returns a row for each policy, value and seed.
 
-    With `replan=False` a policy plans once, without the change, and that plan meets each value.
+    Args:
+        policies, seeds, time_limit: As for `evaluate`.
+        parameter: The name of any override of `generate`.
+        values: The values that it takes.
+        scale, env, preset, overrides: As for `generate`.
+        replan: If False, a policy plans once without the change, and that plan meets each value.
     """
     require_known("parameter", parameter, OVERRIDES)
     if not replan and parameter in _NEED_A_NEW_PLAN:
         raise InputError(f"{parameter} changes the SKUs, so it needs replan=True")
     players = {label: make_policy(spec, time_limit) for label, spec in labelled(policies).items()}
     seeds, rows = list(seeds), []
-    usual = Suite(env, scale, preset, overrides).make_env()
+    usual = Suite(find_env(env).id, scale, preset, overrides)
     plans = {
-        (label, seed): play(usual, policy, seed).plan
-        for label, policy in players.items()
-        for seed in ([] if replan else seeds)
+        (label, seed): play(usual.make_env(), players[label], seed).plan
+        for label, seed in itertools.product(players, [] if replan else seeds)
     }
-    for value in values:
-        changed = {**overrides, parameter: value}
-        gym_env = Suite(env, scale, preset, changed).make_env()
-        for label, policy in players.items():
-            for seed in seeds:
-                if replan:
-                    result = play(gym_env, policy, seed).score
-                else:
-                    instance = generate(scale, seed, preset=preset, env=env, **changed)
-                    result = score(instance, plans[label, seed])
-                rows.append(
-                    {"policy": label, parameter: value, "seed": seed} | result.cost | result.metrics
-                )
+    for value, label, seed in itertools.product(values, players, seeds):
+        changed = dataclasses.replace(usual, overrides={**overrides, parameter: value})
+        if replan:
+            result = play(changed.make_env(), players[label], seed).score
+        else:
+            result = score(changed.instance(seed), plans[label, seed])
+        rows.append(
+            {"policy": label, parameter: value, "seed": seed} | result.cost | result.metrics
+        )
     return rows

@@ -43,7 +43,13 @@ _LATEX_SPECIALS = {
 
 
 def format_results(rows: Sequence[Row], style: str = "markdown", versus: str | None = None) -> str:
-    """JSON holds the rows themselves; the other styles hold one line per scale and policy."""
+    """A table with one line for each scale and policy, or in JSON the rows themselves.
+
+    Args:
+        rows: What `evaluate` returned.
+        style: `"markdown"`, `"csv"`, `"latex"` or `"json"`.
+        versus: The policy that the others are compared with. By default it is the cheapest.
+    """
     require_known("format", style, FORMATS)
     if style == "json":
         return json.dumps(list(rows), indent=1, allow_nan=False) + "\n"

@@ -10,6 +10,7 @@ PathLike = str | os.PathLike[str]
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Replace the file at `path` with `content`. If that fails, the old file stays as it was."""
     data = content.encode() if isinstance(content, str) else content
     target = Path(path)
     try:

@@ -19,7 +19,7 @@ Document = TypeVar("Document", Instance, Depot, Plan)
 
 
 def load_plan(path: PathLike) -> Plan:
-    """Reads a plan file, or the output of `cculp solve --json`."""
+    """Read the plan at `path`: a plan file, or the output of `cculp solve --json`."""
     data = read_json(path)
     if isinstance(data, dict) and "plan" in data and "vehicles" not in data:
         data = data["plan"]
@@ -27,6 +27,7 @@ def load_plan(path: PathLike) -> Plan:
 
 
 def save_plan(plan: Plan, path: PathLike) -> None:
+    """Write a `plan`, or the plan of a solution, to `path` as JSON."""
     write_atomically(path, json_text(to_dict(as_plan(plan))))
 
 

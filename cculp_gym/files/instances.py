@@ -15,7 +15,7 @@ _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 
 
 def load_instance(path: PathLike, setup: PathLike | None = None) -> Instance:
-    """Read an order sheet (CSV or XLSX), with an optional setup file, or else a JSON instance.
+    """Read the JSON instance at `path`, or an order sheet (CSV or XLSX) with an optional `setup`.
 
     What was assumed or noticed while reading a sheet is in the instance's `notes`.
     """
@@ -34,6 +34,7 @@ def load_instance(path: PathLike, setup: PathLike | None = None) -> Instance:
 
 
 def save_instance(instance: Instance, path: PathLike) -> None:
+    """Write an `instance` to `path` as JSON."""
     write_atomically(path, json_text(to_dict(as_instance(instance))))
 
 

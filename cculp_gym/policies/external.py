@@ -5,11 +5,8 @@ import importlib
 import importlib.util
 import inspect
 import json
-import os
-import sys
 import zipfile
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,7 +14,7 @@ import numpy as np
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.observation import observation_space
 from cculp_gym.policies.base import Observation, Policy
-from cculp_gym.problem.errors import InputError, unknown
+from cculp_gym.problem.errors import InputError
 
 
 class CallablePolicy(Policy):
@@ -79,43 +76,6 @@ def from_object(given: Any, name: str) -> Policy:
     if not callable(given):
         raise InputError(f"policy {name} is not callable")
     return CallablePolicy(given)
-
-
-def import_object(spec: str) -> Any:
-    """`package.module:name` or `path/to/file.py:name`."""
-    source, _, path = spec.rpartition(":")
-    found: Any = _import_file(Path(source)) if source.endswith(".py") else _import_module(source)
-    for name in path.split("."):
-        if not hasattr(found, name):
-            public = [entry for entry in dir(found) if not entry.startswith("_")]
-            raise InputError(f"policy {spec!r}: {unknown('name', name, public)}")
-        found = getattr(found, name)
-    return found
-
-
-def _import_module(name: str) -> ModuleType:
-    # A console script does not look in the working folder, where users keep their module.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        return importlib.import_module(name)
-    except Exception as error:
-        raise InputError(f"cannot import policy module {name!r}: {error!r}") from error
-
-
-def _import_file(path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(f"cculp_policy_{path.stem}", path)
-    assert spec is not None
-    assert spec.loader is not None
-    # As when Python runs the file, so that it can import its neighbours.
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        raise InputError(f"cannot import policy file {path}: {error!r}") from error
-    return module
 
 
 def load_sb3_model(path: Path) -> Any:

@@ -8,15 +8,15 @@ from cculp_gym.env import observation as seen
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.policies.base import Observation, Policy
 from cculp_gym.policies.replay import SolverPolicy
-from cculp_gym.problem.arrays import Array
+from cculp_gym.problem.dtypes import Array
 from cculp_gym.solvers.registry import load_solver
 
 
-class OnlineWeights(NamedTuple):
-    """Tuned on the tuning seeds by baselines/tune_greedy.py."""
+class OnlineParameters(NamedTuple):
+    """Tuned on the tuning seeds by baselines/tools/tune_greedy.py."""
 
     box: float = 0.21  # the share of a new box's price that its first SKU bears
-    carriage: float = 0.15  # the same for a new pallet or vehicle
+    transport: float = 0.15  # the same for a new pallet or vehicle
     late: float = 1.6  # how much more of both it bears when few SKUs are to come
     room: float = 1.7  # the charge for room taken in a box, as a share of its price
     premium: float = 2.4  # its growth with what the SKUs to come have at stake
@@ -25,31 +25,31 @@ class OnlineWeights(NamedTuple):
     outlook: float = 0.4  # the charge for opening a box in a place that suits few SKUs to come
 
 
-TUNED = OnlineWeights()
+TUNED = OnlineParameters()
 
 
-def charges(observation: dict[str, Array], weights: OnlineWeights) -> Array:
+def charges(observation: dict[str, Array], parameters: OnlineParameters) -> Array:
     """[A] what the rule charges each action, in units of the dearest box. NumPy or JAX."""
     xp = observation["actions"].__array_namespace__()
     rows, totals = seen.action_features(observation), seen.totals_by_name(observation)
     size = (totals["volume"] + totals["weight"]) / 2
-    price = rows["box_price"] * (1 + weights.scarcity * rows["new_box"] * (1 - rows["stock"]))
-    carriage = xp.maximum(seen.unsquash(rows["opening_cost"], 1) - rows["box_price"], 0)
-    urgency = 1 + weights.late * (1 - totals["skus_to_come"])
-    opening = urgency * (weights.box * price + weights.carriage * carriage)
+    price = rows["box_price"] * (1 + parameters.scarcity * rows["new_box"] * (1 - rows["stock"]))
+    transport = xp.maximum(seen.unsquash(rows["opening_cost"], 1) - rows["box_price"], 0)
+    urgency = 1 + parameters.late * (1 - totals["skus_to_come"])
+    opening = urgency * (parameters.box * price + parameters.transport * transport)
     # How badly the SKUs to come would do in each column; past a box's price, no worse.
     costs, to_come = observation["sku_costs"], observation["skus"][:, :1]
     misfit = (xp.minimum(costs, 0.5) * to_come).sum(0) / (to_come.sum() + 1e-6)
     column = xp.round(rows["column"] * costs.shape[1]).astype(np.int32)
-    opening = opening + weights.outlook * totals["skus_to_come"] * misfit[column]
+    opening = opening + parameters.outlook * totals["skus_to_come"] * misfit[column]
     # On a hot day, room in an insulated box is worth far more than its price.
     stakes = xp.minimum(seen.unsquash(costs, 1), 20) * to_come
     stake = (stakes.sum(0) / (to_come.sum() + 1e-6)).mean()
-    room = weights.room + weights.premium * stake * totals["skus_to_come"]
+    room = parameters.room + parameters.premium * stake * totals["skus_to_come"]
     return (
         seen.unsquash(rows["sku_cost"], 1)
         + room * size * rows["box_price"]
-        + weights.slack * (rows["free_volume"] + rows["free_weight"]) / 2
+        + parameters.slack * (rows["free_volume"] + rows["free_weight"]) / 2
         + rows["new_box"] * opening
     )
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from cculp_gym.env import observation as seen
 from cculp_gym.env.briefing import Briefing
+from cculp_gym.env.registry import generate
 from cculp_gym.policies.base import Observation, Policy
-from cculp_gym.problem.arrays import Task, to_arrays
 from cculp_gym.problem.errors import InputError
-from cculp_gym.problem.generators import generate
-from cculp_gym.problem.packing import NOT_YET_PLACED, Packing
+from cculp_gym.problem.indexed_plan import NOT_YET_PLACED, IndexedPlan
+from cculp_gym.problem.task import Task, split
 from cculp_gym.solvers import greedy
-from cculp_gym.solvers.common import Deadline
-from cculp_gym.solvers.exact.rebuild import rebuild
+from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.registry import load_solver
+from cculp_gym.solvers.ruin_recreate import ruin_and_recreate
 from cculp_gym.thermal.table import cost_table
 
 _NEVER = Deadline(None)
@@ -27,7 +27,7 @@ class _Future:
     """The SKUs that have come, then sampled ones, with a plan for them all."""
 
     task: Task
-    packing: Packing
+    plan: IndexedPlan
 
 
 class Lookahead(Policy):
@@ -39,7 +39,7 @@ class Lookahead(Policy):
 
     def __init__(self, futures: int = 10, rounds: int = 120, bulk: float = 1.04) -> None:
         """`bulk` swells sampled SKUs, since no online packing is as tight as one in hindsight."""
-        load_solver("milp")
+        load_solver("greedy")
         self._count, self._rounds, self._bulk = futures, rounds, bulk
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
@@ -47,11 +47,11 @@ class Lookahead(Policy):
             raise InputError(f"lookahead is for the online env; in {briefing.env_id} use a solver")
         self._briefing, self._rng = briefing, np.random.default_rng(seed)
         self._played: list[int] = []
-        self._come: list[tuple[int, int, np.ndarray]] = []
+        self._come: list[tuple[np.ndarray, np.ndarray]] = []
         self._futures: list[_Future] = []
         self.evaluations = 0
         speck = dataclasses.replace(generate(skus=1).skus[0], volume_l=0, weight_kg=0, tau_min=1e9)
-        self._equipment = to_arrays(briefing.depot.with_skus((speck,)), merge_vehicles=False)[1]
+        self._equipment = split(briefing.depot.with_skus((speck,)), merge_vehicles=False)[1]
 
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
         layout, step = self._briefing.layout, len(self._played)
@@ -76,63 +76,51 @@ class Lookahead(Policy):
         self._played.append(action)
         return action
 
-    def _read_sku(self, observation: Observation) -> tuple[int, int, np.ndarray]:
-        """Millilitres, grams and the [Z, T] cost table of the SKU in hand."""
-        task, layout, totals = (
-            self._equipment,
-            self._briefing.layout,
-            seen.totals_by_name(observation),
-        )
+    def _read_sku(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
+        """The volume and weight of the SKU in hand, and its [Z, T] cost table."""
+        task, layout = self._equipment, self._briefing.layout
         squashed = seen.action_features(observation)["sku_cost"][layout.opens_box].astype(float)
-        by_slot = squashed.reshape(layout.slots, layout.types)[
-            : len(task.slot_zone), : len(task.box_ml)
-        ]
-        cost = np.empty(task.sku_cost.shape[1:])
-        cost[task.slot_zone] = np.where(
-            by_slot < 1, seen.unsquash(by_slot, task.box_price.max() or 1), np.inf
-        )
-        volume, weight = float(totals["volume"]), float(totals["weight"])
-        return round(volume * task.box_ml.max()), round(weight * task.box_g.max()), cost
+        by_slot = squashed.reshape(layout.slots, -1)[: len(task.slot_zone), : task.types]
+        cost, unit = np.empty(task.allowed.shape[1:]), task.box_price.max() or 1
+        cost[task.slot_zone] = np.where(by_slot < 1, seen.unsquash(by_slot, unit), np.inf)
+        shares = [float(seen.totals_by_name(observation)[name]) for name in ("volume", "weight")]
+        return np.rint(shares * task.box_capacity[:, :2].max(0)), cost
 
     def _new_future(self) -> _Future:
-        briefing, equipment = self._briefing, self._equipment
+        briefing, task = self._briefing, self._equipment
         if briefing.generator is not None:
             skus = briefing.generator.sample_skus(briefing.depot, int(self._rng.integers(2**63)))
-            task = cost_table(briefing.depot.with_checked_skus(skus), merge_vehicles=False).task
-            sku_ml, sku_g, cost = task[:3]
+            sampled = cost_table(briefing.depot.with_checked_skus(skus), merge_vehicles=False).task
+            sizes, cost = sampled.sku_size, sampled.sku_cost
         else:
             picks = self._rng.integers(len(self._come), size=len(briefing.order))
-            sku_ml, sku_g, cost = (
-                np.array(column)[picks] for column in zip(*self._come, strict=True)
-            )
-        task = equipment._replace(
-            sku_ml=np.minimum(sku_ml * self._bulk, equipment.box_ml.max()).astype(np.int64),
-            sku_g=np.minimum(sku_g * self._bulk, equipment.box_g.max()).astype(np.int64),
-            sku_cost=cost,
+            sizes, cost = (np.array(column)[picks] for column in zip(*self._come, strict=True))
+        # The observation shows volume and weight alone. For any other rule, the mask has the say.
+        capacity = task.box_capacity[:, :2].copy()
+        load = np.minimum(sizes[:, :2] * self._bulk, capacity.max(0)).astype(np.int64)
+        task = task._replace(
+            sku_load=load, box_capacity=capacity, sku_cost=cost, allowed=cost < np.inf
         )
-        for index, values in enumerate(self._come):
-            task.sku_ml[index], task.sku_g[index], task.sku_cost[index] = values
-        rounds = _FIRST_ROUNDS_PER_SKU * len(sku_ml)
-        return _Future(
-            task, rebuild(task, greedy.construct(task, _NEVER), rounds, self._rng, _NEVER)[0]
-        )
+        for step in range(len(self._come)):
+            self._reveal(task, step)
+        start, rounds = greedy.construct(task, _NEVER), _FIRST_ROUNDS_PER_SKU * task.skus
+        return _Future(task, ruin_and_recreate(task, start, rounds, self._rng, _NEVER)[0])
 
-    def _vote(self, future: _Future, loaded: Packing, step: int) -> tuple[int, int]:
+    def _reveal(self, task: Task, step: int) -> None:
+        task.sku_load[step], task.sku_cost[step] = self._come[step]
+        task.allowed[step] = task.sku_cost[step] < np.inf
+
+    def _vote(self, future: _Future, loaded: IndexedPlan, step: int) -> tuple[int, int]:
         """Bring a future up to date and re-solve it. Returns its slot and type for the SKU."""
-        task = future.task
-        task.sku_ml[step], task.sku_g[step], task.sku_cost[step] = self._come[step]
-        start = _on_top_of(loaded, future.packing, step)
-        future.packing, rounds = rebuild(task, start, self._rounds, self._rng, _NEVER, settled=step)
-        self.evaluations = (self.evaluations or 0) + rounds
-        box = future.packing.sku_box[step]
-        return (
-            (-1, -1)
-            if box < 0
-            else (int(future.packing.box_slot[box]), int(future.packing.box_type[box]))
-        )
+        self._reveal(future.task, step)
+        start = _on_top_of(loaded, future.plan, step)
+        plan, rounds = ruin_and_recreate(future.task, start, self._rounds, self._rng, _NEVER, step)
+        future.plan, self.evaluations = plan, (self.evaluations or 0) + rounds
+        box = plan.sku_box[step]
+        return (-1, -1) if box < 0 else (int(plan.box_slot[box]), int(plan.box_type[box]))
 
 
-def _on_top_of(loaded: Packing, planned: Packing, step: int) -> Packing:
+def _on_top_of(loaded: IndexedPlan, planned: IndexedPlan, step: int) -> IndexedPlan:
     """What is really loaded, with the SKUs after `step` where the plan had them."""
     # A planned box becomes the real box of the earliest SKU in it; the others follow the real ones.
     box_of = len(loaded.box_type) + np.arange(len(planned.box_type))
@@ -146,4 +134,4 @@ def _on_top_of(loaded: Packing, planned: Packing, step: int) -> Packing:
     box_type, box_slot = (
         np.concatenate(pair) for pair in zip(loaded[1:], planned[1:], strict=True)
     )
-    return Packing(sku_box, box_type, box_slot).without_empty_boxes()
+    return IndexedPlan(sku_box, box_type, box_slot).without_empty_boxes()

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from cculp_gym.files.user_code import import_object, name_of
 from cculp_gym.policies import external
 from cculp_gym.policies.base import Policy
 from cculp_gym.policies.replay import PlanPolicy, SolverPolicy
@@ -12,6 +13,7 @@ from cculp_gym.problem.errors import InputError, require_known, unknown
 from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers.api import Solution, require_time_limit
 from cculp_gym.solvers.registry import SOLVERS
+from cculp_gym.solvers.user_solver import is_solver
 
 # Module, class and options. They are imported on first use, since some need slow libraries.
 _CLASSES: dict[str, tuple[str, str, tuple[str, ...]]] = {
@@ -34,30 +36,35 @@ def check_policy(policy: Any) -> None:
 
 
 def make_policy(policy: Any, time_limit: float | None = None, **options: Any) -> Policy:
-    """From a name, `module:callable`, an SB3 `.zip`, `.npz` weights, or a callable, model or plan.
+    """Anything that can play, as a `Policy`.
 
-    The time limit is per episode, and only solvers heed it.
+    Args:
+        policy: One of our names; a function of `(observation, action_mask)`, or a solver, whose
+            first parameter is named `instance`; `"module:name"` or `"file.py:name"` for either;
+            a Stable-Baselines3 model or its `.zip`; `.npz` weights; or a plan.
+        time_limit: In seconds for each episode. Only solvers heed it.
+        options: For a solver, those of `solve`. Our other policies' options are in the docs.
     """
     require_time_limit(time_limit)
     spec = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
     if isinstance(spec, str) and spec.endswith(".npz"):
         spec, options = "agent", {**options, "weights": spec}
-    name = spec if isinstance(spec, str) else None
-    if name in SOLVERS and (options or name not in _CLASSES):
+    name, label = spec if isinstance(spec, str) else "", repr(spec)
+    if ":" in name and not name.endswith(".zip"):
+        spec = import_object("policy", name)
+    if is_solver(spec) or (name in SOLVERS and (options or name not in _CLASSES)):
         for option in options:
-            require_known(f"{name} option", option, _SOLVER_OPTIONS)
+            require_known(f"{name_of(spec)} option", option, _SOLVER_OPTIONS)
         return SolverPolicy(spec, time_limit=time_limit, **options)
-    module, kind, known = _CLASSES.get(name or "", ("", "", ()))
+    module, kind, known = _CLASSES.get(name, ("", "", ()))
     for option in options:
-        require_known(f"option of {spec!r}", option, known)
+        require_known(f"option of {label}", option, known)
     if module:
         return getattr(importlib.import_module(f"cculp_gym.policies.{module}"), kind)(**options)
     if isinstance(spec, Plan | Solution | dict):
         return PlanPolicy(spec)
-    if name is None:
-        return external.from_object(spec, repr(spec))
     if name.endswith(".zip"):
         return external.Sb3Policy(external.load_sb3_model(Path(name)))
-    if ":" in name:
-        return external.from_object(external.import_object(name), repr(name))
+    if not isinstance(spec, str):
+        return external.from_object(spec, label)
     raise InputError(f"{unknown('policy', name, POLICIES)} (or module:callable, or a model file)")

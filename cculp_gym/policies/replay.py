@@ -10,9 +10,10 @@ from cculp_gym.files.documents import as_plan
 from cculp_gym.policies.base import Observation, Policy
 from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.errors import InputError
-from cculp_gym.problem.packing import to_packing
+from cculp_gym.problem.indexed_plan import index_plan
+from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
-from cculp_gym.solvers.api import solve
+from cculp_gym.solvers.api import Solution, solve
 from cculp_gym.solvers.registry import load_solver
 
 
@@ -20,8 +21,8 @@ class Replay(Policy):
     _actions: Iterator[int] = iter(())
 
     def _follow(self, plan: Plan, briefing: Briefing) -> None:
-        packing = to_packing(briefing.whole_instance(), plan)
-        self._actions = iter(briefing.layout.actions_for(briefing.order, packing))
+        indexed = index_plan(briefing.whole_instance(), plan)
+        self._actions = iter(briefing.layout.actions_for(briefing.order, indexed))
 
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
         action = next(self._actions, None)
@@ -45,14 +46,17 @@ class PlanPolicy(Replay):
 
 
 class SolverPolicy(Replay):
-    def __init__(self, solver: str, **options: Any) -> None:
+    def __init__(self, solver: Any, **options: Any) -> None:
         """`options` go to `solve`."""
         load_solver(solver)
         self.solver, self.options = solver, options
 
-    def reset(self, briefing: Briefing, seed: int = 0) -> None:
-        self.solution = solve(briefing.whole_instance(), self.solver, seed, **self.options)
+    def solve(self, instance: Instance, seed: int) -> Solution:
+        self.solution = solve(instance, self.solver, seed, **self.options)
         self.evaluations = self.solution.evaluations
         # A robust solve bounds its own objective, not this episode's cost.
         self.bound = self.solution.bound if self.options.get("uncertainty") is None else None
-        self._follow(self.solution.plan, briefing)
+        return self.solution
+
+    def reset(self, briefing: Briefing, seed: int = 0) -> None:
+        self._follow(self.solve(briefing.whole_instance(), seed).plan, briefing)

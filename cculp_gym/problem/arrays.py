@@ -1,244 +1,89 @@
-"""An instance as arrays: the form that the simulator, the environment and the solvers use.
+"""An instance as one array per field. Generators draw in this form, on the host or the device."""
 
-Axes: N SKUs, T container types, V vehicles, P pallet slots of all vehicles, K stops.
-Vehicles with the same air and the same SKUs to serve form one of C *climates*, and the slots of a
-climate with the same offset form one of Z *zones*. A SKU's cost depends on zone and type alone.
-"""
-
-import dataclasses
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from cculp_gym.problem.errors import InputError
-from cculp_gym.problem.instance import Depot, Instance, Sku, Vehicle
-from cculp_gym.problem.units import thousandths
-
-# NumPy on the host, JAX when traced.
-Array = Any
+from cculp_gym.problem.box_rules import CAPACITIES, conflict_sides
+from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.instance import Depot, Instance
+from cculp_gym.problem.records import Sku, Stop
 
 UNLIMITED_STOCK = 2**30
-LARGEST_INT32 = 2**31 - 1
-MOST_TABLE_ENTRIES = 30_000_000
+_SKU_FIELDS = "start_c tau_min min_c max_c q10 shelf_life_min reference_c value_per_kg weight_kg"
+_TYPE_FIELDS = "cost emissions_kg tau_min"
+_VEHICLE_FIELDS = (
+    "cost emissions_kg tau_min cooling_kw heat_capacity_kj_per_k derating_per_c start_c "
+    "door_rise_c_per_min"
+)
+Fields = dict[str, Array]
 
 
-class Climates(NamedTuple):
-    tau_min: Array  # [C]
-    cooling_c_per_min: Array  # [C] before derating
-    derating_per_c: Array  # [C]
-    setpoint_c: Array  # [C] minus infinity where the unit runs flat out
-    start_c: Array  # [C]
-    door_rise_c_per_min: Array  # [C]
-    stop_at_min: Array  # [C, K]
-    door_min: Array  # [C, K] zero pads a short list of stops
+class InstanceArrays(NamedTuple):
+    """Axes: N SKUs, T container types, V vehicles, K stops. Keys are the records' field names."""
+
+    skus: Fields  # [N]; `vehicles` is [N, V] flags, and left out if all are None, like `unload_min`
+    sku_sizes: Fields  # [N] in whole thousandths, for each of the box's capacities
+    container_types: Fields  # [T]
+    vehicles: Fields  # [V]; `stops` is [V, K, 2] times and lengths, with an infinite time for none
+    depot: Fields  # scalars
 
 
-class Goods(NamedTuple):
-    start_c: Array  # [N]
-    tau_min: Array  # [N]
-    min_c: Array  # [N]
-    max_c: Array  # [N]
-    q10: Array  # [N]
-    shelf_life_min: Array  # [N]
-    reference_c: Array  # [N]
-    value: Array  # [N] of the whole SKU
-    last_step: Array  # [N] the last time step aboard
+def field(items: Sequence[Any], name: str, none: float = np.nan) -> np.ndarray:
+    """One field of some records, with `none` in place of None."""
+    values = np.array(list(map(attrgetter(name), items)), np.float64)
+    return np.where(np.isnan(values), none, values)
 
 
-def _static() -> Any:
-    return dataclasses.field(metadata={"static": True})
+def whole(items: Sequence[Any], name: str) -> np.ndarray:
+    """A field in whole thousandths, rounded as `thousandths` does."""
+    return np.rint(field(items, name) * 1000).astype(np.int64)
 
 
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class Physics:
-    """All that spoilage and penalty depend on."""
-
-    climates: Climates
-    goods: Goods
-    zone_climate: Array  # [Z]
-    zone_offset_c: Array  # [Z]
-    box_tau_min: Array  # [T]
-    step_min: Array
-    ambient_c: Array
-    loss_curve: Array  # [points, 2]
-    penalty_rate: Array
-    cold_penalty_rate: Array
-    # Fixed at compile time, so that an instance pays only for the terms that it has.
-    steps: int = _static()
-    counts_minutes: bool = _static()
-    penalises_cold: bool = _static()
-    unloads_early: bool = _static()
-
-
-class Task(NamedTuple):
-    """The packing problem, free of temperatures. Prices include the carbon price."""
-
-    sku_ml: Array  # [N]
-    sku_g: Array  # [N]
-    sku_cost: Array  # [N, Z, T] above the SKU's cheapest entry; infinite where it may not go
-    box_ml: Array  # [T]
-    box_g: Array  # [T]
-    box_price: Array  # [T]
-    box_stock: Array  # [T]
-    pallet_ml: Array
-    pallet_price: Array
-    slot_zone: Array  # [P]
-    slot_vehicle: Array  # [P]
-    vehicle_price: Array  # [V]
-    payload_g: Array  # [V]
-
-
-def _column(items: Sequence[Any], name: str) -> np.ndarray:
-    return np.fromiter(map(attrgetter(name), items), np.float64, len(items))
-
-
-def _whole(items: Sequence[Any], name: str) -> np.ndarray:
-    # Rounds as `thousandths` does.
-    return np.rint(_column(items, name) * 1000).astype(np.int64)
-
-
-def _climates(vehicles: Sequence[Vehicle]) -> Climates:
-    stops = np.zeros((2, len(vehicles), max(1, *(len(vehicle.stops) for vehicle in vehicles))))
-    for row, vehicle in enumerate(vehicles):
-        stops[0, row, : len(vehicle.stops)] = _column(vehicle.stops, "at_min")
-        stops[1, row, : len(vehicle.stops)] = _column(vehicle.stops, "door_min")
-    cooling_kw = _column(vehicles, "cooling_kw")
-    return Climates(
-        tau_min=_column(vehicles, "tau_min"),
-        cooling_c_per_min=60 * cooling_kw / _column(vehicles, "heat_capacity_kj_per_k"),
-        derating_per_c=_column(vehicles, "derating_per_c"),
-        setpoint_c=np.array(
-            [-np.inf if v.setpoint_c is None else v.setpoint_c for v in vehicles], np.float64
-        ),
-        start_c=_column(vehicles, "start_c"),
-        door_rise_c_per_min=_column(vehicles, "door_rise_c_per_min"),
-        stop_at_min=stops[0],
-        door_min=stops[1],
+def to_arrays(instance: Instance) -> InstanceArrays:
+    skus, kinds, vehicles = instance.skus, instance.container_types, instance.vehicles
+    arrays = InstanceArrays(
+        skus={name: field(skus, name) for name in _SKU_FIELDS.split()},
+        sku_sizes={name: whole(skus, name) for name in CAPACITIES},
+        container_types={name: field(kinds, name) for name in _TYPE_FIELDS.split()},
+        vehicles={name: field(vehicles, name) for name in _VEHICLE_FIELDS.split()},
+        depot={"ambient_c": np.float64(instance.ambient_c)},
     )
+    arrays.skus["conflict_sides"] = conflict_sides(instance, skus)
+    if any(sku.unload_min is not None for sku in skus):
+        arrays.skus["unload_min"] = field(skus, "unload_min", instance.route_min)
+    if any(sku.vehicles for sku in skus):
+        flags = {
+            names: [names is None or vehicle.name in names for vehicle in vehicles]
+            for names in {sku.vehicles for sku in skus}
+        }
+        arrays.skus["vehicles"] = np.array([flags[sku.vehicles] for sku in skus])
+    stock = field(kinds, "stock", UNLIMITED_STOCK).clip(max=UNLIMITED_STOCK)
+    arrays.container_types["stock"] = stock.astype(np.int64)
+    stops = np.full((len(vehicles), max(1, *(len(v.stops) for v in vehicles)), 2), np.inf)
+    for row, vehicle in zip(stops, vehicles, strict=True):
+        row[: len(vehicle.stops)].T[:] = [field(vehicle.stops, n) for n in ("at_min", "door_min")]
+    arrays.vehicles.update(stops=stops, setpoint_c=field(vehicles, "setpoint_c", -np.inf))
+    return arrays
 
 
-def _goods(depot: Depot, skus: Sequence[Sku]) -> Goods:
-    def last_step(sku: Sku) -> int:
-        if sku.unload_min is None:
-            return depot.steps
-        return min(depot.steps, math.floor(sku.unload_min / depot.step_min + 1e-9))
+def changed_records(depot: Depot, records: Iterable[Any], changes: Fields) -> tuple[Any, ...]:
+    """The way back from arrays: copies of the records, with these fields changed."""
 
-    copied = ("start_c", "tau_min", "min_c", "max_c", "q10", "shelf_life_min", "reference_c")
-    return Goods(
-        **{name: _column(skus, name) for name in copied},
-        value=_column(skus, "value_per_kg") * _column(skus, "weight_kg"),
-        last_step=np.array([last_step(sku) for sku in skus], np.int32),
-    )
+    def stops(pairs: list[list[float]]) -> tuple[Stop, ...]:
+        return tuple(Stop(at_min=at, door_min=door) for at, door in sorted(pairs) if at < np.inf)
 
+    def names(flags: list[bool]) -> tuple[str, ...] | None:
+        served = zip(depot.vehicles, flags, strict=True)
+        return None if all(flags) else tuple(vehicle.name for vehicle, flag in served if flag)
 
-def _serves(instance: Instance) -> np.ndarray:
-    """[N, V] whether the vehicle serves the SKU and can carry it."""
-    index = {vehicle.name: v for v, vehicle in enumerate(instance.vehicles)}
-    serves = np.ones((len(instance.skus), len(index)), bool)
-    for row, sku in enumerate(instance.skus):
-        if sku.vehicles is not None:
-            serves[row] = False
-            serves[row, [index[name] for name in sku.vehicles]] = True
-    return serves & (
-        _whole(instance.skus, "weight_kg")[:, None] <= _whole(instance.vehicles, "payload_kg")
-    )
-
-
-def to_arrays(instance: Instance, *, merge_vehicles: bool = True) -> tuple[Physics, Task]:
-    """Split an instance in two. The task's `sku_cost` is zero where finite, until it is priced."""
-    serves = _serves(instance)
-    climate_of: dict[object, int] = {}
-    leaders: list[int] = []
-    zone_of: dict[tuple[int, float], int] = {}
-    slot_zone, slot_vehicle = [], []
-    for v, vehicle in enumerate(instance.vehicles):
-        air = dataclasses.replace(
-            vehicle, name="", cost=0, volume_l=0, payload_kg=0, slot_offsets_c=None, emissions_kg=0
-        )
-        key = (air, serves[:, v].tobytes()) if merge_vehicles else v
-        climate = climate_of.setdefault(key, len(climate_of))
-        if climate == len(leaders):
-            leaders.append(v)
-        for offset_c in instance.slot_offsets_c(vehicle):
-            slot_zone.append(zone_of.setdefault((climate, offset_c), len(zone_of)))
-            slot_vehicle.append(v)
-    zone_climate = np.array([climate for climate, _ in zone_of], np.int32)
-
-    costs, kinds = instance.costs, instance.container_types
-    places = len(zone_of) * len(kinds)
-    for name, count in (("SKUs", len(instance.skus)), ("time steps", instance.steps)):
-        if places * count > MOST_TABLE_ENTRIES:
-            raise InputError(
-                f"instance {instance.name!r}: {count:,} {name} times {places:,} distinct pairs of "
-                f"slot and container type is above the limit of {MOST_TABLE_ENTRIES:,}"
-            )
-    goods = _goods(instance, instance.skus)
-    physics = Physics(
-        climates=_climates([instance.vehicles[v] for v in leaders]),
-        goods=goods,
-        zone_climate=zone_climate,
-        zone_offset_c=np.array([offset_c for _, offset_c in zone_of], np.float64),
-        box_tau_min=_column(kinds, "tau_min"),
-        step_min=np.float64(instance.step_min),
-        ambient_c=np.float64(instance.ambient_c),
-        loss_curve=np.array(instance.loss_curve, np.float64),
-        penalty_rate=np.float64(costs.penalty_rate),
-        cold_penalty_rate=np.float64(costs.cold_penalty_rate),
-        steps=instance.steps,
-        counts_minutes=costs.penalty_basis == "minutes",
-        penalises_cold=bool(costs.cold_penalty_rate > 0),
-        unloads_early=bool((goods.last_step < instance.steps).any()),
-    )
-
-    def price(items: Sequence[Any]) -> np.ndarray:
-        return _column(items, "cost") + costs.carbon_price_per_kg * _column(items, "emissions_kg")
-
-    sku_ml, sku_g = _whole(instance.skus, "volume_l"), _whole(instance.skus, "weight_kg")
-    box_ml, box_g = _whole(kinds, "volume_l"), _whole(kinds, "max_weight_kg")
-    stocks = [UNLIMITED_STOCK if kind.stock is None else kind.stock for kind in kinds]
-    box_stock = np.minimum(stocks, UNLIMITED_STOCK).astype(np.int64)
-    pallet_ml = thousandths(instance.pallet.volume_l)
-    fits = (sku_ml[:, None] <= box_ml) & (sku_g[:, None] <= box_g)
-    fits &= (box_stock > 0) & (box_ml <= pallet_ml)
-    allowed = serves[:, leaders][:, zone_climate, None] & fits[:, None, :]
-    task = Task(
-        sku_ml=sku_ml,
-        sku_g=sku_g,
-        sku_cost=np.ascontiguousarray(np.where(allowed, 0.0, np.inf)),
-        box_ml=box_ml,
-        box_g=box_g,
-        box_price=price(kinds),
-        box_stock=box_stock,
-        pallet_ml=np.int64(pallet_ml),
-        pallet_price=np.float64(instance.pallet.cost),
-        slot_zone=np.array(slot_zone, np.int64),
-        slot_vehicle=np.array(slot_vehicle, np.int64),
-        vehicle_price=price(instance.vehicles),
-        payload_g=_whole(instance.vehicles, "payload_kg"),
-    )
-    return physics, task
-
-
-def leave_behind_cost(task: Task, sku_value: Array) -> Array:
-    """[N] avoidable cost of not shipping a SKU: its value on top of its dearest placement."""
-    xp = task.sku_cost.__array_namespace__()
-    dearest_entry = xp.max(xp.where(xp.isfinite(task.sku_cost), task.sku_cost, 0), axis=(1, 2))
-    dearest_opening = task.box_price.max() + task.pallet_price + task.vehicle_price.max()
-    # The 1 keeps it dearer than any placement when all prices are zero.
-    return dearest_entry + dearest_opening + sku_value + 1
-
-
-def narrowed(arrays: Any) -> Any:
-    """Host arrays in 32 bits. A capacity beyond int32 is cut to it."""
-
-    def narrow(array: Array) -> Array:
-        if np.issubdtype(array.dtype, np.integer):
-            return np.asarray(np.minimum(array, LARGEST_INT32), np.int32)
-        return np.asarray(array, np.float32)
-
-    return jax.tree.map(narrow, arrays)
+    readers: dict[str, Any] = {"stops": stops, "vehicles": names}
+    readers["stock"] = lambda count: None if count == UNLIMITED_STOCK else count
+    copies: list[Sku] = [record.with_values() for record in records]
+    for name, array in changes.items():
+        values = map(readers[name], array.tolist()) if name in readers else array.tolist()
+        for copy, value in zip(copies, values, strict=True):
+            vars(copy)[name] = value
+    return tuple(copies)

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from cculp_gym.problem.errors import raise_faults, unknown
-from cculp_gym.problem.instance import Instance, Sku, Vehicle
+from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import PalletLoad, Plan
+from cculp_gym.problem.records import Sku, Vehicle
 from cculp_gym.problem.units import thousandths
 
 

@@ -1,17 +1,12 @@
 """The rules that tie an instance's fields to one another, and the size limits."""
 
-from __future__ import annotations
-
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from cculp_gym.problem.errors import unknown
+from cculp_gym.problem.records import DepotFields, Sku
 from cculp_gym.problem.units import thousandths
-
-if TYPE_CHECKING:
-    from cculp_gym.problem.instance import Depot, Sku
 
 MOST_SKUS = 50_000
 MOST_VEHICLES = 1_000
@@ -21,7 +16,7 @@ MOST_STEPS = 100_000
 MOST_SKU_STEPS = 100_000_000
 
 
-def faults(depot: Depot, skus: Sequence[Sku] | None, together: bool = True) -> list[str]:
+def faults(depot: DepotFields, skus: Sequence[Sku] | None, together: bool = True) -> list[str]:
     """What makes a depot, or a depot with these SKUs, impossible. Each field is already valid."""
     found = list(_size_faults(depot, skus))
     if found:
@@ -35,7 +30,7 @@ def faults(depot: Depot, skus: Sequence[Sku] | None, together: bool = True) -> l
     return found
 
 
-def coarse_step_caution(depot: Depot, skus: Sequence[Sku]) -> str | None:
+def coarse_step_caution(depot: DepotFields, skus: Sequence[Sku]) -> str | None:
     tau_min, owner = _smallest_time_constant(depot, skus)
     if depot.step_min <= tau_min / 10 * (1 + 1e-9):
         return None
@@ -45,7 +40,7 @@ def coarse_step_caution(depot: Depot, skus: Sequence[Sku]) -> str | None:
     )
 
 
-def _size_faults(depot: Depot, skus: Sequence[Sku] | None) -> Iterator[str]:
+def _size_faults(depot: DepotFields, skus: Sequence[Sku] | None) -> Iterator[str]:
     lists = [
         ("container_types", depot.container_types, MOST_CONTAINER_TYPES),
         ("vehicles", depot.vehicles, MOST_VEHICLES),
@@ -70,7 +65,7 @@ def _duplicates(what: str, names: Iterable[str]) -> Iterator[str]:
     return (f"duplicate {what} {name!r}" for name, uses in Counter(names).items() if uses > 1)
 
 
-def _depot_faults(depot: Depot) -> Iterator[str]:
+def _depot_faults(depot: DepotFields) -> Iterator[str]:
     yield from _duplicates("container type name", (kind.name for kind in depot.container_types))
     yield from _duplicates("vehicle name", (vehicle.name for vehicle in depot.vehicles))
     if any(a[0] >= b[0] for a, b in itertools.pairwise(depot.loss_curve)):
@@ -83,7 +78,7 @@ def _depot_faults(depot: Depot) -> Iterator[str]:
             )
 
 
-def _smallest_time_constant(depot: Depot, skus: Sequence[Sku]) -> tuple[float, str]:
+def _smallest_time_constant(depot: DepotFields, skus: Sequence[Sku]) -> tuple[float, str]:
     tau_min, what, name = min(
         [(kind.tau_min, "container type", kind.name) for kind in depot.container_types]
         + [(vehicle.tau_min, "vehicle", vehicle.name) for vehicle in depot.vehicles]
@@ -92,7 +87,7 @@ def _smallest_time_constant(depot: Depot, skus: Sequence[Sku]) -> tuple[float, s
     return tau_min, f"{what} {name!r}"
 
 
-def _step_faults(depot: Depot, skus: Sequence[Sku]) -> Iterator[str]:
+def _step_faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
     tau_min, owner = _smallest_time_constant(depot, skus)
     if depot.step_min >= 2 * tau_min:
         yield (
@@ -103,7 +98,7 @@ def _step_faults(depot: Depot, skus: Sequence[Sku]) -> Iterator[str]:
         yield f"route_min {depot.route_min:g} is not a multiple of step_min {depot.step_min:g}"
 
 
-def _usable_boxes(depot: Depot) -> list[tuple[int, int, int | None]]:
+def _usable_boxes(depot: DepotFields) -> list[tuple[int, int, int | None]]:
     """Millilitres, grams and stock of the types that are in stock and fit on a pallet."""
     return [
         (thousandths(kind.volume_l), thousandths(kind.max_weight_kg), kind.stock)
@@ -112,7 +107,7 @@ def _usable_boxes(depot: Depot) -> list[tuple[int, int, int | None]]:
     ]
 
 
-def _sku_faults(depot: Depot, skus: Sequence[Sku]) -> Iterator[str]:
+def _sku_faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
     yield from _duplicates("SKU id", (sku.id for sku in skus))
     boxes = _usable_boxes(depot)
     if not boxes:
@@ -141,7 +136,7 @@ def _sku_faults(depot: Depot, skus: Sequence[Sku]) -> Iterator[str]:
             )
 
 
-def _fleet_faults(depot: Depot, skus: Sequence[Sku]) -> Iterator[str]:
+def _fleet_faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
     """Shortfalls that sums alone prove. A fleet that passes may still be too tight to pack."""
     boxes = _usable_boxes(depot)
     pallet_ml = thousandths(depot.pallet.volume_l)

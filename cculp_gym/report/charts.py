@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cculp_gym.problem.instance import Stop
+from cculp_gym.problem.records import Stop
 from cculp_gym.report.findings import Findings
 from cculp_gym.thermal.montecarlo import StressTest
-from cculp_gym.thermal.traces import trace_packing
+from cculp_gym.thermal.traces import trace_plan
 
 WIDTH, HEIGHT = 260, 96
 _MOST_SEGMENTS = 65
@@ -33,14 +33,14 @@ class Chart(NamedTuple):
 
 
 def temperature_charts(findings: Findings, stress: StressTest) -> list[Chart]:
-    table, packing = findings.table, findings.packing
+    table, indexed = findings.table, findings.indexed
     instance, task = table.instance, table.task
-    traces = trace_packing(table, packing)
+    traces, exposure = trace_plan(table, indexed), table.exposure_in(indexed)
     charts: dict[tuple, Chart] = {}
-    for index in np.flatnonzero(packing.sku_box >= 0).tolist():
-        sku, box = instance.skus[index], packing.sku_box[index]
-        vehicle = instance.vehicles[task.slot_vehicle[packing.box_slot[box]]]
-        place = f"{instance.container_types[packing.box_type[box]].name} in {vehicle.name}"
+    for index in np.flatnonzero(indexed.sku_box >= 0).tolist():
+        sku, box = instance.skus[index], indexed.sku_box[index]
+        vehicle = instance.vehicles[task.slot_vehicle[indexed.box_slot[box]]]
+        place = f"{instance.container_types[indexed.box_type[box]].name} in {vehicle.name}"
         curve_c = traces.sku_c[index][~np.isnan(traces.sku_c[index])]
         key = (place, sku.category, sku.min_c, sku.max_c, curve_c.tobytes())
         if key not in charts:
@@ -52,8 +52,7 @@ def temperature_charts(findings: Findings, stress: StressTest) -> list[Chart]:
             x_per_min = WIDTH / instance.route_min
             shown = _telling_steps(curve_c)
             points = zip(traces.time_min[shown] * x_per_min, heights[2:][shown], strict=True)
-            entry = index, task.slot_zone[packing.box_slot[box]], packing.box_type[box]
-            warm, cold = table.exposure.warm_steps[entry], table.exposure.cold_steps[entry]
+            warm, cold = exposure.warm_steps[index], exposure.cold_steps[index]
             charts[key] = Chart(
                 products=[],
                 place=place,

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cculp_gym.problem.errors import NoPlanError
+from cculp_gym.problem.indexed_plan import IndexedPlan, index_plan
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.packing import Packing, to_packing
 from cculp_gym.solvers.api import Solution, solve
-from cculp_gym.thermal.scoring import sku_entries
 from cculp_gym.thermal.table import CostTable, cost_table
 
 
@@ -34,7 +33,7 @@ class Excursion(NamedTuple):
 class Findings:
     table: CostTable
     solution: Solution
-    packing: Packing
+    indexed: IndexedPlan
     excursions: list[Excursion]  # the unavoidable first, then the warmest
     ffd_total: float | None  # None where FFD finds no plan
 
@@ -50,27 +49,24 @@ class Findings:
 
 
 def gather_findings(instance: Instance, solution: Solution) -> Findings:
-    table, packing = cost_table(instance), to_packing(instance, solution.plan)
+    table, indexed = cost_table(instance), index_plan(instance, solution.plan)
     try:
         ffd_total = solve(instance, "ffd").score.total
     except NoPlanError:
         ffd_total = None
-    return Findings(table, solution, packing, _excursions(table, packing), ffd_total)
+    return Findings(table, solution, indexed, _excursions(table, indexed), ffd_total)
 
 
-def _excursions(table: CostTable, packing: Packing) -> list[Excursion]:
-    exposure, entries, instance = table.exposure, sku_entries(table, packing), table.instance
-    safe = np.isfinite(table.task.sku_cost) & (exposure.warm_steps + exposure.cold_steps == 0)
-    minutes = instance.step_min * np.column_stack(
-        [exposure.warm_steps[entries], exposure.cold_steps[entries]]
-    )
+def _excursions(table: CostTable, indexed: IndexedPlan) -> list[Excursion]:
+    exposure, instance = table.exposure_in(indexed), table.instance
+    safe = table.task.allowed & (table.exposure.warm_steps + table.exposure.cold_steps == 0)
+    minutes = instance.step_min * np.column_stack([exposure.warm_steps, exposure.cold_steps])
     found: dict[tuple, np.ndarray] = {}
-    for row in np.flatnonzero(minutes.any(1)).tolist():
-        index = entries[0][row]
+    for index in np.flatnonzero(minutes.any(1)).tolist():
         sku = instance.skus[index]
         # The parts of a split line count as one product, at their worst.
         key = (sku.product or sku.id, sku.category, sku.min_c, sku.max_c, not safe[index].any())
-        found[key] = np.maximum(found.get(key, 0), minutes[row])
+        found[key] = np.maximum(found.get(key, 0), minutes[index])
     excursions = [
         Excursion._make([*key[:4], *worst.tolist(), key[4]]) for key, worst in found.items()
     ]

@@ -7,8 +7,8 @@ from cculp_gym.files.atomic import PathLike, write_atomically
 from cculp_gym.files.documents import FORMAT
 from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.indexed_plan import slot_names
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.packing import slot_names
 from cculp_gym.report import charts
 from cculp_gym.report.findings import Findings, gather_findings
 from cculp_gym.solvers.api import Solution
@@ -22,7 +22,10 @@ _TRIPS = 200
 def save_report(
     instance: Instance, solution: Solution, path: PathLike, uncertainty: Uncertainty | None = None
 ) -> None:
-    """`uncertainty` sets how doors and weather vary for the chance of an excursion."""
+    """Write an HTML report to `path`, on the `solution` that `solve` gave for `instance`.
+
+    `uncertainty` sets how doors and weather vary when the chance of an excursion is estimated.
+    """
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be what solve() returned, got {type(solution).__name__}")
     save_findings(gather_findings(as_instance(instance), solution), path, uncertainty)
@@ -40,7 +43,7 @@ def report_html(findings: Findings, uncertainty: Uncertainty) -> str:
     stress = stress_on_trips(table, findings.solution.plan, trips)
     vehicles: dict[str, dict[int, list]] = {}
     names = slot_names(instance)
-    for box in box_views(table, findings.packing):
+    for box in box_views(table, findings.indexed):
         vehicle, slot = names[box.slot]
         vehicles.setdefault(vehicle, {}).setdefault(slot, []).append(box)
     templates = jinja2.Environment(

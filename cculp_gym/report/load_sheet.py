@@ -5,6 +5,8 @@ import io
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cculp_gym.drawing.boxes import box_views
 from cculp_gym.evaluation.tables import spreadsheet_safe
 from cculp_gym.files.atomic import PathLike, write_atomically
@@ -12,8 +14,8 @@ from cculp_gym.files.documents import FORMAT, as_plan
 from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.indexed_plan import index_plan, slot_names
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.packing import slot_names, to_packing
 from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal.table import cost_table
 
@@ -23,7 +25,7 @@ _HEADER += ["volume_l", "peak_c", "too_warm_min", "too_cold_min", "id", "format"
 
 
 def save_load_sheet(instance: Instance, plan: Plan, path: PathLike) -> None:
-    """CSV or XLSX, by the path's suffix. A SKU left behind has a row with no vehicle."""
+    """Write a row for each SKU of `instance`, with its place in `plan`, to a CSV or XLSX `path`."""
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"cannot write {path}: a load sheet is a .csv or an .xlsx file")
@@ -41,19 +43,14 @@ def _rows(instance: Instance, plan: Plan) -> list[list[Any]]:
         goods = [sku.product or sku.id, sku.category, sku.units or 1, sku.weight_kg, sku.volume_l]
         rows.append([*place, *goods, *temperatures, sku.id, FORMAT])
 
-    for box in box_views(table, to_packing(instance, plan)):
+    indexed = index_plan(instance, plan)
+    exposure = table.exposure_in(indexed)
+    minutes = instance.step_min * np.array([exposure.warm_steps, exposure.cold_steps])
+    temperatures = np.column_stack([exposure.peak_c, *minutes]).tolist()
+    for box in box_views(table, indexed):
         place = [*names[box.slot], box.number, instance.container_types[box.box_type].name]
         for index in box.skus:
-            entry, exposure = (index, table.task.slot_zone[box.slot], box.box_type), table.exposure
-            minutes = [
-                instance.step_min * steps[entry]
-                for steps in (exposure.warm_steps, exposure.cold_steps)
-            ]
-            add(
-                place,
-                index,
-                [round(float(value), 2) for value in (exposure.peak_c[entry], *minutes)],
-            )
+            add(place, index, [round(value, 2) for value in temperatures[index]])
     left = set(plan.left_behind)
     for index in (i for i, sku in enumerate(instance.skus) if sku.id in left):
         add([None] * 4, index, [None] * 3)

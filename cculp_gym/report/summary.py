@@ -44,7 +44,7 @@ def summary_text(findings: Findings) -> str:
         if lines:
             title = heading if sections or unavoidable else "Out of range in this plan:"
             sections.append("\n".join([title, *_cut(lines, _MOST_GOODS_NAMED, "the HTML report")]))
-    load = load_text(findings.table, findings.packing).splitlines()
+    load = load_text(findings.table, findings.indexed).splitlines()
     sections += [
         notes_text(instance.notes),
         "\n".join(_cut(load, _MOST_LOAD_LINES, "the load sheet")),

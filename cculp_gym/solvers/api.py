@@ -4,18 +4,21 @@ import dataclasses
 import functools
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from cculp_gym.files.documents import FORMAT, to_dict
 from cculp_gym.files.instances import as_instance
+from cculp_gym.files.user_code import name_of
 from cculp_gym.problem.errors import InputError, NoPlanError, require_number, require_seed
+from cculp_gym.problem.indexed_plan import to_plan
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.packing import to_plan
 from cculp_gym.problem.plan import Plan
-from cculp_gym.solvers.common import Deadline, Outcome, is_proven
-from cculp_gym.solvers.registry import SOLVERS, load_solver
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.registry import DEFAULT_TIME_LIMITS_S, SOLVERS, load_solver
+from cculp_gym.solvers.result import SolverResult, at_most, is_credible
 from cculp_gym.solvers.robust import run_robust
 from cculp_gym.thermal.scoring import Score, score_plan
 from cculp_gym.thermal.table import cost_table
@@ -57,7 +60,7 @@ def require_time_limit(time_limit: float | None) -> None:
 
 def solve(
     instance: Instance,
-    solver: str = "milp",
+    solver: str | Callable[..., Any] = "milp",
     seed: int = 0,
     time_limit: float | None = None,
     *,
@@ -66,55 +69,68 @@ def solve(
     cvar: float = 0.0,
     samples: int = 200,
 ) -> Solution:
-    """Plan an instance. `time_limit` is in seconds and leaves out one-off compilation.
+    """Plan an instance, check the plan and score it. Raises `NoPlanError` if none is found.
 
-    `milp` stops early once its plan is within `gap`, in money, of its bound.
-    With `uncertainty`, minimise the mean cost over `samples` sampled trips, or with `cvar=0.9`
-    the mean of their dearest tenth.
+    Args:
+        instance: An `Instance`, its JSON form or its path.
+        solver: One of our names; or a function, or `"file.py:function"`, that takes the instance
+            and returns a plan. It is given `seed` and `time_limit` if it names them.
+        seed: Of the solver's random choices.
+        time_limit: In seconds, without one-off compilation. For `milp` the default is 10.
+        gap: `milp` stops once its plan is within this much money of its bound.
+        uncertainty: Minimise the mean cost over trips that vary in this way.
+        cvar: With 0.9, minimise the mean of the dearest tenth of those trips instead.
+        samples: How many trips to draw.
     """
     instance, seed = as_instance(instance), require_seed(seed)
     require_time_limit(time_limit)
     require_number("cvar", cvar, at_least=0, at_most=0.999)
     require_number("gap", gap, at_least=0)
+    name = name_of(solver)
     if gap and solver != "milp":
-        raise InputError(f"gap is an option of milp, not of {solver}")
+        raise InputError(f"gap is an option of milp, not of {name}")
     if cvar and uncertainty is None:
         raise InputError("cvar needs an uncertainty to sample trips from")
     run, table = load_solver(solver), cost_table(instance)
+    if uncertainty is not None and solver not in list(SOLVERS):
+        raise InputError(f"solver {name} sees only the instance, so it cannot plan for uncertainty")
     if gap:
         run = functools.partial(run, gap=gap)  # type: ignore[call-arg]
     started = time.perf_counter()
-    deadline = Deadline(time_limit or SOLVERS[solver].default_time_limit_s)
+    deadline = Deadline(time_limit or DEFAULT_TIME_LIMITS_S.get(name))
     if uncertainty is None:
-        outcome, risk, offset = run(table, seed, deadline), None, table.floor
+        result, risk, offset = run(table, seed, deadline), None, table.floor
     else:
         # A stream of its own, so that `stress_test` with any plain seed draws fresh trips.
         own_seed = int(np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(1, np.uint64)[0])
         trips = sample_trips(table.physics, uncertainty, samples, own_seed)
-        (outcome, risk), offset = run_robust(run, table, trips, cvar, seed, deadline), 0.0
-    if not outcome.packing.complete:
-        raise NoPlanError(_why_no_plan(instance, solver, outcome))
-    plan = to_plan(instance, outcome.packing)
+        (result, risk), offset = run_robust(run, table, trips, cvar, seed, deadline), 0.0
+    if not result.plan.complete:
+        raise NoPlanError(_why_no_plan(instance, name, result))
+    plan = to_plan(instance, result.plan)
     score = score_plan(table, plan)
     objective = score.total if risk is None else risk
-    bound = None if outcome.bound is None else min(objective, float(outcome.bound + offset))
+    bound = None
+    if result.bound is not None and is_credible(result.bound + offset, objective):
+        # What is left above the plan is rounding, within the tolerance.
+        bound = min(objective, float(result.bound + offset))
     return Solution(
-        solver=solver,
+        solver=name,
         plan=plan,
         score=score,
         objective=objective,
         bound=bound,
-        status="optimal" if bound is not None and is_proven(objective, bound) else "feasible",
+        status="optimal" if bound is not None and at_most(objective, bound) else "feasible",
         seconds=time.perf_counter() - started,
-        evaluations=outcome.evaluations,
-        history=tuple((n, cost + offset) for n, cost in outcome.history if cost < math.inf),
+        evaluations=result.evaluations,
+        history=tuple((n, cost + offset) for n, cost in result.history if cost < math.inf),
     )
 
 
-def _why_no_plan(instance: Instance, solver: str, outcome: Outcome) -> str:
-    left = [instance.skus[sku].id for sku in np.flatnonzero(outcome.packing.sku_box < 0)]
+def _why_no_plan(instance: Instance, solver: str, result: SolverResult) -> str:
+    left = [instance.skus[sku].id for sku in np.flatnonzero(result.plan.sku_box < 0)]
     named = ", ".join(map(repr, left[:5])) + (f" and {len(left) - 5} more" if left[5:] else "")
-    if outcome.bound == math.inf:
+    if result.bound == math.inf:
         return (
             f"instance {instance.name!r}: the fleet is too small; no plan loads every SKU (no room "
             f"for {named}). Add vehicles, pallet slots, payload_kg or container stock"

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cculp_gym.problem.arrays import Task
-from cculp_gym.solvers.common import Deadline, Outcome
-from cculp_gym.solvers.first_fit import ANY, first_fit
+from cculp_gym.problem.task import Task
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.first_fit import ANY, Preferences, first_fit
+from cculp_gym.solvers.result import SolverResult
 from cculp_gym.thermal.table import CostTable
 
 
@@ -12,8 +13,7 @@ def largest_first(task: Task) -> np.ndarray:
     return np.argsort(-task.sku_ml, kind="stable")
 
 
-def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
-    task = table.task
-    no_wish = np.full(len(task.sku_ml), ANY, np.int64)
-    loading = first_fit(task, largest_first(task), no_wish, no_wish, picky=False)
-    return Outcome(loading.packing(), evaluations=1)
+def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
+    anywhere = np.full((1, table.task.skus), ANY, np.int64)
+    preferences = Preferences(largest_first(table.task), anywhere, anywhere, bind_open_boxes=False)
+    return SolverResult(first_fit(table.task, preferences)[0].indexed())

@@ -1,123 +1,90 @@
-"""First fit with a wish for each SKU: the construction behind FFD, TAHA's start and the GA."""
+"""First fit with a preferred place for each SKU: the construction of FFD, TAHA and the GA."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cculp_gym.problem.arrays import Task
-from cculp_gym.problem.packing import NOT_YET_PLACED
-from cculp_gym.solvers.loading import Loading, can_open, fits, lean_kernel, new_box, put
+from cculp_gym.problem.indexed_plan import NOT_YET_PLACED
+from cculp_gym.problem.task import Task
+from cculp_gym.solvers.kernels.feasibility import can_open, fits
+from cculp_gym.solvers.kernels.jit import inline_kernel, lean_kernel
+from cculp_gym.solvers.kernels.moves import new_box, put
+from cculp_gym.solvers.kernels.partial_plan import PartialPlan
 
 ANY = -1
 
 
+class Preferences(NamedTuple):
+    """Each row holds a preference for every SKU, and makes one plan."""
+
+    order: np.ndarray  # the SKUs to place
+    zone: np.ndarray  # [rows, N] or ANY
+    box_type: np.ndarray  # [rows, N] or ANY
+    bind_open_boxes: bool  # else they only choose a new box, when no open one has room
+
+
 def first_fit(
-    task: Task,
-    order: np.ndarray,
-    wished_type: np.ndarray,
-    wished_zone: np.ndarray,
-    picky: bool,
-    loading: Loading | None = None,
-) -> Loading:
-    """A SKU takes the first open box with room, else a new one as wished, else any place.
+    task: Task, preferences: Preferences, plan: PartialPlan | None = None
+) -> tuple[PartialPlan, np.ndarray]:
+    """The last row's plan, and each row's cost, which is infinite where a SKU is left out.
 
-    A picky SKU first looks only at the open boxes that match its wish.
+    A SKU takes the first open box with room, else a new one as preferred, else any place. The first
+    row adds to `plan`, if one is given.
     """
-    loading = loading or Loading.empty(task)
-    _place_all(task, loading, order, wished_type, wished_zone, picky, _cheapest_first(task))
-    return loading
+    plan, costs = plan or PartialPlan.empty(task), np.empty(len(preferences.zone))
+    _place_rows(task, plan, preferences, np.argsort(task.box_price, kind="stable"), costs)
+    return plan, costs
 
 
-def first_fit_costs(
-    task: Task, order: np.ndarray, wished_types: np.ndarray, wished_zones: np.ndarray
-) -> np.ndarray:
-    """The cost of a picky first fit for each row of wishes; infinite where a SKU is left."""
-    costs = np.empty(len(wished_types))
-    loading = Loading.empty(task)
-    _cost_rows(task, loading, order, wished_types, wished_zones, _cheapest_first(task), costs)
-    return costs
-
-
-def _cheapest_first(task: Task) -> np.ndarray:
-    return np.argsort(task.box_price, kind="stable")
-
-
-@lean_kernel
-def _open_box_for(task: Task, loading: Loading, sku: int, box_type: int, zone: int) -> int:
-    for box in range(loading.box_end[0]):
+@inline_kernel
+def _open_box_for(task: Task, plan: PartialPlan, sku: int, box_type: int, zone: int) -> int:
+    for box in range(plan.box_end[0]):
         if (
-            box_type in (ANY, loading.box_type[box])
-            and zone in (ANY, task.slot_zone[loading.box_slot[box]])
-            and fits(task, loading, sku, box)
+            box_type in (ANY, plan.box_type[box])
+            and zone in (ANY, task.slot_zone[plan.box_slot[box]])
+            and fits(task, plan, sku, box)
         ):
             return box
     return NOT_YET_PLACED
 
 
-@lean_kernel
-def _new_box_for(task: Task, loading: Loading, sku: int, box_type: int, zone: int) -> int:
+@inline_kernel
+def _new_box_for(task: Task, plan: PartialPlan, sku: int, box_type: int, zone: int) -> int:
     for slot in range(len(task.slot_zone)):
-        if zone in (ANY, task.slot_zone[slot]) and can_open(task, loading, sku, slot, box_type):
-            return new_box(loading, slot, box_type)
+        if zone in (ANY, task.slot_zone[slot]) and can_open(task, plan, sku, slot, box_type):
+            return new_box(plan, slot, box_type)
     return NOT_YET_PLACED
 
 
 @lean_kernel
-def _place_all(
-    task: Task,
-    loading: Loading,
-    order: np.ndarray,
-    wished_type: np.ndarray,
-    wished_zone: np.ndarray,
-    picky: bool,
-    cheapest_first: np.ndarray,
-) -> bool:
-    anything, complete = np.int64(ANY), True
-    for sku in order:
-        box_type, zone, box = wished_type[sku], wished_zone[sku], NOT_YET_PLACED
-        if picky:
-            box = _open_box_for(task, loading, sku, box_type, zone)
-        else:
-            box = _open_box_for(task, loading, sku, anything, anything)
-        if box < 0 and box_type != ANY:
-            box = _new_box_for(task, loading, sku, box_type, zone)
-        if box < 0 and picky:
-            box = _open_box_for(task, loading, sku, box_type, anything)
-        if box < 0 and picky:
-            box = _new_box_for(task, loading, sku, box_type, anything)
-        if box < 0 and picky:
-            box = _open_box_for(task, loading, sku, anything, anything)
-        for other_type in cheapest_first:
-            if box < 0:
-                box = _new_box_for(task, loading, sku, other_type, anything)
-        if box < 0:
-            complete = False
-        else:
-            put(task, loading, sku, box)
-    return complete
-
-
-@lean_kernel
-def _cost_rows(
-    task: Task,
-    loading: Loading,
-    order: np.ndarray,
-    wished_types: np.ndarray,
-    wished_zones: np.ndarray,
-    cheapest_first: np.ndarray,
-    costs: np.ndarray,
+def _place_rows(
+    task: Task, plan: PartialPlan, wanted: Preferences, by_price: np.ndarray, costs: np.ndarray
 ) -> None:
+    anything, binding = np.int64(ANY), wanted.bind_open_boxes
     for row in range(len(costs)):
-        for counts in (
-            loading.box_skus,
-            loading.box_ml,
-            loading.box_g,
-            loading.slot_ml,
-            loading.vehicle_g,
-            loading.vehicle_boxes,
-            loading.type_boxes,
-            loading.box_end,
-        ):
-            counts[:] = 0
-        loading.cost[0] = 0
-        wishes = wished_types[row], wished_zones[row]
-        complete = _place_all(task, loading, order, *wishes, np.bool_(True), cheapest_first)
-        costs[row] = loading.cost[0] if complete else np.inf
+        if row:
+            for counts in (plan.type_boxes, plan.slot_ml, plan.vehicle_g, plan.vehicle_boxes):
+                counts[:] = 0
+            plan.box_load[: plan.box_end[0]], plan.box_skus[: plan.box_end[0]] = 0, 0
+            plan.box_end[0], plan.cost[0] = 0, 0
+        costs[row] = 0
+        for sku in wanted.order:
+            box_type, box = wanted.box_type[row, sku], NOT_YET_PLACED
+            for zone in (wanted.zone[row, sku], anything):
+                if box < 0 and binding:
+                    box = _open_box_for(task, plan, sku, box_type, zone)
+                if box < 0 and binding:
+                    box = _new_box_for(task, plan, sku, box_type, zone)
+            if box < 0:
+                box = _open_box_for(task, plan, sku, anything, anything)
+            if box < 0 and box_type != ANY:
+                box = _new_box_for(task, plan, sku, box_type, wanted.zone[row, sku])
+            for other_type in by_price:
+                if box >= 0:
+                    break
+                box = _new_box_for(task, plan, sku, other_type, anything)
+            if box < 0:
+                costs[row], plan.sku_box[sku] = np.inf, NOT_YET_PLACED
+            else:
+                put(task, plan, sku, box)
+        costs[row] += plan.cost[0]

@@ -30,7 +30,11 @@ def emissions_front(
     """Plans from the cheapest to the cleanest, none beaten on both counts.
 
     Between two plans, it solves at the carbon price that makes them equal (Aneja and Nair, 1979).
-    So it finds the plans that some price makes best. The time limit is for each solve.
+    So it finds the plans that some price makes best.
+
+    Args:
+        instance, solver, seed, time_limit: As for `solve`. The time limit is for each solve.
+        most_solves: How many carbon prices to try at most.
     """
     instance = as_instance(instance)
     require_number("most_solves", most_solves, at_least=2, whole=True)

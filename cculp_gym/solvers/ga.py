@@ -6,9 +6,11 @@ packs like genes together, spilling into a further box of the same type (Table 4
 
 import numpy as np
 
-from cculp_gym.solvers.common import Deadline, Outcome
+from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.ffd import largest_first
-from cculp_gym.solvers.first_fit import first_fit, first_fit_costs
+from cculp_gym.solvers.first_fit import Preferences, first_fit
+from cculp_gym.solvers.kernels.partial_plan import PartialPlan
+from cculp_gym.solvers.result import SolverResult
 from cculp_gym.thermal.table import CostTable
 
 POPULATION = 100
@@ -23,10 +25,14 @@ MOST_IDLE_GENERATIONS = 50
 _GENES_PER_BATCH = 20_000
 
 
-def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
+def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
     task, rng = table.task, np.random.default_rng(seed)
-    order, types = largest_first(task), len(task.box_ml)
+    order, types = largest_first(task), task.types
     evaluations, history = 0, [(0, np.inf)]
+
+    def decode(chromosomes: np.ndarray) -> tuple[PartialPlan, np.ndarray]:
+        zones, box_types = np.divmod(chromosomes, types)
+        return first_fit(task, Preferences(order, zones, box_types, bind_open_boxes=True))
 
     def fitness(chromosomes: np.ndarray) -> np.ndarray:
         nonlocal evaluations
@@ -35,8 +41,7 @@ def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
         for first in range(0, len(costs), batch):
             if deadline.passed and evaluations:
                 break
-            zones, box_types = np.divmod(chromosomes[first : first + batch], types)
-            costs[first : first + batch] = found = first_fit_costs(task, order, box_types, zones)
+            costs[first : first + batch] = found = decode(chromosomes[first : first + batch])[1]
             for index in np.flatnonzero(found < history[-1][1] - 1e-9).tolist():
                 if found[index] < history[-1][1] - 1e-9:
                     history.append((evaluations + index + 1, float(found[index])))
@@ -61,16 +66,15 @@ def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
         population = np.concatenate([population[elites], survivors])
         costs = np.concatenate([costs[elites], np.minimum(child_costs, costs[parents])])
         idle = 0 if len(history) > improvements else idle + 1
-    zones, box_types = np.divmod(population[costs.argmin()], types)
-    packing = first_fit(task, order, box_types, zones, picky=True).packing()
-    return Outcome(packing, evaluations, history=tuple(history[1:]))
+    plan = decode(population[None, costs.argmin()])[0].indexed()
+    return SolverResult(plan, evaluations, history=tuple(history[1:]))
 
 
 class _Alleles:
-    """The columns of the cost table that each SKU may take."""
+    """The pairs of zone and box type that each SKU may take, as `zone * types + type`."""
 
     def __init__(self, table: CostTable) -> None:
-        self.allowed = np.isfinite(table.task.sku_cost).reshape(len(table.task.sku_ml), -1)
+        self.allowed = table.task.allowed.reshape(table.task.skus, -1)
         self._columns = np.argsort(~self.allowed, axis=1, kind="stable")
         self._counts = self.allowed.sum(1)
 
@@ -80,16 +84,15 @@ class _Alleles:
 
 def _first_population(table: CostTable, alleles: _Alleles, rng: np.random.Generator) -> np.ndarray:
     """Random, but for the FFD share: one box type for all goods, or one per temperature class."""
-    skus, zones, types = table.task.sku_cost.shape
+    skus, zones, types = table.task.allowed.shape
     population = alleles.draw(np.tile(np.arange(skus), (POPULATION, 1)), rng)
     classes = np.unique(table.physics.goods.max_c, return_inverse=True)[1]
-    by_zone = alleles.allowed.reshape(skus, zones, types)
     for row in range(round(FFD_SHARE * POPULATION)):
         if row < types:
             box_type, zone_order = np.full(skus, row), np.arange(zones)
         else:
             box_type, zone_order = rng.integers(types, size=skus)[classes], rng.permutation(zones)
-        open_to = by_zone[np.arange(skus), :, box_type][:, zone_order]
+        open_to = table.task.allowed[np.arange(skus), :, box_type][:, zone_order]
         genes = zone_order[open_to.argmax(1)] * types + box_type
         population[row] = np.where(open_to.any(1), genes, population[row])
     return population

@@ -1,163 +1,134 @@
-"""The exact solver: a relaxation gives the bound and the boxes, and packing searches fill them.
+"""The exact solver. docs/solvers.md writes out its model, and why the bound and the cuts hold.
 
-Each round solves the model, tries to turn its sketch into a plan, and where that fails adds
-detail to the model. So the bound only rises, and with time enough it meets the best plan.
+A small instance is settled by enumeration. Otherwise two loops take turns, with more effort each
+time: the bounding loop raises the bound, and the improving loop lowers the cost of the plan.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from cculp_gym.problem.arrays import Task
-from cculp_gym.problem.packing import Packing, fixed_cost
+from cculp_gym.problem.task import Task
 from cculp_gym.solvers import greedy
-from cculp_gym.solvers.common import Deadline, Outcome, is_proven
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.exact import enumeration
 from cculp_gym.solvers.exact.anneal import anneal
-from cculp_gym.solvers.exact.bays import Pooling
-from cculp_gym.solvers.exact.bounds import entries_below, quick_bound
-from cculp_gym.solvers.exact.lots import LotPacker
-from cculp_gym.solvers.exact.realise import rough_packing
-from cculp_gym.solvers.exact.rebuild import rebuild
-from cculp_gym.solvers.exact.relaxation import Detail, OutOfTimeError, Relaxation, Sketch
-from cculp_gym.solvers.loading import checked_cost
+from cculp_gym.solvers.exact.group_packing import GroupPacker, rough_plan
+from cculp_gym.solvers.exact.incumbent import Incumbent
+from cculp_gym.solvers.exact.patterns import PatternLp
+from cculp_gym.solvers.exact.relaxation import Cuts, Relaxation, RelaxedSolution
+from cculp_gym.solvers.kernels.moves import checked_cost
+from cculp_gym.solvers.result import SolverResult, at_most
+from cculp_gym.solvers.ruin_recreate import ruin_and_recreate
 from cculp_gym.thermal.table import CostTable
 
-# Work in the first round; it grows by _GROWTH with each further one.
-_MOVES_PER_SKU = 8_000
-_REBUILDS_PER_SKU = 30
-_FIRST_REBUILD_EFFORT = 5
-_GROWTH, _MOST_EFFORT = 1.6, 200
+_ROUNDS_PER_SKU, _FIRST_EFFORT = 30, 5  # of ruin and recreate
+_EFFORT_GROWTH, _MOST_EFFORT = 1.6, 200
 _MARGINS = (0.006, 0.003, 0.015, 0.05)
-# Building, loading and presolving a model cannot be cut short, so it must be small enough.
-_VARIABLES_PER_SECOND = 8_000
-_MOST_VARIABLES = 400_000
 _MOST_ENTRIES_FOR_A_QUICK_WHOLE_MODEL = 1_000
 
 
-def run(table: CostTable, seed: int, deadline: Deadline, gap: float = 0) -> Outcome:
-    return _Search(table.task, seed, deadline, gap).run()
+def run(table: CostTable, seed: int, deadline: Deadline, gap: float = 0) -> SolverResult:
+    task, best = table.task, Incumbent(table.task, seed, deadline, gap)
+    is_small = task.skus <= enumeration.MOST_SKUS
+    if is_small or task.allowed.shape[1] > 1 or not best.plan.complete:
+        # A good plan rules out much of the enumeration, and of a model with many zones.
+        _ruin_and_recreate(best, _FIRST_EFFORT, 0.15)
+    if is_small and not best.is_done:
+        plan, bound = enumeration.solve(task, best.cost, deadline.share(0.9))
+        best.offer_plan(plan)
+        best.offer_bound(bound)
+    loops = _bounding_loop(best), _improving_loop(best)
+    while not best.is_done:
+        for loop in loops:
+            next(loop, None)
+        best.effort = min(best.effort * _EFFORT_GROWTH, _MOST_EFFORT)
+    return best.result()
 
 
 def bound_only(task: Task, deadline: Deadline) -> float:
-    """A bound on the avoidable cost from the model alone, with no packing search."""
-    search = _Search(task, 0, deadline)
-    search.solve_model(time_share=0.9)
-    if task.sku_cost.size <= _MOST_ENTRIES_FOR_A_QUICK_WHOLE_MODEL:
-        search.detail.whole_skus = True
-        search.solve_model(time_share=0.2)
-    return min(search.bound, search.cost)
+    """A bound on the avoidable cost from the relaxation alone, with no search for plans."""
+    best = Incumbent(task, 0, deadline)
+    _raise_bound(best, 0.9)
+    if task.allowed.size <= _MOST_ENTRIES_FOR_A_QUICK_WHOLE_MODEL:
+        best.cuts.whole_skus = True
+        _raise_bound(best, 0.2)
+    return min(best.bound, best.cost)
 
 
-class _Search:
-    def __init__(self, task: Task, seed: int, deadline: Deadline, gap: float = 0) -> None:
-        self.gap = gap
-        self.task, self.rng, self.deadline = task, np.random.default_rng(seed), deadline
-        self.best = greedy.construct(task, deadline.share(0.5))
-        self.cost, self.bound = checked_cost(task, self.best), quick_bound(task)
-        self.evaluations, self.history = 1, [(1, self.cost)]
-        self.detail, self.effort = Detail(), 1.0
-        # The model ran out of time, so it would again in the little that is left.
-        self.model_is_stuck = False
-        self.lots = LotPacker(task, self.detail, self.rng)
+def warm_up(table: CostTable) -> None:
+    """Compile what a tiny instance would never reach."""
+    task, never = table.task, Deadline(None)
+    greedy.warm_up(table)
+    anneal(task, greedy.construct(task, never), 1, 0, np.random.default_rng(0), Deadline(0))
+    enumeration.solve(task, math.inf, never)
+    PatternLp(task.sku_load, task.box_capacity[0], np.arange(task.skus)).refutation(1, never)
 
-    @property
-    def over(self) -> bool:
-        close_enough = is_proven(self.cost - self.gap, self.bound)
-        return self.bound == math.inf or close_enough or self.deadline.passed
 
-    def run(self) -> Outcome:
-        sketch, rounds = None, 0
-        if not self.over and (self.task.sku_cost.shape[1] > 1 or not self.best.complete):
-            # With many zones, a good plan first rules out much of the model.
-            self._rebuild(_FIRST_REBUILD_EFFORT, 0.15)
-        while not self.over:
-            sketch = sketch or self.solve_model(0.4 if self.detail.whole_skus else 0.9)
-            if sketch is not None and not self._follow(sketch):
-                sketch = None
-            if rounds or self._gap_is_wide():
-                self._search_further(rounds)
-            rounds += 1
-            self.effort = min(self.effort * _GROWTH, _MOST_EFFORT)
-        return Outcome(self.best, self.evaluations, min(self.bound, self.cost), tuple(self.history))
+def _bounding_loop(best: Incumbent) -> Iterator[None]:
+    """Each round solves the relaxation, and then adds a cut that rules its solution out, or stops.
 
-    def _offer(self, packing: Packing | None, evaluations: int = 1) -> None:
-        self.evaluations += evaluations
-        if packing is not None and (cost := checked_cost(self.task, packing)) < self.cost - 1e-9:
-            self.best, self.cost = packing.without_empty_boxes(), cost
-            self.history.append((self.evaluations, cost))
+    It yields after each try at turning that solution into a plan.
+    """
+    packer = GroupPacker(best.task, best.cuts, best.rng)
+    while (relaxed := _raise_bound(best, 0.4 if best.cuts.whole_skus else 0.9)) is not None:
+        cuts = best.cuts.count()
+        while not _match_or_cut(best, relaxed, packer) and best.cuts.count() == cuts:
+            yield
+        yield
 
-    def _gap_is_wide(self) -> bool:
-        """Wider than shuffling SKUs among the best plan's boxes is likely to close."""
-        return self.cost - self.bound > 0.1 * self.task.box_price.min()
 
-    def solve_model(self, time_share: float, margin: float = 0) -> Sketch | None:
-        usable = entries_below(self.task, self.cost)
-        detail = Detail(self.detail.pooling) if margin else self.detail
-        stuck = self.model_is_stuck and not (margin and self.detail.whole_skus)
-        affordable = min(_MOST_VARIABLES, _VARIABLES_PER_SECOND * self.deadline.left_s)
-        if self.over or stuck or detail.variables(self.task, usable) > affordable:
-            return None
-        deadline = self.deadline.share(time_share)
-        try:
-            model = Relaxation(self.task, detail, usable, deadline, margin)
-        except OutOfTimeError:
-            return None
-        # Closing the model's last sliver is slow, and of no use while our own gap is wider.
-        gap = 0.1 * min(self.cost - self.bound, float(self.task.box_price.min())) / self.effort
-        verdict, sketch = model.solve(deadline, gap if gap > 1e-4 else 0, cutoff=self.cost + 1e-6)
-        if not margin:
-            self.bound = max(self.bound, verdict.bound)
-            self.model_is_stuck = not verdict.finished
-        return sketch
+def _raise_bound(best: Incumbent, time_share: float) -> RelaxedSolution | None:
+    if best.is_done:
+        return None
+    model = Relaxation(best.task, best.cuts, best.cost)
+    report, relaxed = model.run(best.deadline, time_share, best.model_gap)
+    best.offer_bound(report.bound)
+    return relaxed
 
-    def _follow(self, sketch: Sketch) -> bool:
-        """Make what we can of a sketch. True if the model, solved again, would only repeat it."""
-        rough = rough_packing(self.task, sketch)
-        if rough is None:
-            return not self._unpool()
-        self._anneal(rough, sketch.cost)
-        if not self.detail.whole_skus:
-            self.detail.whole_skus = not self.model_is_stuck
-            return self.model_is_stuck
-        if self.over or is_proven(self.cost, sketch.cost):
-            return False
-        packed, tightened = self.lots.pack(sketch, rough, self.effort, self.deadline.share(0.6))
-        if packed is None:
-            return not tightened
-        self._offer(packed)
-        if checked_cost(self.task, packed) == math.inf:
+
+def _match_or_cut(best: Incumbent, relaxed: RelaxedSolution, packer: GroupPacker) -> bool:
+    """Whether a plan now costs as little as the relaxed solution. If not, a cut may be added."""
+    rough = rough_plan(best.task, relaxed)
+    best.anneal(rough, relaxed.cost)
+    if rough is None:
+        best.cuts.unpool()
+    elif not best.cuts.whole_skus:
+        best.cuts.whole_skus = True
+    elif not best.is_done and not at_most(best.cost, relaxed.cost):
+        packed = packer.pack(relaxed, rough, best.effort, best.deadline.share(0.6))
+        best.offer_plan(packed)
+        if packed is not None and checked_cost(best.task, packed) == math.inf:
             # Every box holds, so the summed payload of like vehicles is at fault.
-            self._anneal(packed, sketch.cost)
-            if not is_proven(self.cost, sketch.cost):
-                self._unpool()
-        return False
+            best.anneal(packed, relaxed.cost)
+            if not at_most(best.cost, relaxed.cost):
+                best.cuts.unpool()
+    return at_most(best.cost, relaxed.cost)
 
-    def _unpool(self) -> bool:
-        if self.detail.pooling == Pooling.NONE:
-            return False
-        self.detail.pooling = Pooling(self.detail.pooling + 1)
-        self.detail.single_boxes.clear()
-        return True
 
-    def _anneal(self, start: Packing, good_enough: float) -> None:
-        if self.over:
-            return
-        task = self.task
-        moves = int(self.effort * _MOVES_PER_SKU * len(task.sku_ml))
-        entries = max(good_enough, self.bound) - fixed_cost(task, start) + 1e-6
-        self._offer(*anneal(task, start, moves, entries, self.rng, self.deadline))
+def _improving_loop(best: Incumbent) -> Iterator[None]:
+    """Each round tries other boxes while the gap is wide, then moves SKUs among the best ones."""
 
-    def _rebuild(self, effort: float, time_share: float) -> None:
-        count = int(effort * _REBUILDS_PER_SKU * len(self.task.sku_ml))
-        deadline = self.deadline.share(time_share)
-        self._offer(*rebuild(self.task, self.best, count, self.rng, deadline))
+    def gap_is_wide() -> bool:
+        return not best.is_done and best.cost - best.bound > 0.1 * best.task.box_price.min()
 
-    def _search_further(self, rounds: int) -> None:
-        if self._gap_is_wide() and not self.over:
-            sketch = self.solve_model(0.25, _MARGINS[rounds % len(_MARGINS)])
-            if sketch is not None and (rough := rough_packing(self.task, sketch)) is not None:
-                self._anneal(rough, self.bound)
-        if self._gap_is_wide() and not self.over:
-            self._rebuild(self.effort, 0.3)
-        if self.best.complete and not is_proven(self.cost, fixed_cost(self.task, self.best)):
-            self._anneal(self.best, self.bound)
+    for margin in itertools.cycle(_MARGINS):
+        if gap_is_wide():
+            model = Relaxation(best.task, Cuts(best.cuts.pooling), best.cost, margin)
+            if (relaxed := model.run(best.deadline, 0.25, best.model_gap)[1]) is not None:
+                best.anneal(rough_plan(best.task, relaxed))
+        if gap_is_wide():
+            _ruin_and_recreate(best, best.effort, 0.3)
+        best.anneal(best.plan if best.plan.complete else None)
+        yield
+
+
+def _ruin_and_recreate(best: Incumbent, effort: float, time_share: float) -> None:
+    if not best.is_done:
+        rounds, deadline = (
+            int(effort * _ROUNDS_PER_SKU * best.task.skus),
+            best.deadline.share(time_share),
+        )
+        best.offer_plan(*ruin_and_recreate(best.task, best.plan, rounds, best.rng, deadline))

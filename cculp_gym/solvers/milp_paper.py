@@ -15,27 +15,27 @@ from typing import Any
 import numpy as np
 import pulp
 
-from cculp_gym.problem.arrays import Task
 from cculp_gym.problem.errors import InputError
-from cculp_gym.problem.packing import NOT_YET_PLACED, Packing
-from cculp_gym.solvers.common import Deadline, Outcome
-from cculp_gym.solvers.exact.highs import Verdict, solve_model, total
-from cculp_gym.solvers.loading import checked_cost
+from cculp_gym.problem.indexed_plan import NOT_YET_PLACED, IndexedPlan
+from cculp_gym.problem.task import Task
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.exact.highs import Model
+from cculp_gym.solvers.exact.highs_run import Report
+from cculp_gym.solvers.kernels.moves import checked_cost
+from cculp_gym.solvers.kernels.partial_plan import PartialPlan
+from cculp_gym.solvers.result import SolverResult
 from cculp_gym.thermal.table import CostTable
 
 _MOST_VARIABLES = 300_000
 
 
-def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
-    task = table.task
-    model = _CompactModel(task)
-    cbc = cbc_path()
-    verdict = _solve_with_cbc(model.lp, cbc, deadline) if cbc else solve_model(model.lp, deadline)
-    packing = model.packing() if verdict.has_solution else None
-    if packing is None or checked_cost(task, packing) == math.inf:
-        nothing = np.zeros(0, np.int64)
-        packing = Packing(np.full(len(task.sku_ml), NOT_YET_PLACED), nothing, nothing)
-    return Outcome(packing, evaluations=1, bound=max(0.0, verdict.bound))
+def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
+    task, model, cbc = table.task, _CompactModel(table.task), cbc_path()
+    report = _solve_with_cbc(model.finished(), cbc, deadline) if cbc else model.solve(deadline)
+    plan = model.plan() if report.objective < math.inf else None
+    if plan is None or checked_cost(task, plan) == math.inf:
+        plan = PartialPlan.empty(task).indexed()
+    return SolverResult(plan, bound=max(0.0, report.bound))
 
 
 def cbc_path() -> str | None:
@@ -48,7 +48,7 @@ def cbc_path() -> str | None:
     return next((solver.path for solver in solvers if solver.available()), None)
 
 
-def _solve_with_cbc(lp: Any, path: str, deadline: Deadline) -> Verdict:
+def _solve_with_cbc(lp: Any, path: str, deadline: Deadline) -> Report:
     """Status and bound come from CBC's log, since PuLP calls any solution optimal."""
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "cbc.log")
@@ -56,114 +56,93 @@ def _solve_with_cbc(lp: Any, path: str, deadline: Deadline) -> Verdict:
         lp.solve(pulp.COIN_CMD(path=path, msg=False, timeLimit=limit_s, gapRel=0, logPath=str(log)))
         text = log.read_text()
     value = re.search(r"^Objective value:\s+(\S+)", text, re.MULTILINE)
+    objective = float(value[1]) if value else math.inf
     if value and "Result - Optimal solution found" in text:
-        return Verdict(has_solution=True, finished=True, bound=float(value[1]))
+        return Report(finished=True, bound=objective, objective=objective)
     if "Problem is infeasible" in text or "Result - Problem proven infeasible" in text:
-        return Verdict(has_solution=False, finished=True, bound=math.inf)
+        return Report(finished=True, bound=math.inf)
     lower = re.search(r"^Lower bound:\s+(\S+)", text, re.MULTILINE)
     # The log rounds the bound to three decimals.
-    return Verdict(bool(value), finished=False, bound=float(lower[1]) - 1e-3 if lower else 0.0)
+    return Report(bound=float(lower[1]) - 1e-3 if lower else 0.0, objective=objective)
 
 
-class _CompactModel:
-    """Constraint numbers are the paper's. A box's *column* is its zone and type."""
+class _CompactModel(Model):
+    """Constraint numbers are the paper's."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self.lp = task, pulp.LpProblem("paper", pulp.LpMinimize)
-        skus, _, types = task.sku_cost.shape
-        slots, entries = len(task.slot_zone), np.argwhere(np.isfinite(task.sku_cost)).tolist()
-        if (size := skus * (len(entries) + slots * types)) > _MOST_VARIABLES:
+        super().__init__()
+        self._task, self._entries, slots = task, np.argwhere(task.allowed), len(task.slot_zone)
+        if (size := task.skus * (len(self._entries) + slots * task.types)) > _MOST_VARIABLES:
             raise InputError(
                 f"milp-paper would need {size:,} variables here, above its limit of "
                 f"{_MOST_VARIABLES:,}; use milp"
             )
-        names = (f"v{index}" for index in itertools.count())
 
-        def binaries(count: int) -> list[Any]:
-            return [self.lp.add_variable(next(names), 0, 1, pulp.LpInteger) for _ in range(count)]
+        def binaries(prices: Any, *shape: int) -> np.ndarray:
+            return np.vectorize(self.variable, [object])(np.broadcast_to(prices, shape))
 
-        self._entries = entries
-        self._inside = [binaries(len(entries)) for _ in range(skus)]
-        self._stands = [[binaries(types) for _ in range(slots)] for _ in range(skus)]
-        self._pallets, self._vehicles = binaries(slots), binaries(len(task.payload_g))
-        prices = [(pallet, float(task.pallet_price)) for pallet in self._pallets]
-        prices += zip(self._vehicles, task.vehicle_price.tolist(), strict=True)
-        costs = task.sku_cost[np.isfinite(task.sku_cost)].tolist()
-        for inside, stands in zip(self._inside, self._stands, strict=True):
-            prices += zip(inside, costs, strict=True)
-            prices += [
-                pair for row in stands for pair in zip(row, task.box_price.tolist(), strict=True)
-            ]
-        self.lp += total(prices)
+        # For each box: which SKU it holds in which zone and type, and its own slot and type.
+        self._inside = binaries(task.sku_cost[task.allowed], task.skus, len(self._entries))
+        self._stands = binaries(task.box_price, task.skus, slots, task.types)
+        self._pallets = binaries(task.pallet_price, slots)
+        self._vehicles = binaries(task.vehicle_price, len(task.payload_g))
         self._add_box_rules()
         self._add_carrier_rules()
-
-    def _add_box_rules(self) -> None:
-        task, lp = self._task, self.lp
-        by_sku: dict[int, list[int]] = {}
-        by_column: dict[tuple[int, int], list[tuple[int, int]]] = {}
-        for index, (sku, zone, box_type) in enumerate(self._entries):
-            by_sku.setdefault(sku, []).append(index)
-            by_column.setdefault((zone, box_type), []).append((index, sku))
-        for indices in by_sku.values():  # C1
-            lp += total((inside[index], 1) for inside in self._inside for index in indices) == 1
-        used = [total((v, 1) for row in stands for v in row) for stands in self._stands]
-        lp += used[0] <= 1  # C2, C5
-        for earlier, later in itertools.pairwise(used):
-            lp += later <= earlier
-        for inside, stands in zip(self._inside, self._stands, strict=True):
-            for (zone, box_type), members in by_column.items():
-                here = [
-                    (stands[slot][box_type], -1) for slot in np.flatnonzero(task.slot_zone == zone)
-                ]
-                for sizes, capacity in ((task.sku_ml, task.box_ml), (task.sku_g, task.box_g)):  # C6
-                    shares = (sizes / capacity[box_type]).tolist()
-                    lp += total([*((inside[i], shares[sku]) for i, sku in members), *here]) <= 0
-                lp += (
-                    total([*((inside[i], 1 / len(members)) for i, _ in members), *here]) <= 0
-                )  # C4
-
-    def _add_carrier_rules(self) -> None:
-        task, lp, pallets = self._task, self.lp, self._pallets
-        shares = (task.box_ml / min(task.pallet_ml, task.box_ml.max() * len(task.sku_ml))).tolist()
-        for slot, pallet in enumerate(pallets):
-            boxes = [pair for s in self._stands for pair in zip(s[slot], shares, strict=True)]
-            lp += total([*boxes, (pallet, -1)]) <= 0  # C7
-            lp += pallet <= self._vehicles[task.slot_vehicle[slot]]  # C3, C4
-            if slot and all(a[slot] == a[slot - 1] for a in (task.slot_zone, task.slot_vehicle)):
-                lp += pallet <= pallets[slot - 1]
-        for box_type, stock in enumerate(task.box_stock.tolist()):
-            if stock < len(task.sku_ml):
-                lp += total((row[box_type], 1) for s in self._stands for row in s) <= stock
         if task.sku_g.sum() > task.payload_g.min():
             self._add_payload_rules()
 
+    def _add_box_rules(self) -> None:
+        task, (skus, zones, types) = self._task, self._entries.T
+        for sku in range(task.skus):  # C1
+            self.exactly(_terms(self._inside[:, skus == sku]), 1)
+        self.at_most(_terms(self._stands[0]), 1)  # C2, C5
+        for earlier, later in itertools.pairwise(self._stands):
+            self.at_most(_terms(later) + _terms(earlier, -1))
+        for inside, stands in zip(self._inside, self._stands, strict=True):
+            for zone, box_type in np.argwhere(task.allowed.any(0)):
+                here = (zones == zone) & (types == box_type)
+                used = _terms(stands[task.slot_zone == zone, box_type], -1)
+                for sizes in (*task.shares(box_type)[skus[here]].T, 1 / here.sum()):  # C6, C4
+                    self.at_most(_terms(inside[here], sizes) + used)
+            for sides in task.conflicts()[..., skus]:
+                holds = [self.variable() for _ in sides]
+                self.at_most([(side, 1) for side in holds], 1)
+                for members, side in zip(sides, holds, strict=True):
+                    self.at_most([*_terms(inside[members]), (side, -task.skus)])
+
+    def _add_carrier_rules(self) -> None:
+        task, pallets = self._task, self._pallets
+        shares = task.box_outer_ml / min(task.pallet_ml, task.box_outer_ml.max() * task.skus)
+        for slot, pallet in enumerate(pallets):
+            self.at_most([*_terms(self._stands[:, slot], shares), (pallet, -1)])  # C7
+            self.at_most([(pallet, 1), (self._vehicles[task.slot_vehicle[slot]], -1)])  # C3, C4
+            if slot and all(a[slot] == a[slot - 1] for a in (task.slot_zone, task.slot_vehicle)):
+                self.at_most([(pallet, 1), (pallets[slot - 1], -1)])
+        for box_type in np.flatnonzero(task.box_stock < task.skus):
+            self.at_most(_terms(self._stands[..., box_type]), int(task.box_stock[box_type]))
+
     def _add_payload_rules(self) -> None:
         """C8: each box's weight is split among the vehicles, and only its own can take any."""
-        task, lp = self._task, self.lp
-        heaviest_g = int(task.box_g.max())
-        carried: list[list[tuple[Any, float]]] = [[] for _ in task.payload_g]
-        for box, (inside, stands) in enumerate(zip(self._inside, self._stands, strict=True)):
-            parts = [lp.add_variable(f"w{box}_{v}", 0) for v in range(len(task.payload_g))]
-            weights = [
-                (x, task.sku_g[e[0]] / heaviest_g)
-                for x, e in zip(inside, self._entries, strict=True)
-            ]
-            lp += total([*weights, *((part, -1) for part in parts)]) <= 0
+        task, heaviest_g, carried = self._task, int(self._task.box_g.max()), []
+        weights = task.sku_g[self._entries[:, 0]] / heaviest_g
+        for inside, stands in zip(self._inside, self._stands, strict=True):
+            carried.append(parts := [self.variable(0, None, False) for _ in task.payload_g])
+            self.at_most(_terms(inside, weights) + [(part, -1) for part in parts])
             for vehicle, part in enumerate(parts):
-                slots = np.flatnonzero(task.slot_vehicle == vehicle)
-                lp += total([(part, 1), *((v, -1) for slot in slots for v in stands[slot])]) <= 0
-                carried[vehicle].append((part, 1))
-        for terms, payload_g in zip(carried, task.payload_g.tolist(), strict=True):
-            lp += total(terms) <= payload_g / heaviest_g
+                self.at_most([(part, 1), *_terms(stands[task.slot_vehicle == vehicle], -1)])
+        for vehicle, payload_g in enumerate(task.payload_g.tolist()):
+            self.at_most([(parts[vehicle], 1) for parts in carried], payload_g / heaviest_g)
 
-    def packing(self) -> Packing:
-        def values(variables: list[Any]) -> list[float]:
-            return [variable.varValue or 0 for variable in variables]
+    def plan(self) -> IndexedPlan:
+        values = np.vectorize(lambda variable: variable.varValue or 0, [float])
+        sku_box = np.full(self._task.skus, NOT_YET_PLACED)
+        boxes, entries = np.nonzero(values(self._inside) > 0.5)
+        sku_box[self._entries[entries, 0]] = boxes
+        places = values(self._stands).reshape(self._task.skus, -1).argmax(1)
+        box_slot, box_type = np.divmod(places, self._task.types)
+        return IndexedPlan(sku_box, box_type, box_slot).without_empty_boxes()
 
-        sku_box = np.full(len(self._task.sku_ml), NOT_YET_PLACED)
-        boxes, entries = np.nonzero(np.array([values(inside) for inside in self._inside]) > 0.5)
-        sku_box[np.array(self._entries)[entries, 0]] = boxes
-        places = np.array([[values(row) for row in stands] for stands in self._stands])
-        box_slot, box_type = np.divmod(places.reshape(len(places), -1).argmax(1), places.shape[2])
-        return Packing(sku_box, box_type, box_slot).without_empty_boxes()
+
+def _terms(variables: np.ndarray, coefficients: Any = 1) -> list[tuple[Any, float]]:
+    spread = np.broadcast_to(coefficients, variables.shape).ravel().tolist()
+    return list(zip(variables.flat, spread, strict=True))

@@ -2,37 +2,41 @@
 
 import numpy as np
 
-from cculp_gym.problem.arrays import Task
-from cculp_gym.solvers.common import Deadline, Outcome
-from cculp_gym.solvers.loading import Loading, can_open, fits, lean_kernel, new_box, put, sku_sizes
+from cculp_gym.problem.task import Task
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.kernels.feasibility import can_open, fits
+from cculp_gym.solvers.kernels.jit import lean_kernel
+from cculp_gym.solvers.kernels.moves import new_box, put
+from cculp_gym.solvers.kernels.partial_plan import PartialPlan
+from cculp_gym.solvers.result import SolverResult
 from cculp_gym.thermal.table import CostTable
 
 
-def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
-    task, loading = table.task, Loading.empty(table.task)
-    order = np.argsort(-sku_sizes(task), kind="stable")
-    legal = np.empty(len(order) + len(task.slot_zone) * len(task.box_ml), np.int64)
-    _play(task, loading, order, np.random.default_rng(seed).random(len(order)), legal)
-    return Outcome(loading.packing(), evaluations=1)
+def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
+    task, plan = table.task, PartialPlan.empty(table.task)
+    order = np.argsort(-task.shares().max(1), kind="stable")
+    legal = np.empty(task.skus + len(task.slot_zone) * task.types, np.int64)
+    _play(task, plan, order, np.random.default_rng(seed).random(task.skus), legal)
+    return SolverResult(plan.indexed())
 
 
 @lean_kernel
 def _play(
-    task: Task, loading: Loading, order: np.ndarray, luck: np.ndarray, legal: np.ndarray
+    task: Task, plan: PartialPlan, order: np.ndarray, draws: np.ndarray, legal: np.ndarray
 ) -> None:
-    types = len(task.box_ml)
+    types = len(task.box_price)
     for step, sku in enumerate(order):
-        boxes, count = loading.box_end[0], 0
+        boxes, count = plan.box_end[0], 0
         for place in range(boxes + len(task.slot_zone) * types):
-            slot, box_type = divmod(place - boxes, types)
-            if (
-                fits(task, loading, sku, place)
-                if place < boxes
-                else can_open(task, loading, sku, slot, box_type)
-            ):
-                legal[count] = place
-                count += 1
+            legal[count], new = place, divmod(place - boxes, types)
+            count += (
+                fits(task, plan, sku, place) if place < boxes else can_open(task, plan, sku, *new)
+            )
         if count:
-            place = legal[int(luck[step] * count)]
-            slot, box_type = divmod(place - boxes, types)
-            put(task, loading, sku, place if place < boxes else new_box(loading, slot, box_type))
+            place = legal[int(draws[step] * count)]
+            put(
+                task,
+                plan,
+                sku,
+                place if place < boxes else new_box(plan, *divmod(place - boxes, types)),
+            )

@@ -5,48 +5,52 @@ import importlib
 import logging
 import threading
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
+
+import numpy as np
 
 from cculp_gym.problem.errors import require_known
-from cculp_gym.solvers.common import Deadline, Outcome
+from cculp_gym.problem.generators.settings import make_settings
+from cculp_gym.problem.generators.urban import UrbanGenerator
+from cculp_gym.problem.task import split
+from cculp_gym.solvers import user_solver
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.result import SolverResult
+from cculp_gym.thermal.simulator import Exposure
 from cculp_gym.thermal.table import CostTable
 
-Run = Callable[[CostTable, int, Deadline], Outcome]
+Run = Callable[[CostTable, int, Deadline], SolverResult]
 
+# The module of each solver. It has a `run`, and may have a `warm_up` that compiles the rest.
+SOLVERS = {name: name for name in ("ffd", "greedy", "taha", "ga", "milp")}
+SOLVERS |= {"milp-paper": "milp_paper", "random": "random_play"}
+DEFAULT_TIME_LIMITS_S = {"milp": 10, "milp-paper": 60}
 _LOG = logging.getLogger("cculp_gym")
 _SLOW_START_S = 5
 
 
-class Entry(NamedTuple):
-    module: str
-    default_time_limit_s: float | None = None
-
-
-SOLVERS = {
-    "ffd": Entry("ffd"),
-    "greedy": Entry("greedy"),
-    "taha": Entry("taha"),
-    "ga": Entry("ga"),
-    "milp": Entry("milp", 10),
-    "milp-paper": Entry("milp_paper", 60),
-    "random": Entry("random_play"),
-}
-
-
-def load_solver(name: str) -> Run:
-    require_known("solver", name, SOLVERS)
-    return _warmed(name)
+def load_solver(solver: Any) -> Run:
+    """From one of our names, a user's function, or `module:function`."""
+    if callable(solver) or (isinstance(solver, str) and ":" in solver):
+        return user_solver.as_run(solver)
+    require_known("solver", solver, SOLVERS)
+    return _warmed(solver)
 
 
 @functools.cache
 def _warmed(name: str) -> Run:
-    from cculp_gym.solvers.warm_up import warm_up
-
-    run: Run = importlib.import_module(f"cculp_gym.solvers.{SOLVERS[name].module}").run
+    """Run the solver on a tiny case, so that Numba compiles it or loads it from disk."""
+    module = importlib.import_module(f"cculp_gym.solvers.{SOLVERS[name]}")
+    instance = UrbanGenerator(make_settings("small", None, {"skus": 2}, {})).instance(0)
+    physics, task = split(instance)
+    # No simulation is needed for this, and JAX would take a second to compile one.
+    harmless = Exposure(*np.zeros((len(Exposure._fields), *task.allowed.shape)))
+    table = CostTable.of(instance, physics, task, harmless)
     notice = threading.Timer(_SLOW_START_S, _LOG.warning, [f"compiling {name}; this happens once"])
     notice.start()
     try:
-        warm_up(name, run)
+        module.run(table, 0, Deadline(None))
+        getattr(module, "warm_up", id)(table)
     finally:
         notice.cancel()
-    return run
+    return module.run

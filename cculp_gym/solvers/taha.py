@@ -4,11 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cculp_gym.problem.packing import Packing
-from cculp_gym.solvers.common import Deadline, Outcome
-from cculp_gym.solvers.first_fit import ANY, first_fit
-from cculp_gym.solvers.loading import checked_cost
-from cculp_gym.thermal.scoring import sku_entries
+from cculp_gym.problem.indexed_plan import IndexedPlan
+from cculp_gym.problem.task import Task
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.first_fit import ANY, Preferences, first_fit
+from cculp_gym.solvers.kernels.feasibility import overflow
+from cculp_gym.solvers.kernels.jit import kernel
+from cculp_gym.solvers.kernels.moves import checked_cost, resume
+from cculp_gym.solvers.kernels.partial_plan import PartialPlan
+from cculp_gym.solvers.result import SolverResult
 from cculp_gym.thermal.table import CostTable
 
 MOST_ITERATIONS = 500
@@ -19,7 +23,7 @@ _GRADE_LIMITS_C = (4, 8)
 _MOST_DRAWS = 200
 
 
-def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
+def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
     rng = np.random.default_rng(seed)
     best = start(table)
     best_cost = checked_cost(table.task, best)
@@ -37,60 +41,71 @@ def run(table: CostTable, seed: int, deadline: Deadline) -> Outcome:
                 best, best_cost, idle = candidate, cost, 0
                 history.append((evaluations, cost))
             break
-    return Outcome(best, evaluations, history=tuple(history))
+    return SolverResult(best, evaluations, history=tuple(history))
 
 
-def start(table: CostTable) -> Packing:
+def start(table: CostTable) -> IndexedPlan:
     """First fit, most sensitive first. A new box takes its grade from the SKU that opens it."""
     task, max_c = table.task, table.physics.goods.max_c
     by_insulation = np.lexsort((task.box_price, table.physics.box_tau_min))
     grades = by_insulation[[-1, len(by_insulation) // 2, 0]]
-    wished_type = grades[np.searchsorted(_GRADE_LIMITS_C, max_c)]
-    order = np.lexsort((-task.sku_ml, max_c))
-    return first_fit(task, order, wished_type, np.full_like(order, ANY), picky=False).packing()
+    box_type = grades[None, np.searchsorted(_GRADE_LIMITS_C, max_c)]
+    order, anywhere = np.lexsort((-task.sku_ml, max_c)), np.full_like(box_type, ANY)
+    preferences = Preferences(order, anywhere, box_type, bind_open_boxes=False)
+    return first_fit(task, preferences)[0].indexed()
 
 
-def swaps(table: CostTable, packing: Packing, rng: np.random.Generator) -> Iterator[Packing]:
+def swaps(table: CostTable, plan: IndexedPlan, rng: np.random.Generator) -> Iterator[IndexedPlan]:
     """Two SKUs trade boxes."""
-    task = table.task
-    first, second = rng.integers(len(packing.sku_box), size=(2, _MOST_DRAWS))
-    one, other = packing.sku_box[first], packing.sku_box[second]
-    possible = one != other
-    for sizes, capacities in ((task.sku_ml, task.box_ml), (task.sku_g, task.box_g)):
-        room = capacities[packing.box_type] - np.bincount(packing.sku_box, sizes)
-        gain = sizes[second] - sizes[first]
-        possible &= (gain <= room[one]) & (-gain <= room[other])
-    for draw in np.flatnonzero(possible):
-        sku_box = packing.sku_box.copy()
-        sku_box[[first[draw], second[draw]]] = other[draw], one[draw]
-        yield packing._replace(sku_box=sku_box)
+    partial, pairs = resume(table.task, plan), rng.integers(table.task.skus, size=(2, _MOST_DRAWS))
+    for pair in pairs.T[_can_swap(table.task, partial, pairs, np.empty(_MOST_DRAWS, bool))]:
+        sku_box = plan.sku_box.copy()
+        sku_box[pair] = sku_box[pair[::-1]]
+        yield plan._replace(sku_box=sku_box)
 
 
-def upgrades(table: CostTable, packing: Packing, rng: np.random.Generator) -> Iterator[Packing]:
+@kernel
+def _can_swap(task: Task, plan: PartialPlan, pairs: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Whether both boxes would hold. It spares most draws the check of the whole plan."""
+    for draw in range(len(found)):
+        first, second = pairs[0, draw], pairs[1, draw]
+        change = task.sku_load[second] - task.sku_load[first]
+        found[draw] = plan.sku_box[first] != plan.sku_box[second]
+        for box, sign in ((plan.sku_box[first], 1), (plan.sku_box[second], -1)):
+            capacity = task.box_capacity[plan.box_type[box]]
+            found[draw] &= overflow(capacity, plan.box_load[box], change, sign) == 0
+    return found
+
+
+def upgrades(
+    table: CostTable, plan: IndexedPlan, rng: np.random.Generator
+) -> Iterator[IndexedPlan]:
     """A box in which a SKU gets too warm becomes the best insulated type that is to be had."""
     tau_min = table.physics.box_tau_min
-    too_warm = table.exposure.warm_steps[sku_entries(table, packing)] > 0
-    for box in rng.permutation(np.unique(packing.sku_box[too_warm]))[:_MOST_DRAWS]:
+    too_warm = table.exposure_in(plan).warm_steps > 0
+    for box in rng.permutation(np.unique(plan.sku_box[too_warm]))[:_MOST_DRAWS]:
         for better in np.argsort(-tau_min, kind="stable"):
-            if tau_min[better] > tau_min[packing.box_type[box]]:
-                box_type = packing.box_type.copy()
+            if tau_min[better] > tau_min[plan.box_type[box]]:
+                box_type = plan.box_type.copy()
                 box_type[box] = better
-                yield packing._replace(box_type=box_type)
+                yield plan._replace(box_type=box_type)
 
 
-def regroupings(table: CostTable, packing: Packing, rng: np.random.Generator) -> Iterator[Packing]:
+def regroupings(
+    table: CostTable, plan: IndexedPlan, rng: np.random.Generator
+) -> Iterator[IndexedPlan]:
     """A box goes to another slot; if it does not fit there, it trades places with a box that is."""
-    boxes = rng.integers(len(packing.box_slot), size=_MOST_DRAWS)
+    boxes = rng.integers(len(plan.box_slot), size=_MOST_DRAWS)
     slots = rng.integers(len(table.task.slot_zone), size=_MOST_DRAWS)
     for box, slot in zip(boxes, slots, strict=True):
-        if slot == packing.box_slot[box]:
+        if slot == plan.box_slot[box]:
             continue
-        box_slot = packing.box_slot.copy()
+        box_slot = plan.box_slot.copy()
         box_slot[box] = slot
-        yield packing._replace(box_slot=box_slot.copy())
-        if len(there := np.flatnonzero(packing.box_slot == slot)):
-            box_slot[rng.choice(there)] = packing.box_slot[box]
-            yield packing._replace(box_slot=box_slot)
+        yield plan._replace(box_slot=box_slot.copy())
+        if len(there := np.flatnonzero(plan.box_slot == slot)):
+            box_slot[rng.choice(there)] = plan.box_slot[box]
+            yield plan._replace(box_slot=box_slot)
 
 
 OPERATORS = (swaps, upgrades, regroupings)

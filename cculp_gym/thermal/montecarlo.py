@@ -8,15 +8,16 @@ import numpy as np
 
 from cculp_gym.files.documents import as_plan
 from cculp_gym.files.instances import as_instance
-from cculp_gym.problem.arrays import Physics
+from cculp_gym.problem.dtypes import stacked
 from cculp_gym.problem.errors import require_number
+from cculp_gym.problem.indexed_plan import index_plan
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.packing import to_packing
+from cculp_gym.problem.physics import Physics
 from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal import simulator
-from cculp_gym.thermal.scoring import score_plan, sku_entries
+from cculp_gym.thermal.scoring import score_plan
 from cculp_gym.thermal.table import CostTable, cost_table, in_float64
-from cculp_gym.thermal.uncertainty import Uncertainties, sample_trips, stacked
+from cculp_gym.thermal.uncertainty import Uncertainties, sample_trips
 
 _exposures = jax.jit(jax.vmap(simulator.exposure))
 _ENTRIES_PER_BATCH, _MOST_TRIPS_PER_BATCH = 500_000, 50
@@ -75,7 +76,13 @@ def trip_exposures(trips: Sequence[Physics]) -> Iterator[simulator.Exposure]:
 def stress_test(
     instance: Instance, plan: Plan, uncertainty: Uncertainties, samples: int = 1000, seed: int = 0
 ) -> StressTest:
-    """Cost a fixed plan on sampled trips. One seed gives every plan the same trips."""
+    """Cost a fixed plan on sampled trips.
+
+    Args:
+        instance, plan: As for `score`.
+        uncertainty: How the trips vary. A list of several is an even mixture of them.
+        samples, seed: How many trips to draw, and their seed. One seed gives all plans the same.
+    """
     table = cost_table(as_instance(instance))
     return stress_on_trips(
         table, as_plan(plan), sample_trips(table.physics, uncertainty, samples, seed)
@@ -84,14 +91,15 @@ def stress_test(
 
 def stress_on_trips(table: CostTable, plan: Plan, trips: Sequence[Physics]) -> StressTest:
     nominal = score_plan(table, plan)
-    entries = sku_entries(table, to_packing(table.instance, plan))
-    fixed = nominal.total - (table.exposure.spoilage + table.exposure.penalty)[entries].sum()
-    sku_steps = max(1, table.physics.goods.last_step[entries[0]].sum())
-    rows, chances = [], np.zeros((2, len(table.cheapest)))
-    for trip in trip_exposures(trips):
-        warm_steps = trip.warm_steps[entries]
-        total = fixed + trip.spoilage[entries].sum() + trip.penalty[entries].sum()
-        cold_steps, peak_c = trip.cold_steps[entries], trip.peak_c[entries].max(initial=-np.inf)
-        rows.append((total, warm_steps.sum() / sku_steps, cold_steps.sum() / sku_steps, peak_c))
-        chances[:, entries[0]] += [warm_steps > 0, cold_steps > 0]
+    indexed = index_plan(table.instance, plan)
+    aboard = indexed.sku_box >= 0
+    usual = table.exposure_in(indexed)
+    fixed = nominal.total - (usual.spoilage + usual.penalty).sum()
+    sku_steps = max(1, table.physics.goods.last_step[aboard].sum())
+    rows, chances = [], np.zeros((2, len(aboard)))
+    for trip in (table.exposure_in(indexed, each) for each in trip_exposures(trips)):
+        steps = np.array([trip.warm_steps, trip.cold_steps])
+        total = fixed + trip.spoilage.sum() + trip.penalty.sum()
+        rows.append((total, *steps.sum(1) / sku_steps, trip.peak_c[aboard].max(initial=-np.inf)))
+        chances += steps > 0
     return StressTest(*np.array(rows).T, *chances / len(trips))

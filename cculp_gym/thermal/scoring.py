@@ -3,15 +3,13 @@
 import dataclasses
 from typing import Any
 
-import numpy as np
-
 from cculp_gym.files.documents import as_plan
 from cculp_gym.files.instances import as_instance
-from cculp_gym.problem.arrays import leave_behind_cost
 from cculp_gym.problem.checker import check_plan
+from cculp_gym.problem.indexed_plan import index_plan
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.packing import Packing, to_packing
 from cculp_gym.problem.plan import Plan
+from cculp_gym.problem.task import leave_behind_cost
 from cculp_gym.thermal.table import CostTable, cost_table
 
 COST_PARTS = ("equipment", "transport", "spoilage", "penalty", "operating")
@@ -55,48 +53,40 @@ class Score:
 
 
 def score(instance: Instance, plan: Plan) -> Score:
-    """Check a plan and cost it in float64. Either may also be given as its JSON form or path."""
+    """Check a `plan` for an `instance` and cost it in float64. Each may be its JSON form or path."""
     return score_plan(cost_table(as_instance(instance)), as_plan(plan))
 
 
-def sku_entries(table: CostTable, packing: Packing) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """SKU, zone and type of each placed SKU: its index into the table."""
-    skus = np.flatnonzero(packing.sku_box >= 0)
-    boxes = packing.sku_box[skus]
-    return skus, table.task.slot_zone[packing.box_slot[boxes]], packing.box_type[boxes]
-
-
 def score_plan(table: CostTable, plan: Plan) -> Score:
-    instance, task, exposure = table.instance, table.task, table.exposure
+    instance, task = table.instance, table.task
     check_plan(instance, plan)
-    packing = to_packing(instance, plan)
-    entries = sku_entries(table, packing)
-    placed, left = entries[0], packing.sku_box < 0
+    indexed = index_plan(instance, plan)
+    exposure, placed, left = table.exposure_in(indexed), indexed.sku_box >= 0, indexed.sku_box < 0
     # Whatever the plan lists is paid for, empty or not.
     listed = {load.vehicle for load in plan.vehicles}
     vehicles = [v for v, vehicle in enumerate(instance.vehicles) if vehicle.name in listed]
     pallets = sum(len(load.pallets) for load in plan.vehicles)
     leaving = table.cheapest + leave_behind_cost(task, table.physics.goods.value)
     parts = {
-        "equipment": float(task.box_price[packing.box_type].sum()),
+        "equipment": float(task.box_price[indexed.box_type].sum()),
         "transport": float(task.vehicle_price[vehicles].sum() + task.pallet_price * pallets),
-        "spoilage": float(exposure.spoilage[entries].sum()),
-        "penalty": float(exposure.penalty[entries].sum() + leaving[left].sum()),
+        "spoilage": float(exposure.spoilage.sum()),
+        "penalty": float(exposure.penalty.sum() + leaving[left].sum()),
         "operating": table.operating,
     }
     sku_steps = max(1, int(table.physics.goods.last_step[placed].sum()))
-    boxes = len(packing.box_type)
-    filled = (task.sku_ml[placed] / task.box_ml[entries[2]]).sum()
+    boxes = len(indexed.box_type)
+    filled = (task.sku_ml[placed] / task.box_ml[indexed.box_type[indexed.sku_box[placed]]]).sum()
     return Score(
         **parts,
         total=sum(parts.values()),
         floor=table.floor,
-        violation_rate=float(exposure.warm_steps[entries].sum()) / sku_steps,
-        cold_rate=float(exposure.cold_steps[entries].sum()) / sku_steps,
-        peak_c=float(exposure.peak_c[entries].max()) if len(placed) else None,
+        violation_rate=float(exposure.warm_steps.sum()) / sku_steps,
+        cold_rate=float(exposure.cold_steps.sum()) / sku_steps,
+        peak_c=float(exposure.peak_c[placed].max()) if placed.any() else None,
         utilisation=float(filled) / max(1, boxes),
         emissions_kg=float(
-            sum(instance.container_types[t].emissions_kg for t in packing.box_type)
+            sum(instance.container_types[t].emissions_kg for t in indexed.box_type)
             + sum(instance.vehicles[v].emissions_kg for v in vehicles)
         ),
         boxes=boxes,

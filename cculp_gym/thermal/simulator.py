@@ -6,7 +6,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from cculp_gym.problem.arrays import Array, Physics
+from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.physics import Physics
 
 RATED_AMBIENT_C = 25
 LEAST_COOLING_SHARE = 0.1
@@ -207,8 +208,9 @@ def loss_share(damage: Array, curve: Array) -> Array:
     return curve[0, 1] + (slopes * (jnp.clip(damage[..., None], lows, highs) - lows)).sum(-1)
 
 
-def avoidable_table(barred: Array, table: Array) -> tuple[Array, Array]:
-    """Split spoilage plus penalty into each SKU's cheapest entry [N] and the rest [N, Z, T]."""
-    allowed = barred + table
-    cheapest = allowed.min(axis=(1, 2))
-    return cheapest, allowed - cheapest[:, None, None]
+def avoidable_table(allowed: Array, exposure: Exposure) -> tuple[Array, Array]:
+    """Each SKU's cheapest entry [N], and the cost above it [N, Z, T], infinite where not allowed."""
+    xp = exposure.spoilage.__array_namespace__()
+    table = xp.where(allowed, exposure.spoilage + exposure.penalty, xp.inf)
+    cheapest = table.min(axis=(1, 2))
+    return cheapest, table - cheapest[:, None, None]

@@ -7,8 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from cculp_gym.problem.arrays import Physics, Task, to_arrays
+from cculp_gym.problem.indexed_plan import IndexedPlan
 from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.physics import Physics, with_stops
+from cculp_gym.problem.task import Task, split
 from cculp_gym.thermal import simulator
 from cculp_gym.thermal.fork_guard import refuse_forked_jax
 
@@ -25,13 +27,10 @@ def in_float64(function: Callable[..., Any], *arguments: Any) -> Any:
 def exact_exposure(physics: Physics) -> simulator.Exposure:
     count, stops = len(physics.goods.start_c), physics.climates.door_min.shape[1]
     # Rounding the sizes up lets instances of like size share compiled code.
-    spare_skus, spare_stops = np.minimum(np.arange(count + -count % 8), count - 1), -stops % 16
-    climates = physics.climates._replace(
-        stop_at_min=np.pad(physics.climates.stop_at_min, ((0, 0), (0, spare_stops))),
-        door_min=np.pad(physics.climates.door_min, ((0, 0), (0, spare_stops))),
-    )
-    goods = type(physics.goods)(*(column[spare_skus] for column in physics.goods))
-    result = in_float64(_exposure, dataclasses.replace(physics, climates=climates, goods=goods))
+    skus = np.minimum(np.arange(count + -count % 8), count - 1)
+    goods = type(physics.goods)(*(column[skus] for column in physics.goods))
+    padded = dataclasses.replace(with_stops(physics, stops + -stops % 16), goods=goods)
+    result = in_float64(_exposure, padded)
     return simulator.Exposure(*(array[:count] for array in result))
 
 
@@ -53,11 +52,28 @@ class CostTable:
     def floor(self) -> float:
         return self.operating + float(self.cheapest.sum())
 
+    @classmethod
+    def of(
+        cls, instance: Instance, physics: Physics, task: Task, exposure: simulator.Exposure
+    ) -> "CostTable":
+        cheapest, sku_cost = simulator.avoidable_table(task.allowed, exposure)
+        task = task._replace(sku_cost=np.ascontiguousarray(sku_cost))
+        return cls(instance, physics, exposure, task, cheapest)
+
+    def exposure_in(self, plan: IndexedPlan, trip: Any = None) -> simulator.Exposure:
+        """[N] each: what a plan does to each SKU. Zero for one not aboard, whose peak is NaN.
+
+        `trip` is an exposure to look up in place of the table's own.
+        """
+        aboard = np.flatnonzero(plan.sku_box >= 0)
+        boxes = plan.sku_box[aboard]
+        entries = aboard, self.task.slot_zone[plan.box_slot[boxes]], plan.box_type[boxes]
+        found = np.zeros((len(self.exposure), len(plan.sku_box)))
+        found[-1] = np.nan
+        found[:, aboard] = [values[entries] for values in trip or self.exposure]
+        return simulator.Exposure(*found)
+
 
 def cost_table(instance: Instance, *, merge_vehicles: bool = True) -> CostTable:
-    physics, task = to_arrays(instance, merge_vehicles=merge_vehicles)
-    exposure = exact_exposure(physics)
-    entries = exposure.spoilage + exposure.penalty
-    cheapest, sku_cost = simulator.avoidable_table(task.sku_cost, entries)
-    task = task._replace(sku_cost=np.ascontiguousarray(sku_cost))
-    return CostTable(instance, physics, exposure, task, cheapest)
+    physics, task = split(instance, merge_vehicles)
+    return CostTable.of(instance, physics, task, exact_exposure(physics))

@@ -8,11 +8,10 @@ import numpy as np
 from cculp_gym.files.documents import as_plan
 from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.checker import check_plan
+from cculp_gym.problem.indexed_plan import IndexedPlan, index_plan
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.packing import Packing, to_packing
 from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal import simulator
-from cculp_gym.thermal.scoring import sku_entries
 from cculp_gym.thermal.table import CostTable, cost_table, in_float64
 
 _trajectories = jax.jit(simulator.trajectories)
@@ -29,20 +28,21 @@ class Traces:
 
 
 def simulate(instance: Instance, plan: Plan) -> Traces:
-    """Check a plan and follow its temperatures in float64."""
+    """Check a `plan` for an `instance`, as `score` does, and follow its temperatures in float64."""
     instance, plan = as_instance(instance), as_plan(plan)
     check_plan(instance, plan)
-    return trace_packing(cost_table(instance), to_packing(instance, plan))
+    return trace_plan(cost_table(instance), index_plan(instance, plan))
 
 
-def trace_packing(table: CostTable, packing: Packing) -> Traces:
+def trace_plan(table: CostTable, indexed: IndexedPlan) -> Traces:
     physics, task = table.physics, table.task
-    placed, zones, types = sku_entries(table, packing)
-    sku_zone, sku_type = np.zeros((2, len(packing.sku_box)), np.int32)
-    sku_zone[placed], sku_type[placed] = zones, types
+    # A SKU that is not aboard is simulated in a further box, and then left out.
+    box = np.maximum(indexed.sku_box, -1)
+    sku_zone = np.append(task.slot_zone[indexed.box_slot], 0)[box]
+    sku_type = np.append(indexed.box_type, 0)[box]
     air_c, boxes_c, skus_c = in_float64(_trajectories, physics, sku_zone, sku_type)
     steps = np.arange(physics.steps + 1)
-    aboard = (packing.sku_box >= 0)[:, None] & (steps <= physics.goods.last_step[:, None])
+    aboard = (indexed.sku_box >= 0)[:, None] & (steps <= physics.goods.last_step[:, None])
     first_slots = np.unique(task.slot_vehicle, return_index=True)[1]
     return Traces(
         time_min=steps * physics.step_min,

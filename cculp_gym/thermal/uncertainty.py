@@ -3,13 +3,12 @@
 import dataclasses
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 
-from cculp_gym.problem.arrays import Physics
 from cculp_gym.problem.errors import InputError, raise_faults, require_number, require_seed
 from cculp_gym.problem.fields import Record, amount, field_faults, number
 from cculp_gym.problem.generators.settings import STOP_MARGIN_MIN
+from cculp_gym.problem.physics import Physics
 
 # The paper keeps cluster centres this far apart (3.5.5).
 _CLUSTER_SPACING_MIN = 40
@@ -61,10 +60,6 @@ def sample_trips(physics: Physics, given: Uncertainties, samples: int, seed: int
         )
     rng = np.random.default_rng(require_seed(seed))
     return [_trip(physics, mixture[index % len(mixture)], rng) for index in range(int(samples))]
-
-
-def stacked(trips: Sequence[Physics]) -> Physics:
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trips)
 
 
 def _trip(physics: Physics, uncertainty: Uncertainty, rng: np.random.Generator) -> Physics:

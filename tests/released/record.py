@@ -37,7 +37,9 @@ RETURNED = {
     "layout": lambda: type(gym.make("CCULP-v0").unwrapped.layout),
     "briefing": lambda: inspect.signature(cc.Policy.reset).parameters["briefing"].annotation,
     **{
-        f"result of {name}": lambda name=name: inspect.signature(getattr(cc, name)).return_annotation
+        f"result of {name}": lambda name=name: (
+            inspect.signature(getattr(cc, name)).return_annotation
+        )
         for name in ("best_known", "play", "simulate", "stress_test")
     },
 }

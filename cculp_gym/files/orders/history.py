@@ -1,7 +1,5 @@
 """A generator from an order sheet."""
 
-import dataclasses
-
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.orders.sheet import read_orders
 from cculp_gym.problem import consistency
@@ -18,4 +16,4 @@ def history_generator(
     depot = setup.depot_for(settings.skus * largest_l, settings.skus * heaviest_kg)
     # The whole history need not fit the fleet, as one day's orders must.
     raise_faults(str(path), consistency.faults(depot, skus, together=False))
-    return HistoryGenerator(dataclasses.replace(settings, label="history"), depot, skus)
+    return HistoryGenerator(settings, depot.with_checked_skus(skus))

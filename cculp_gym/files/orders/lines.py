@@ -13,7 +13,7 @@ from cculp_gym.files.orders.numbers import decimal_marks, read_number
 from cculp_gym.files.orders.setup import CATEGORY_KEYS, SKU_RULES, USUAL_GOODS, Setup, vehicle_names
 from cculp_gym.problem.consistency import MOST_SKUS
 from cculp_gym.problem.errors import number_fault, unknown
-from cculp_gym.problem.instance import Sku
+from cculp_gym.problem.records import Sku
 from cculp_gym.problem.units import thousandths
 
 # A file's delimiter hints at its decimal mark, where its numbers prove nothing.

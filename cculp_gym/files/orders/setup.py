@@ -19,7 +19,8 @@ from cculp_gym.problem.errors import InputError, number_fault, raise_faults, unk
 from cculp_gym.problem.fields import text_fault
 from cculp_gym.problem.generators import goods, urban
 from cculp_gym.problem.generators.settings import SCALES, STOP_MARGIN_MIN
-from cculp_gym.problem.instance import Depot, Sku
+from cculp_gym.problem.instance import Depot
+from cculp_gym.problem.records import Sku
 
 SKU_RULES = {spec.name: spec.metadata["rule"] for spec in dataclasses.fields(Sku)}
 _CATEGORY_NEEDS = ("min_c", "max_c", "value_per_kg")

@@ -15,7 +15,8 @@ from cculp_gym.files.orders.setup import Setup, load_setup
 from cculp_gym.files.text import decode, read_bytes
 from cculp_gym.problem.consistency import MOST_SKUS
 from cculp_gym.problem.errors import InputError, raise_faults, require_known
-from cculp_gym.problem.instance import Instance, Sku
+from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.records import Sku
 
 _MOST_ROWS_ABOVE_HEADER = 30
 

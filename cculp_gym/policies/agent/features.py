@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 
 from cculp_gym.env import observation as seen
-from cculp_gym.policies.agent.habits import usable_size
-from cculp_gym.policies.agent.market import OUT_OF_REACH, View, price_unit
+from cculp_gym.policies.agent.constants import usable_size
+from cculp_gym.policies.agent.dual_prices import OUT_OF_REACH, View, price_unit
+from cculp_gym.policies.agent.inputs import column_of, money
 from cculp_gym.policies.agent.payload import worth_offering
-from cculp_gym.policies.agent.reading import column_of, money
 from cculp_gym.policies.agent.whole_boxes import Margins, margins
-from cculp_gym.problem.arrays import Array
+from cculp_gym.problem.dtypes import Array
 
 # The network scores this many open and new boxes, the cheapest for the SKU, at any scale.
 OPEN_CANDIDATES, NEW_CANDIDATES = 10, 6
@@ -22,11 +22,11 @@ _LEAST_CHOICE_TO_FOLLOW = 0.15
 class Charges(NamedTuple):
     """[K] each: what a candidate may be held to cost, in units of `price_unit`."""
 
-    market: Array  # the SKU's cost and its room at the market's price, above the cheapest
+    reduced_cost: Array  # the SKU's cost and its room at the dual price, above the cheapest
     whole_boxes: Array  # the same, with its room valued in whole boxes
     waste: Array  # room that it makes unusable
     risk: Array  # of crowding out a SKU that has much to lose
-    box: Array  # a new one that the market does not need
+    box: Array  # a new one that the relaxed assignment does not need
     pallet: Array  # likewise
     vehicle: Array  # likewise
     left: Array  # not money: the room left in the box, which favours the fullest
@@ -59,7 +59,7 @@ def _bounded(value: Array) -> Array:
 
 
 def _pick(observation: dict[str, Array], charge: Array, view: View) -> tuple[Array, Array]:
-    layout, rows = view.scene.site.layout, seen.action_features(observation)
+    layout, rows = view.episode.depot.layout, seen.action_features(observation)
     legal, new = worth_offering(observation, view), slice(layout.skus, layout.leave_behind)
     charge = charge.ravel()[column_of(rows, layout)]
     # Of like slots side by side, such as a truck's empty ones, one is enough.
@@ -81,19 +81,19 @@ def _pick(observation: dict[str, Array], charge: Array, view: View) -> tuple[Arr
 
 
 def _moves(rows: dict[str, Array], view: View) -> _Moves:
-    column = column_of(rows, view.scene.site.layout)
+    column = column_of(rows, view.episode.depot.layout)
     before = jnp.stack([rows["free_volume"], rows["free_weight"]])
     after = jnp.maximum(before - view.now.size[:2, None], 0)
-    had, left = (usable_size(free, view.scene, view.habits) for free in (before, after))
+    had, left = (usable_size(free, view.episode, view.constants) for free in (before, after))
     wasted, whole = had - left - view.now.size[2], margins(view, column, before, rows["new_box"])
-    return _Moves(rows, column, before, after, left, wasted, view.outcome.choice[column], whole)
+    return _Moves(rows, column, before, after, left, wasted, view.assignment.choice[column], whole)
 
 
 def _followers(free: Array, moves: _Moves, view: View) -> list[Array]:
     """How well one of the SKUs that chose a box's column could fill this much room."""
-    if view.scene.site.layout.online:
+    if view.episode.depot.layout.online:
         return [jnp.zeros_like(moves.left)] * 4
-    volume, weight, _ = view.scene.sku_size
+    volume, weight, _ = view.episode.sku_size
     fits = (volume <= free[0, :, None]) & (weight <= free[1, :, None])
     fits &= moves.choice > _LEAST_CHOICE_TO_FOLLOW
     over = free - jnp.stack([(fits * volume).max(1), (fits * weight).max(1)])
@@ -123,19 +123,21 @@ def _fit(moves: _Moves, view: View) -> list[Array]:
 
 def _competition(moves: _Moves, view: View) -> tuple[list[Array], Array]:
     """Who else wants the column, and the risk of crowding them out."""
-    outcome, new, size = view.outcome, moves.rows["new_box"], view.now.size[2]
+    assignment, new, size = view.assignment, moves.rows["new_box"], view.now.size[2]
     need, demand, *room = view.in_columns(
-        moves.column, view.market.need, outcome.demand, *view.room
+        moves.column, view.duals.need, assignment.demand, *view.room
     )
-    sizes = outcome.captive * view.scene.sku_size
-    stakes = jnp.stack([*sizes, outcome.captive**3 * sizes[2], outcome.regret * sizes[2]], -1)
-    if len(outcome.choice) < len(moves.column):
-        sums = (outcome.choice @ stakes)[moves.column].T
+    sizes = assignment.inflexible * view.episode.sku_size
+    stakes = jnp.stack(
+        [*sizes, assignment.inflexible**3 * sizes[2], assignment.regret * sizes[2]], -1
+    )
+    if len(assignment.choice) < len(moves.column):
+        sums = (assignment.choice @ stakes)[moves.column].T
     else:
         sums = (moves.choice @ stakes).T
-    captive, most_captive, at_stake = sums[2:]
+    inflexible, most_inflexible, at_stake = sums[2:]
     short = moves.binding_first(moves.whole.short)
-    captive_short = moves.binding_first(sums[:2] + view.now.size[:2, None] - jnp.stack(room[:2]))
+    inflexible_short = moves.binding_first(sums[:2] + view.now.size[:2, None] - jnp.stack(room[:2]))
     supply = room[2] + jnp.maximum(need, new) - size - moves.wasted
     last_box_fill = need - jnp.floor(need) - 0.5
     described = [
@@ -146,29 +148,31 @@ def _competition(moves: _Moves, view: View) -> tuple[list[Array], Array]:
         _bounded(room[2]),
         _bounded(5 * (demand - room[2])),
         _bounded(5 * (short[0] - short[1])),
-        _bounded(5 * (supply - captive)),
-        _bounded(5 * (supply - most_captive)),
-        _bounded(3 * most_captive),
-        _bounded(at_stake / price_unit(view.market) / 5),
+        _bounded(5 * (supply - inflexible)),
+        _bounded(5 * (supply - most_inflexible)),
+        _bounded(3 * most_inflexible),
+        _bounded(at_stake / price_unit(view.duals) / 5),
     ]
-    for part in (short, captive_short):
+    for part in (short, inflexible_short):
         # The room that will be over once the boxes needed are open.
         slack = jnp.ceil(jnp.maximum(jnp.maximum(*part), new / 2)) - part
         described += [*_bounded(5 * slack), _bounded(3 * jnp.maximum(*part))]
-    return described, at_stake / (captive + 0.02) * size * jax.nn.sigmoid(10 * (captive - supply))
+    return described, at_stake / (inflexible + 0.02) * size * jax.nn.sigmoid(
+        10 * (inflexible - supply)
+    )
 
 
-def _carriage(moves: _Moves, legal: Array, view: View) -> tuple[list[Array], Array, Array]:
+def _transport(moves: _Moves, legal: Array, view: View) -> tuple[list[Array], Array, Array]:
     """The box's slot and vehicle, and the charges for a needless pallet and vehicle."""
-    market, now, rows, ring = view.market, view.now, moves.rows, view.scene.ring()
-    boxes, in_use = sum(market.need), (now.vehicle_fee == 0).astype(jnp.float32)
+    duals, now, rows, ring = view.duals, view.now, moves.rows, view.episode.ring()
+    boxes, in_use = sum(duals.need), (now.vehicle_fee == 0).astype(jnp.float32)
     in_zone, in_vehicle, spare_stock, spare_places, hired, fee, neighbours = view.in_columns(
         moves.column,
         boxes,
-        view.scene.in_vehicle(boxes),
-        now.stock - market.need.sum(1, keepdims=True),
+        view.episode.in_vehicle(boxes),
+        now.stock - duals.need.sum(1, keepdims=True),
         now.places - boxes,
-        market.hired,
+        duals.hired,
         now.vehicle_fee,
         (ring @ in_use / (in_use.sum() + 1)) @ ring,
     )
@@ -176,7 +180,7 @@ def _carriage(moves: _Moves, legal: Array, view: View) -> tuple[list[Array], Arr
     fee = jnp.minimum(fee, fees)
     described = [
         *map(_bounded, (in_zone, in_vehicle / 2, spare_stock, spare_places, fee)),
-        _bounded(fees / price_unit(market)),
+        _bounded(fees / price_unit(duals)),
         rows["new_box"] * hired,
         neighbours * (fee > 0),
         *(rows[name] for name in ("new_box", "pallet_room", "box_price")),
@@ -188,39 +192,39 @@ def _carriage(moves: _Moves, legal: Array, view: View) -> tuple[list[Array], Arr
 
 
 def _totals(observation: dict[str, Array], view: View) -> Array:
-    totals, now, market = seen.totals_by_name(observation), view.now, view.market
-    spare_places = now.places @ jnp.maximum(market.hired, now.vehicle_fee == 0) - market.need.sum()
+    totals, now, duals = seen.totals_by_name(observation), view.now, view.duals
+    spare_places = now.places @ jnp.maximum(duals.hired, now.vehicle_fee == 0) - duals.need.sum()
     described = [
         totals["progress"],
         totals["skus_to_come"],
         *(2 * now.size[:2]),
         _bounded(10 * now.size[2]),
         _bounded(20 * (totals["volume_to_come"] - totals["weight_to_come"])),
-        jnp.log(price_unit(market)) / 2,
+        jnp.log(price_unit(duals)) / 2,
         _bounded(spare_places / 2),
     ]
     return jnp.stack(described)
 
 
 def describe_actions(observation: dict[str, Array], view: View) -> Candidates:
-    market, size, unit = view.market, view.now.size[2], price_unit(view.market)
-    charge = view.now.in_hand + market.price * size
+    duals, size, unit = view.duals, view.now.size[2], price_unit(view.duals)
+    charge = view.now.in_hand + duals.price * size
     action, legal = _pick(observation, charge, view)
     moves = _moves(seen.action_features({"actions": observation["actions"][action]}), view)
     whole, sku_cost = moves.whole, money(moves.rows["sku_cost"])
-    prices = market.price, view.outcome.new_price, market.zone_rent, market.type_rent
-    charge, need, *picked = view.in_columns(moves.column, charge, market.need, *prices)
-    price, new_price, *rents = (jnp.minimum(values / unit, OUT_OF_REACH) for values in picked)
+    prices = duals.price, view.assignment.new_price, duals.zone_dual, duals.stock_dual
+    charge, need, *picked = view.in_columns(moves.column, charge, duals.need, *prices)
+    price, new_price, *scarcity = (jnp.minimum(values / unit, OUT_OF_REACH) for values in picked)
 
     def above_cheapest(charge: Array) -> Array:
         extra = (charge - jnp.where(legal, charge, jnp.inf).min()) / unit
         return jnp.clip(extra, 0, 10 * OUT_OF_REACH)
 
     competition, risk = _competition(moves, view)
-    carriage, pallet, vehicle = _carriage(moves, legal, view)
+    transport, pallet, vehicle = _transport(moves, legal, view)
     unneeded = new_price * jnp.maximum(1 - need, 0) * moves.left
     charges = Charges(
-        market=above_cheapest(charge),
+        reduced_cost=above_cheapest(charge),
         whole_boxes=above_cheapest(sku_cost + whole.charge),
         waste=price * moves.wasted,
         risk=risk / unit,
@@ -230,8 +234,8 @@ def describe_actions(observation: dict[str, Array], view: View) -> Candidates:
         left=moves.left,
     )
     costs = [
-        30 * charges.market,
-        3 * charges.market,
+        30 * charges.reduced_cost,
+        3 * charges.reduced_cost,
         10 * charges.whole_boxes,
         whole.charge / size / unit - price,
         3 * whole.fewer / unit,
@@ -239,7 +243,7 @@ def describe_actions(observation: dict[str, Array], view: View) -> Candidates:
         10 * sku_cost / unit,
         price,
         3 * (new_price - price),
-        *rents,
+        *scarcity,
     ]
-    described = jnp.stack([*_fit(moves, view), *competition, *carriage, *map(_bounded, costs)])
+    described = jnp.stack([*_fit(moves, view), *competition, *transport, *map(_bounded, costs)])
     return Candidates(action, legal, described, jnp.stack(charges), _totals(observation, view))

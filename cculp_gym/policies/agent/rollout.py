@@ -1,6 +1,6 @@
-"""The agent's first look at an episode, its look at each step, and whole episodes on the device."""
+"""The prices at an episode's start and at each step, and whole episodes played on the device."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,27 +8,29 @@ import jax.numpy as jnp
 from cculp_gym.env import dynamics
 from cculp_gym.env.state import State, TimeStep
 from cculp_gym.policies.agent import features
-from cculp_gym.policies.agent.habits import Habits, open_room
-from cculp_gym.policies.agent.hiring import Hires, describe_hire, vehicle_sets
-from cculp_gym.policies.agent.market import Market, View, empty_market, trade
+from cculp_gym.policies.agent.constants import Constants, open_room
+from cculp_gym.policies.agent.dual_prices import Duals, View, update_duals, zero_duals
+from cculp_gym.policies.agent.inputs import DepotInputs, EpisodeInputs, read_episode, read_step
 from cculp_gym.policies.agent.network import Network
-from cculp_gym.policies.agent.reading import Scene, Site, read_scene, read_situation
-from cculp_gym.problem.arrays import Array
+from cculp_gym.policies.agent.vehicle_sets import FleetSummary, describe_fleet, vehicle_sets
+from cculp_gym.problem.dtypes import Array
 
 # Prices start very soft, where they settle fast, and harden in stages.
-_FIRST_SOFTNESS, _LAST_SOFTNESS, _STAGES, _ROUNDS_PER_STAGE = 4.0, 0.008, 16, 4
+_FIRST_SMOOTHING, _LAST_SMOOTHING, _STAGES, _ROUNDS_PER_STAGE = 4.0, 0.008, 16, 4
 _ROUNDS_PER_STEP = 3
 # Each set of vehicles takes a copy of the cost table, so a large fleet's take turns.
 _SETS_AT_ONCE = 15
 
 
-class Survey(NamedTuple):
-    scene: Scene
-    markets: Market  # one for each set of vehicles
-    hires: Hires
+class FleetOptions(NamedTuple):
+    """What `price_fleets` found."""
 
-    def market(self, hire: Array) -> Market:
-        return jax.tree.map(lambda leaf: leaf[hire], self.markets)
+    episode: EpisodeInputs
+    duals: Duals  # one for each set of vehicles
+    fleets: FleetSummary
+
+    def duals_of(self, fleet: Array) -> Duals:
+        return jax.tree.map(lambda leaf: leaf[fleet], self.duals)
 
 
 class Steps(NamedTuple):
@@ -37,59 +39,81 @@ class Steps(NamedTuple):
     candidates: features.Candidates
     choice: Array  # among the candidates
     probability: Array  # that the network gave to it
-    cost_to_go: Array  # as the market saw it before the step, in units of the dearest box
+    cost_to_go: Array  # as estimated before the step, in money
     action: Array
     reward: Array
 
 
-def survey(network: Network, observation: dict[str, Array], site: Site) -> Survey:
-    """From the first observation: the prices that each set of vehicles would bring."""
-    scene, habits = read_scene(observation, site), network.habits()
-    given = scene, read_situation(observation, scene), open_room(observation, scene, habits), habits
-    schedule = jnp.geomspace(_FIRST_SOFTNESS, _LAST_SOFTNESS, _STAGES, dtype=jnp.float32)
-
-    def stage(market: Market, softness: Array) -> tuple[Market, Hires]:
-        market, outcome = trade(market, *given, _ROUNDS_PER_STAGE, softness)
-        return market, describe_hire(View(*given, market, outcome))
-
-    def settle(hired: Array) -> tuple[Market, Hires]:
-        market, hires = jax.lax.scan(stage, empty_market(hired, scene), schedule)
-        return market, jax.tree.map(lambda stages: stages[-1], hires)
-
-    sets = vehicle_sets(scene)
-    return Survey(scene, *jax.lax.map(settle, sets, batch_size=min(len(sets), _SETS_AT_ONCE)))
+def _inputs(
+    observation: dict[str, Array], episode: EpisodeInputs, constants: Constants
+) -> tuple[Any, Any, Any, Any]:
+    room = open_room(observation, episode, constants)
+    return episode, read_step(observation, episode), room, constants
 
 
-def look(market: Market, observation: dict[str, Array], scene: Scene, habits: Habits) -> View:
-    """Bring the last step's market up to date with this observation."""
-    given = scene, read_situation(observation, scene), open_room(observation, scene, habits), habits
-    return View(*given, *trade(market, *given, _ROUNDS_PER_STEP))
+def price_fleets(
+    network: Network, observation: dict[str, Array], depot: DepotInputs
+) -> FleetOptions:
+    """The prices of `network` for each set of vehicles, from `depot` and the first `observation`."""
+    episode, constants = read_episode(observation, depot), network.constants()
+    given = _inputs(observation, episode, constants)
+    schedule = jnp.geomspace(_FIRST_SMOOTHING, _LAST_SMOOTHING, _STAGES, dtype=jnp.float32)
+
+    def stage(duals: Duals, smoothing: Array) -> tuple[Duals, FleetSummary]:
+        duals, assignment = update_duals(duals, *given, _ROUNDS_PER_STAGE, smoothing)
+        return duals, describe_fleet(View(*given, duals, assignment))
+
+    def settle(hired: Array) -> tuple[Duals, FleetSummary]:
+        duals, fleets = jax.lax.scan(stage, zero_duals(hired, episode), schedule)
+        return duals, jax.tree.map(lambda stages: stages[-1], fleets)
+
+    sets = vehicle_sets(episode)
+    return FleetOptions(
+        episode, *jax.lax.map(settle, sets, batch_size=min(len(sets), _SETS_AT_ONCE))
+    )
+
+
+def update_view(
+    duals: Duals, observation: dict[str, Array], episode: EpisodeInputs, constants: Constants
+) -> View:
+    """Bring the last step's duals up to date with this observation."""
+    given = _inputs(observation, episode, constants)
+    return View(*given, *update_duals(duals, *given, _ROUNDS_PER_STEP))
 
 
 def rollout(
     network: Network,
     start: tuple[State, TimeStep],
-    surveyed: Survey,
-    hire: Array,
-    whim: Array,
+    options: FleetOptions,
+    fleet: Array,
+    noise: Array,
     temperature: Array,
     key: Array,
 ) -> Steps:
-    """Play with this set of vehicles and this `whim` in the habits. Temperature 0 is greedy."""
-    episode, layout, habits = start[0].episode, start[0].layout, network.habits(whim)
+    """Play one episode.
 
-    def step(carry: tuple, luck: Array) -> tuple[tuple, Steps]:
-        load, observation, market = carry
-        view = look(market, observation, surveyed.scene, habits)
+    Args:
+        network, options: A network, and what `price_fleets` gave for it.
+        start: What the core's `reset` returned.
+        fleet: The index of the set of vehicles to aim for.
+        noise: Added to the logarithm of each of the network's constants.
+        temperature, key: Of the sampling of actions. A temperature of 0 takes the most likely one.
+    """
+    episode, layout, constants = start[0].episode, start[0].layout, network.constants(noise)
+
+    def step(carry: tuple, gumbel: Array) -> tuple[tuple, Steps]:
+        load, observation, duals = carry
+        view = update_view(duals, observation, options.episode, constants)
         candidates = features.describe_actions(observation, view)
         scores = network.score_actions(candidates)
-        choice = jnp.argmax(scores + temperature * luck[: len(scores)])
+        choice = jnp.argmax(scores + temperature * gumbel[: len(scores)])
         action, probability = candidates.action[choice], jnp.exp(scores[choice])
         load, after = dynamics.advance(State(episode, load, layout), action, sparse=False)
-        steps = Steps(candidates, choice, probability, view.cost_to_go(), action, after.reward)
-        return (load, after.observation, view.market), steps
+        cost_to_go = view.cost_to_go() * episode.units.price
+        steps = Steps(candidates, choice, probability, cost_to_go, action, after.reward)
+        return (load, after.observation, view.duals), steps
 
     most = features.OPEN_CANDIDATES + features.NEW_CANDIDATES
-    noise = jax.random.gumbel(key, (layout.skus, most), jnp.float32)
-    first = start[0].load, start[1].observation, surveyed.market(hire)
-    return jax.lax.scan(step, first, noise)[1]
+    gumbel = jax.random.gumbel(key, (layout.skus, most), jnp.float32)
+    first = start[0].load, start[1].observation, options.duals_of(fleet)
+    return jax.lax.scan(step, first, gumbel)[1]

@@ -5,46 +5,89 @@ import dataclasses
 import functools
 from typing import Any, ClassVar
 
-from cculp_gym.problem.arrays import Array, Physics, Task, narrowed, to_arrays
+import jax.numpy as jnp
+
+from cculp_gym.problem.arrays import InstanceArrays, changed_records, to_arrays
+from cculp_gym.problem.dtypes import Array, narrowed
 from cculp_gym.problem.errors import require_seed
-from cculp_gym.problem.generators.bits import seed_words
+from cculp_gym.problem.generators.random_streams import RandomStreams, seed_words
 from cculp_gym.problem.generators.settings import Settings
-from cculp_gym.problem.instance import Depot, Instance, Sku
+from cculp_gym.problem.instance import Depot, Instance
+from cculp_gym.problem.physics import Physics, to_physics
+from cculp_gym.problem.records import Sku
+from cculp_gym.problem.task import Task, split, to_task
+from cculp_gym.problem.zones import find_zones
+
+# Each SKU's index into the template's SKUs, and the fields that the draw changes.
+Draw = tuple[Array, InstanceArrays]
+# An instance's own draws never reach this stream, so a sample cannot repeat its SKUs.
+_SAMPLING_STREAM = 1000
 
 
 @dataclasses.dataclass(frozen=True)
 class Generator(abc.ABC):
-    """Equal settings make equal generators, which share their compiled code."""
+    """Equal generators share their compiled code."""
 
     settings: Settings
-    # `draw` never reaches this stream, so no sample repeats any instance's own SKUs.
-    SAMPLING_STREAM: ClassVar[int] = 1000
-    # Whether like vehicles share their columns of the cost table.
-    merges_vehicles: ClassVar[bool] = True
-    # By scale, where this generator departs from the paper's values.
-    scale_defaults: ClassVar[dict[str, dict[str, int]]] = {}
+    merges_vehicles: ClassVar[bool] = False  # whether like vehicles share their zones
+    scale_defaults: ClassVar[dict[str, dict[str, int]]] = {}  # where they differ from the paper's
 
     @abc.abstractmethod
-    def draw(self, words: Array) -> Any:
-        """All random choices of one instance, as a pytree of whole numbers. Traceable."""
+    def instance(self, seed: int) -> Instance: ...
 
     @abc.abstractmethod
-    def build(self, draw: Any, name: str) -> Instance:
-        """The instance that a draw stands for."""
-
-    @abc.abstractmethod
-    def arrays(self, draw: Any) -> tuple[Physics, Task]:
-        """`to_arrays(build(draw))` in 32 bits. Traceable."""
-
-    @abc.abstractmethod
-    def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:
-        """A fresh day's orders for a depot that this generator made."""
-
-    def instance(self, seed: int) -> Instance:
-        seed = require_seed(seed)
-        return self.build(self.draw(seed_words(seed)), f"{self.settings.label}-{seed}")
+    def arrays(self, words: Array) -> tuple[Physics, Task]:
+        """`split(instance(seed))` in 32 bits, from the seed's two words. It can be traced."""
 
     @functools.cached_property
-    def template(self) -> tuple[Physics, Task]:
-        """One instance's arrays, which lend `arrays` the values that no draw changes."""
-        return narrowed(to_arrays(self.instance(0), merge_vehicles=self.merges_vehicles))
+    def example_task(self) -> Task:
+        """One instance's task. Those of all others have the same shapes."""
+        return split(self.instance(0), self.merges_vehicles)[1]
+
+
+class TemplateGenerator(Generator):
+    """A subclass gives a template and one `draw`, which serves the host and the device alike."""
+
+    sku_id: ClassVar[str] = "s{index}"
+
+    @functools.cached_property
+    @abc.abstractmethod
+    def template(self) -> Instance:
+        """The values that no draw changes, with one SKU of each kind."""
+
+    @abc.abstractmethod
+    def draw(self, random: RandomStreams, depot: Depot | None = None) -> Draw:
+        """One instance, in NumPy or traced. Given a depot, the SKUs must suit its timetable."""
+
+    def instance(self, seed: int) -> Instance:
+        seed, template = require_seed(seed), self.template
+        kind, changes = self.draw(RandomStreams(seed_words(seed)))
+        values: dict[str, Any] = {name: value.item() for name, value in changes.depot.items()}
+        for name in ("container_types", "vehicles"):
+            values[name] = changed_records(template, vars(template)[name], getattr(changes, name))
+        skus = self._skus(kind, changes)
+        return template.with_values(name=f"{template.name}-{seed}", skus=skus, **values)
+
+    def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:
+        """A fresh day's orders for a depot that this generator made."""
+        return self._skus(*self.draw(RandomStreams(seed_words(seed), _SAMPLING_STREAM), depot))
+
+    def arrays(self, words: Array) -> tuple[Physics, Task]:
+        fixed = to_arrays(self.template)
+        zones = find_zones(self.template, fixed, self.merges_vehicles)
+        kind, changes = self.draw(RandomStreams(words))
+        skus, sizes = ({k: jnp.asarray(v)[kind] for k, v in f.items()} for f in narrowed(fixed[:2]))
+        kept = fixed._replace(skus=skus | _in_units(changes), sku_sizes=sizes)
+        arrays = InstanceArrays(*(old | new for old, new in zip(kept, changes, strict=True)))
+        return narrowed(tuple(to(self.template, arrays, zones) for to in (to_physics, to_task)))
+
+    def _skus(self, kind: Array, changes: InstanceArrays) -> tuple[Sku, ...]:
+        kinds = [self.template.skus[index] for index in kind.tolist()]
+        skus = changed_records(self.template, kinds, changes.skus | _in_units(changes))
+        for index, sku in enumerate(skus):
+            vars(sku)["id"] = self.sku_id.format(index=index, id=sku.id)
+        return skus
+
+
+def _in_units(changes: InstanceArrays) -> dict[str, Array]:
+    return {name: thousandths / 1000 for name, thousandths in changes.sku_sizes.items()}

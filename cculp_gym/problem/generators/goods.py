@@ -1,16 +1,16 @@
 """The paper's goods, boxes and truck, and the random SKUs that all generators share."""
 
-import dataclasses
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
-from cculp_gym.problem.arrays import Array, Physics, Task
-from cculp_gym.problem.generators.bits import Dice
+from cculp_gym.problem.arrays import InstanceArrays
+from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.generators.base import Draw
+from cculp_gym.problem.generators.random_streams import RandomStreams
 from cculp_gym.problem.generators.settings import STOP_MARGIN_MIN, Settings
-from cculp_gym.problem.instance import ContainerType, Sku, Vehicle
+from cculp_gym.problem.instance import Depot, Instance
+from cculp_gym.problem.records import ContainerType, Sku, Vehicle
 
 
 class Category(NamedTuple):
@@ -61,101 +61,50 @@ def container_types(box_wear: float) -> tuple[ContainerType, ...]:
     )
 
 
-class SkuDraw(NamedTuple):
-    """Whole numbers only, so that host and device build the very same SKUs from them."""
+def template(settings: Settings, ambient_c: float, **depot: Any) -> Instance:
+    """These further fields of a depot, with a SKU of each category. `ambient_c` is a default."""
+    unset = dict.fromkeys(("volume_l", "weight_kg", "start_c", "tau_min"), 0)
+    decay = {"shelf_life_min": settings.shelf_life_min, "reference_c": REFERENCE_C}
+    skus: list[Any] = [
+        {"id": name, "category": name, "value_per_kg": value, "min_c": min_c, "max_c": max_c}
+        | {"q10": q10 * settings.q10_scale, **unset, **decay}
+        for name, value, min_c, max_c, q10 in CATEGORIES
+    ]
+    return Depot(
+        step_min=settings.step_min,
+        route_min=settings.route_min,
+        ambient_c=ambient_c if settings.ambient_c is None else settings.ambient_c,
+        loss_curve=((0, 0), (1, 1)),
+        container_types=container_types(settings.box_wear),
+        **depot,
+    ).with_checked_skus(tuple(Sku(**values) for values in skus))
 
-    category: Array  # [N]
-    volume_ml: Array  # [N]
-    weight_g: Array  # [N]
-    start_centi_c: Array  # [N]
-    tau_deci_min: Array  # [N]
 
-
-def _by_category(name: str, category: Array) -> Array:
-    return jnp.array([getattr(entry, name) for entry in CATEGORIES], jnp.float32)[category]
-
-
-def draw_stops(dice: Dice, settings: Settings, shape: tuple[int, ...]) -> Array:
-    """Stop times in tenths of a minute."""
+def draw_stop_times(random: RandomStreams, settings: Settings, shape: tuple[int, ...]) -> Array:
+    """In minutes, on a grid of tenths."""
     last_deci_min = round(10 * (settings.route_min - STOP_MARGIN_MIN))
-    return dice.between(10 * STOP_MARGIN_MIN, last_deci_min, shape)
+    return random.between(10 * STOP_MARGIN_MIN, last_deci_min, shape) / 10
 
 
-def draw_skus(dice: Dice, settings: Settings) -> SkuDraw:
+def with_doors(at_min: Array, settings: Settings) -> Array:
+    xp = at_min.__array_namespace__()
+    return xp.stack([at_min, xp.full_like(at_min, settings.door_min)], axis=-1)
+
+
+def draw_skus(random: RandomStreams, settings: Settings) -> Draw:
     """Each SKU has one order line and a random share of the rest, summed and capped at a box."""
-    skus = settings.skus
-    further = dice.between(0, skus - 1, (settings.order_lines - skus,))
-    line_sku = dice.xp.concatenate([np.arange(skus, dtype=np.int32), further])
+    skus, xp = settings.skus, random.xp
+    further = random.between(0, skus - 1, (settings.order_lines - skus,))
+    line_sku = xp.concatenate([np.arange(skus, dtype=np.int32), further])
 
     def summed(line_range: tuple[int, int], cap: int) -> Array:
-        sizes = dice.between(*line_range, line_sku.shape)
-        return dice.xp.minimum(dice.sum_by(line_sku, sizes, skus), cap)
+        sizes = random.between(*line_range, line_sku.shape)
+        return xp.minimum(random.sum_by(line_sku, sizes, skus), cap)
 
-    category = dice.between(0, len(CATEGORIES) - 1, (skus,))
+    category = random.between(0, len(CATEGORIES) - 1, (skus,))
     centi_c = np.array([(100 * entry.min_c, 100 * entry.max_c) for entry in CATEGORIES], np.int32)
-    low, high = dice.xp.asarray(centi_c)[category].T
-    return SkuDraw(
-        category=category,
-        volume_ml=summed(LINE_ML, BOX_ML),
-        weight_g=summed(LINE_G, BOX_G),
-        start_centi_c=dice.between(low, high, (skus,)),
-        tau_deci_min=dice.between(200, 400, (skus,)),
-    )
-
-
-def build_skus(
-    draw: SkuDraw, settings: Settings, further: Sequence[dict[str, Any]] = ()
-) -> tuple[Sku, ...]:
-    """`further` may give each SKU some optional fields."""
-    typical = [
-        Sku(
-            id="",
-            category=category.name,
-            volume_l=0,
-            weight_kg=0,
-            value_per_kg=category.value_per_kg,
-            min_c=category.min_c,
-            max_c=category.max_c,
-            start_c=0,
-            tau_min=0,
-            q10=category.q10 * settings.q10_scale,
-            shelf_life_min=settings.shelf_life_min,
-            reference_c=REFERENCE_C,
-        )
-        for category in CATEGORIES
-    ]
-    rows = zip(*(column.tolist() for column in draw), strict=True)
-    return tuple(
-        typical[category].with_values(
-            id=f"s{index}",
-            volume_l=volume_ml / 1000,
-            weight_kg=weight_g / 1000,
-            start_c=start_centi_c / 100,
-            tau_min=tau_deci_min / 10,
-            **(further[index] if further else {}),
-        )
-        for index, (category, volume_ml, weight_g, start_centi_c, tau_deci_min) in enumerate(rows)
-    )
-
-
-def with_drawn_skus(
-    physics: Physics, task: Task, draw: SkuDraw, settings: Settings
-) -> tuple[Physics, Task]:
-    """The device's `build_skus`: put drawn SKUs in the place of those that the arrays hold."""
-    count = len(draw.category)
-    goods = physics.goods._replace(
-        start_c=draw.start_centi_c.astype(jnp.float32) / 100,
-        tau_min=draw.tau_deci_min.astype(jnp.float32) / 10,
-        min_c=_by_category("min_c", draw.category),
-        max_c=_by_category("max_c", draw.category),
-        q10=_by_category("q10", draw.category) * settings.q10_scale,
-        shelf_life_min=jnp.full(count, settings.shelf_life_min, jnp.float32),
-        reference_c=jnp.full(count, REFERENCE_C, jnp.float32),
-        value=_by_category("value_per_kg", draw.category) * draw.weight_g / 1000,
-        last_step=jnp.full(count, physics.steps, jnp.int32),
-    )
-    sku_cost = jnp.zeros((count, *task.sku_cost.shape[1:]), jnp.float32)
-    return (
-        dataclasses.replace(physics, goods=goods),
-        task._replace(sku_ml=draw.volume_ml, sku_g=draw.weight_g, sku_cost=sku_cost),
-    )
+    sizes = {"volume_l": summed(LINE_ML, BOX_ML), "weight_kg": summed(LINE_G, BOX_G)}
+    low, high = xp.asarray(centi_c)[category].T
+    start_c = random.between(low, high, (skus,)) / 100
+    tau_min = random.between(200, 400, (skus,)) / 10
+    return category, InstanceArrays({"start_c": start_c, "tau_min": tau_min}, sizes, {}, {}, {})

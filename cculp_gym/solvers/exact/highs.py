@@ -1,67 +1,81 @@
-"""Solving a PuLP model with HiGHS, and reading what HiGHS really proved."""
+"""Building a PuLP model, solving it with HiGHS, and reading what HiGHS really proved."""
 
-import contextlib
-import dataclasses
 import json
 import math
 import subprocess
 import sys
 import tempfile
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pulp
 
-from cculp_gym.solvers.common import Deadline
+from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.exact import highs_run
+from cculp_gym.solvers.exact.highs_run import Report
 
 # On larger models HiGHS can go half a minute without looking at its clock.
 MOST_VARIABLES_IN_PROCESS = 12_000
+Terms = Iterable[tuple[Any, float]]  # variables with their coefficients
+# The fast way to make a sum, in either PuLP.
+_sum_of = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
 
 
-@dataclasses.dataclass(frozen=True)
-class Verdict:
-    has_solution: bool
-    finished: bool  # it stopped by itself, not at the deadline
-    bound: float
+class Model:
+    """A problem to minimise, over variables from zero up."""
 
+    def __init__(self) -> None:
+        self.lp = pulp.LpProblem("loading", pulp.LpMinimize)
+        self._prices: list[tuple[Any, float]] = []
 
-def solve_model(
-    model: Any, deadline: Deadline, *, gap: float = 0.0, cutoff: float = math.inf, **options: Any
-) -> Verdict:
-    """Minimise a model that holds every solution below `cutoff`, and perhaps not the others.
+    def variable(self, price: float = 0, most: float | None = 1, whole: bool = True) -> Any:
+        kind = pulp.LpInteger if whole else pulp.LpContinuous
+        variable = self.lp.add_variable(f"v{len(self._prices)}", 0, most, kind)
+        self._prices.append((variable, float(price)))
+        return variable
 
-    PuLP's own status says "Optimal" at a time limit, so all is read from HiGHS.
-    """
-    loader = pulp.HiGHS(msg=False)
-    if hasattr(loader, "createAndConfigureSolver"):  # PuLP 3
-        loader.createAndConfigureSolver(model)
-    loader.buildSolverModel(model)
-    highs = model.solverModel
-    options |= {"mip_rel_gap": 0.0, "mip_abs_gap": float(gap)}
-    if highs.getNumCol() <= MOST_VARIABLES_IN_PROCESS or deadline.left_s == math.inf:
-        report = highs_run.run_highs(highs, options | {"time_limit": deadline.left_s})
-    else:
-        report = _run_in_a_child(highs, options, deadline)
-    has_solution = report.values is not None and report.objective < cutoff
-    if has_solution:
-        for variable, value in zip(model.variables(), report.values or [], strict=True):
+    def at_most(self, terms: Terms, limit: float = 0) -> None:
+        self.lp += _sum_of(list(terms)) <= limit
+
+    def exactly(self, terms: Terms, amount: float) -> None:
+        self.lp += _sum_of(list(terms)) == amount
+
+    def finished(self) -> Any:
+        self.lp += _sum_of(self._prices)
+        return self.lp
+
+    def solve(self, deadline: Deadline, gap: float = 0.0, **options: Any) -> Report:
+        """PuLP's own status says "Optimal" at a time limit, so all is read from HiGHS."""
+        loader, lp = pulp.HiGHS(msg=False), self.finished()
+        if hasattr(loader, "createAndConfigureSolver"):  # PuLP 3
+            loader.createAndConfigureSolver(lp)
+        loader.buildSolverModel(lp)
+        options |= {"mip_rel_gap": 0.0, "mip_abs_gap": float(gap)}
+        if len(self._prices) <= MOST_VARIABLES_IN_PROCESS or deadline.left_s == math.inf:
+            report = highs_run.run_highs(lp.solverModel, options | {"time_limit": deadline.left_s})
+        else:
+            report = _run_in_a_child(lp.solverModel, options, deadline)
+        for variable, value in zip(lp.variables(), report.values or [], strict=False):
             variable.varValue = value
-    return Verdict(has_solution, report.finished, min(report.bound, cutoff))
+        return report
 
 
-def _run_in_a_child(highs: Any, options: dict[str, Any], deadline: Deadline) -> highs_run.Report:
+def _run_in_a_child(highs: Any, options: dict[str, Any], deadline: Deadline) -> Report:
     with tempfile.TemporaryDirectory() as folder:
         highs.writeModel(str(Path(folder, "model.mps")))
         limited = json.dumps(options | {"time_limit": deadline.left_s})
         command = [sys.executable, "-P", highs_run.__file__, folder, limited]
-        with contextlib.suppress(subprocess.TimeoutExpired):
+        try:
             subprocess.run(command, timeout=deadline.left_s, stdout=subprocess.DEVNULL, check=True)
+        except subprocess.TimeoutExpired:
+            pass
+        except (subprocess.CalledProcessError, OSError) as error:
+            cause = getattr(error, "strerror", None) or f"exit status {vars(error)['returncode']}"
+            warnings.warn(
+                f"the process that ran HiGHS failed ({cause}); the best plan so far is kept",
+                stacklevel=2,
+            )
         report = Path(folder, "report.json")
-        return highs_run.Report(*json.loads(report.read_text()) if report.exists() else ())
-
-
-def total(terms: Any) -> Any:
-    """The sum of (variable, coefficient) pairs, built the fast way of either PuLP."""
-    from_pairs = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
-    return from_pairs(list(terms))
+        return Report(*json.loads(report.read_text()) if report.exists() else ())

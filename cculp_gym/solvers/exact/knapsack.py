@@ -1,12 +1,19 @@
-"""The most valuable filling of one box: branch and bound on a two-dimensional knapsack."""
+"""The most valuable filling of one box: branch and bound on a knapsack with the box rules."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cculp_gym.solvers.loading import kernel
+from cculp_gym.solvers.kernels.feasibility import overflow
+from cculp_gym.solvers.kernels.jit import kernel
 
 _FILLINGS_KEPT = 8
+
+
+class Items(NamedTuple):
+    loads: np.ndarray  # [kinds, L]
+    values: np.ndarray  # [kinds]
+    copies: np.ndarray  # [kinds]
 
 
 class Fillings(NamedTuple):
@@ -14,78 +21,75 @@ class Fillings(NamedTuple):
     most_value: float  # no filling is worth more
 
 
-def best_fillings(
-    sizes: np.ndarray, capacity: np.ndarray, values: np.ndarray, copies: np.ndarray, nodes: int
-) -> Fillings:
-    """`sizes` is [kinds, 2], in millilitres and grams. The search stops after `nodes` nodes."""
-    useful = np.flatnonzero((values > 1e-9) & (copies > 0) & (sizes <= capacity).all(1))
-    shares, worth = sizes[useful] / np.maximum(capacity, 1), values[useful]
-
-    def relaxed(volume_weight: float) -> tuple[float, float, np.ndarray, np.ndarray]:
-        """Blend the two capacities into one, and fill it with fractions."""
-        blend = shares @ (volume_weight, 1 - volume_weight)
-        order = np.argsort(-worth / (blend + 1e-12), kind="stable")
-        filled = np.cumsum([0, *((blend + 1e-12) * copies[useful])[order]])
-        gained = np.cumsum([0, *(worth * copies[useful])[order]])
-        return float(np.interp(1 + 1e-6, filled, gained)), volume_weight, order, blend[order]
-
-    ceiling, volume_weight, order, blend = min(map(relaxed, (0.5, 0, 1)), key=lambda r: r[0])
-    kinds = useful[order]
-    unit = np.array([volume_weight, 1 - volume_weight]) / np.maximum(capacity, 1)
-    kept = np.zeros((_FILLINGS_KEPT, len(kinds)), np.int64)
-    best, finished = _search(
-        sizes[kinds], capacity, blend, unit, values[kinds], copies[kinds], nodes, kept
+def best_fillings(items: Items, capacity: np.ndarray, nodes: int, load: np.ndarray) -> Fillings:
+    """Of a box that already holds `load`. The search stops after `nodes` nodes."""
+    sizes, room = items.loads[:, : len(capacity)], capacity - load[: len(capacity)]
+    useful = np.flatnonzero((items.values > 1e-9) & (items.copies > 0) & (sizes <= room).all(1))
+    shares, values, copies = (
+        sizes[useful] / room.clip(1),
+        items.values[useful],
+        items.copies[useful],
     )
-    counts = np.zeros((_FILLINGS_KEPT, len(values)), np.int64)
+
+    def surrogate(weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Blend the capacities into one, and fill that with fractions of items: an upper bound."""
+        size = shares @ weights + 1e-12
+        order = np.argsort(-values / size, kind="stable")
+        filled, gained = (np.cumsum([0, *(each * copies)[order]]) for each in (size, values))
+        return float(np.interp(1 + 1e-6, filled, gained)), useful[order], weights / room.clip(1)
+
+    blends = [np.full(len(room), 1 / len(room)), *np.eye(len(room))[::-1]]
+    ceiling, kinds, weights = min(map(surrogate, blends), key=lambda found: found[0])
+    kept = np.zeros((_FILLINGS_KEPT, len(kinds)), np.int64)
+    chosen, blend = Items(*(column[kinds] for column in items)), sizes[kinds] @ weights
+    best, finished = _search(chosen, capacity, load.copy(), blend, room @ weights, nodes, kept)
+    counts = np.zeros((_FILLINGS_KEPT, len(sizes)), np.int64)
     counts[:, kinds] = kept
     return Fillings(counts, best + 1e-9 if finished else ceiling)
 
 
 @kernel
 def _search(
-    sizes: np.ndarray,
+    items: Items,
     capacity: np.ndarray,
-    blend: np.ndarray,
-    unit: np.ndarray,
-    values: np.ndarray,
-    copies: np.ndarray,
+    load: np.ndarray,
+    size: np.ndarray,
+    room: float,
     nodes: int,
     kept: np.ndarray,
 ) -> tuple[float, bool]:
-    """Depth first, over kinds sorted by falling value per blended size."""
-    kinds = len(values)
-    taken, path = np.zeros(kinds, np.int64), np.empty(copies.sum() + 1, np.int64)
-    room_ml, room_g = capacity[0], capacity[1]
+    """Depth first, over kinds sorted by falling value per blended `size`."""
+    loads, values, copies = items
+    taken, path = np.zeros(len(values), np.int64), np.empty(copies.sum() + 1, np.int64)
     depth, kind, value, best, found = 0, 0, 0.0, 0.0, 0
     for _ in range(nodes):
-        room, ceiling, first = room_ml * unit[0] + room_g * unit[1], value, -1
-        for other in range(kind, kinds):
+        free, ceiling, first = max(room, 0.0) + 1e-12, value, -1
+        for other in range(kind, len(values)):
             left = copies[other] - taken[other]
-            if left and sizes[other, 0] <= room_ml and sizes[other, 1] <= room_g:
+            if (
+                left
+                and size[other] <= room + 1e-9
+                and not overflow(capacity, load, loads[other], 1)
+            ):
                 first = other if first < 0 else first
-                if blend[other] * left > room:
-                    ceiling += values[other] * room / blend[other]
+                if size[other] * left > free:
+                    ceiling += values[other] * free / size[other]
                     break
-                room -= blend[other] * left
+                free -= size[other] * left
                 ceiling += values[other] * left
-        if first >= 0 and ceiling > best + 1e-10:
-            path[depth], kind = first, first
-            depth += 1
-            taken[kind] += 1
-            room_ml, room_g = room_ml - sizes[kind, 0], room_g - sizes[kind, 1]
-            value += values[kind]
-            if value > best:
-                best = value
-                for other in range(kinds):
-                    kept[found % len(kept), other] = taken[other]
-                found += 1
+        sign = 1 if first >= 0 and ceiling > best + 1e-10 else -1
+        if sign > 0:
+            path[depth] = first
         elif depth == 0:
             return best, True
-        else:
-            depth -= 1
-            kind = path[depth]
-            taken[kind] -= 1
-            room_ml, room_g = room_ml + sizes[kind, 0], room_g + sizes[kind, 1]
-            value -= values[kind]
-            kind += 1
+        kind, depth = path[depth - (sign < 0)], depth + sign
+        taken[kind] += sign
+        value, room = value + sign * values[kind], room - sign * size[kind]
+        for index in range(len(load)):
+            load[index] += sign * loads[kind, index]
+        kind += sign < 0
+        if value > best:
+            for other in range(len(values)):
+                kept[found % len(kept), other] = taken[other]
+            best, found = value, found + 1
     return best, False

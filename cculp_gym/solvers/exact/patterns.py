@@ -7,8 +7,9 @@ Otherwise, diving through its solutions looks for the packing.
 import highspy
 import numpy as np
 
-from cculp_gym.solvers.common import Deadline
-from cculp_gym.solvers.exact.knapsack import best_fillings
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.exact.knapsack import Items, best_fillings
+from cculp_gym.solvers.kernels.feasibility import overflow
 
 _QUICK_NODES, _MOST_NODES = 5_000, 1_000_000
 _TRIES_PER_LEVEL = 4
@@ -16,12 +17,11 @@ _SLACK = 1e-5
 
 
 class PatternLp:
-    def __init__(self, sizes: np.ndarray, capacity: np.ndarray, start: np.ndarray) -> None:
-        """`sizes` is [SKUs, 2]. `start` gives each a box, and the boxes that hold are used."""
-        self._sizes, kind_of, self._demand = np.unique(
-            sizes, axis=0, return_inverse=True, return_counts=True
-        )
+    def __init__(self, loads: np.ndarray, capacity: np.ndarray, start: np.ndarray) -> None:
+        """`loads` is [SKUs, L]. `start` gives each a box, and the boxes that hold are used."""
+        self._loads, kind_of = np.unique(loads, axis=0, return_inverse=True)
         self._kind_of, self._capacity = kind_of.ravel(), capacity
+        self._demand = np.bincount(self._kind_of)
         kinds = len(self._demand)
         self._lp = highspy.Highs()
         self._lp.setOptionValue("output_flag", False)
@@ -32,7 +32,7 @@ class PatternLp:
         held = np.zeros((start.max() + 1, kinds), np.int64)
         np.add.at(held, (start, self._kind_of), 1)
         self._add(np.eye(kinds, dtype=np.int64))
-        self._add(held[(held @ self._sizes <= capacity).all(1)])
+        self._add(held[[overflow(capacity, load, load, 0) == 0 for load in held @ self._loads]])
 
     def refutation(self, boxes: int, deadline: Deadline) -> np.ndarray | None:
         """A size for each SKU, such that no box holds more than 1 and they sum above `boxes`."""
@@ -80,8 +80,9 @@ class PatternLp:
             lp.run()
             solution = lp.getSolution()
             uses, duals = np.array(solution.col_value), np.maximum(solution.row_dual, 0)
+            items = Items(self._loads, duals, demand)
             for nodes in (_QUICK_NODES, _MOST_NODES):
-                fillings = best_fillings(self._sizes, self._capacity, duals, demand, nodes)
+                fillings = best_fillings(items, self._capacity, nodes, 0 * self._loads[0])
                 proof = duals / max(fillings.most_value, 1e-9)
                 if proof @ demand > boxes + 1e-3:
                     return None, proof
@@ -94,13 +95,19 @@ class PatternLp:
 
 
 def lifted(
-    sizes: np.ndarray, capacity: np.ndarray, cut: np.ndarray, skus: np.ndarray, deadline: Deadline
+    loads: np.ndarray, capacity: np.ndarray, cut: np.ndarray, skus: np.ndarray, deadline: Deadline
 ) -> np.ndarray:
     """Extend a cut over some SKUs to all: each in turn gets the most that keeps it valid."""
-    values, copies = np.zeros(len(sizes)), np.zeros(len(sizes), np.int64)
+    sizes, values, copies = (
+        loads[:, : len(capacity)],
+        np.zeros(len(loads)),
+        np.zeros(len(loads), np.int64),
+    )
     values[skus], copies[skus] = cut, 1
     for sku in np.argsort(-(sizes / capacity).sum(1), kind="stable"):
         if not copies[sku] and (sizes[sku] <= capacity).all() and not deadline.passed:
-            rest = best_fillings(sizes, capacity - sizes[sku], values, copies, 10 * _QUICK_NODES)
+            rest = best_fillings(
+                Items(loads, values, copies), capacity, 10 * _QUICK_NODES, loads[sku]
+            )
             values[sku], copies[sku] = max(0, 1 - rest.most_value), 1
     return np.where(values > 1e-6, values, 0)

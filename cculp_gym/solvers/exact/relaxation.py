@@ -1,25 +1,25 @@
-"""The PuLP model: whole numbers of vehicles, pallets and boxes, with capacities summed.
+"""The relaxed model: whole numbers of vehicles, pallets and boxes, with capacities summed.
 
-A *pile* is all the boxes of one type in one bay. Summing a pile's capacity relaxes the problem, so
-the model's bound holds for every plan. `Detail` tightens it, in the end to the exact problem.
+A *group* is some boxes of one type in one pool of slots, which share one summed capacity. Every
+plan is a solution of this model, so the model's bound holds for every plan. docs/solvers.md writes
+it out.
 """
 
 import dataclasses
 import itertools
 import math
 from collections.abc import Container
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pulp
 
-from cculp_gym.problem.arrays import Task
-from cculp_gym.solvers.common import Deadline
-from cculp_gym.solvers.exact.bays import Bay, Pooling, make_bays
-from cculp_gym.solvers.exact.bounds import least_counts
-from cculp_gym.solvers.exact.highs import Verdict, solve_model, total
+from cculp_gym.problem.task import Task
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.exact.bounds import entries_below, least_counts
+from cculp_gym.solvers.exact.highs import Model
+from cculp_gym.solvers.exact.highs_run import Report
+from cculp_gym.solvers.exact.slot_pools import Pooling, SlotPool, make_pools
 
-PileKey = tuple[int, int]  # bay and box type
 # Strong branching and sub-MIP heuristics cost these models more than they save.
 _HIGHS_OPTIONS = {
     "parallel": "off",
@@ -28,215 +28,195 @@ _HIGHS_OPTIONS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+# Building, loading and presolving a model cannot be cut short, so it must be small enough.
+_VARIABLES_PER_SECOND, _MOST_VARIABLES = 8_000, 400_000
 
 
 @dataclasses.dataclass
-class Detail:
+class Cuts:
+    """What tightens the model. With all of it, and every box single, the model is exact."""
+
     pooling: Pooling = Pooling.LIKE_VEHICLES
     whole_skus: bool = False
-    # How many of a pile's boxes stand apart, each with a capacity of its own.
-    single_boxes: dict[PileKey, int] = dataclasses.field(default_factory=dict)
+    # By pool and box type: how many boxes are groups of their own.
+    single_boxes: dict[tuple[int, int], int] = dataclasses.field(default_factory=dict)
     # By box type: further sizes [N] of the SKUs, such that no box can hold more than 1.
-    cuts: dict[int, list[np.ndarray]] = dataclasses.field(default_factory=dict)
+    sizes: dict[int, list[np.ndarray]] = dataclasses.field(default_factory=dict)
+    tolerance: float = 1e-6  # HiGHS's usual one, under which a gram in a few tonnes is lost
 
-    def variables(self, task: Task, usable: np.ndarray) -> int:
-        """About how many the model would have."""
-        _, bays = make_bays(task, self.pooling)
-        by_pile = usable.sum(0)[[bay.zone for bay in bays]]
-        return int(by_pile.sum() + sum(n * by_pile[pile] for pile, n in self.single_boxes.items()))
+    def count(self) -> tuple[object, ...]:
+        """It changes whenever a cut is added."""
+        added = sum(self.single_boxes.values()), sum(map(len, self.sizes.values()))
+        return self.pooling, self.whole_skus, self.tolerance, added
+
+    def tighten_tolerance(self) -> None:
+        self.tolerance = 1e-9
+
+    def unpool(self) -> None:
+        """After a pallet or a payload has overflowed. With nothing pooled, rounding is at fault."""
+        if self.pooling == Pooling.NONE:
+            self.tighten_tolerance()
+        else:
+            self.pooling, self.single_boxes = Pooling(self.pooling + 1), {}
 
 
-@dataclasses.dataclass(frozen=True)
-class Lot:
-    """Boxes that share one summed capacity, and the SKUs that the solution gives them."""
-
-    pile: PileKey
-    boxes: int
+class Group(NamedTuple):
+    pool: int
+    box_type: int
+    boxes: Any  # a count; in the model, its variable
     skus: np.ndarray
+    takes: Any = None  # in the model, a variable for each of `skus`
 
 
-@dataclasses.dataclass(frozen=True)
-class Sketch:
-    """A solution of the model. It is a plan if each lot's SKUs pack into the lot's boxes."""
+class RelaxedSolution(NamedTuple):
+    """It is a plan if the boxes go on the pallets and each group's SKUs into its boxes."""
 
     cost: float
-    bays: list[Bay]
-    vehicles: list[int]  # in use, by group
-    pallets: list[int]  # by bay
-    lots: list[Lot]
+    pools: list[SlotPool]
+    vehicles: list[int]  # in use, by class
+    pallets: list[int]  # by pool
+    groups: list[Group]
 
 
-class OutOfTimeError(Exception):
-    """The deadline came while the model was being built."""
+class Relaxation(Model):
+    """Holds every plan that costs no more than `cutoff`.
 
+    A `margin` keeps that share of each further box in a group empty. The solution then packs more
+    easily, but the bound no longer holds.
+    """
 
-@dataclasses.dataclass
-class _LotVariables:
-    pile: PileKey
-    boxes: Any
-    skus: np.ndarray
-    takes: list[Any]
+    def __init__(self, task: Task, cuts: Cuts, cutoff: float, margin: float = 0) -> None:
+        super().__init__()
+        self._task, self._cuts, self._cutoff, self._margin = task, cuts, cutoff, margin
+        self._classes, self._pools = make_pools(task, cuts.pooling)
+        self._groups: list[Group] = []
 
-
-class Relaxation:
-    def __init__(
-        self, task: Task, detail: Detail, usable: np.ndarray, deadline: Deadline, margin: float = 0
-    ) -> None:
-        """`usable` [N, Z, T] marks the entries to model.
-
-        A `margin` keeps that share of each further box in a lot empty. The solution then packs
-        more easily, but the bound no longer holds.
-        """
-        self._task, self._detail, self._margin = task, detail, margin
-        self._model = pulp.LpProblem("loading", pulp.LpMinimize)
-        self._names = (f"v{index}" for index in itertools.count())
-        self._prices: list[tuple[Any, float]] = []
-        self._lots: list[_LotVariables] = []
-        self._groups, self._bays = make_bays(task, detail.pooling)
-        self._vehicles = [
-            self._whole(len(group), task.vehicle_price[group[0]]) for group in self._groups
-        ]
-        self._pallets = [self._whole(bay.slots.size, task.pallet_price) for bay in self._bays]
-        for index, bay in enumerate(self._bays):
-            for box_type in range(len(task.box_ml)):
-                if deadline.passed:
-                    raise OutOfTimeError
-                self._add_pile((index, box_type), np.flatnonzero(usable[:, bay.zone, box_type]))
+    def run(
+        self, deadline: Deadline, time_share: float, gap: float
+    ) -> tuple[Report, RelaxedSolution | None]:
+        """Build and solve in this share of the time. A model too large for it is left unsolved."""
+        task, usable = self._task, entries_below(self._task, self._cutoff)
+        entries = usable.sum(0)[[pool.zone for pool in self._pools]]
+        size = entries.sum() + sum(n * entries[key] for key, n in self._cuts.single_boxes.items())
+        if size > min(_MOST_VARIABLES, _VARIABLES_PER_SECOND * deadline.left_s):
+            return Report(), None
+        deadline = deadline.share(time_share)
+        self._vehicles = [self.variable(task.vehicle_price[c[0]], len(c)) for c in self._classes]
+        self._pallets = [self.variable(task.pallet_price, pool.slots.size) for pool in self._pools]
+        for (index, pool), box_type in itertools.product(enumerate(self._pools), range(task.types)):
+            if deadline.passed:
+                return Report(), None
+            if len(skus := np.flatnonzero(usable[:, pool.zone, box_type])):
+                self._add_groups(index, box_type, skus)
         self._add_pallet_rules()
         self._add_vehicle_rules()
-        self._add_sku_rules()
-        self._add_totals()
-        self._model += total(self._prices)
+        for _, takes in sorted(self._takes_by_sku(range(len(self._pools))).items()):
+            self.exactly(((take, 1) for take in takes), 1)
+        # These follow from the rest in whole numbers, but they lift the LP a long way.
+        counted = ([group.boxes for group in self._groups], self._pallets, self._vehicles)
+        for variables, least in zip(counted, least_counts(task), strict=True):
+            self.at_most(((variable, -1) for variable in variables), -least)
+        tolerance = self._cuts.tolerance
+        report = self.solve(deadline, gap, mip_feasibility_tolerance=tolerance, **_HIGHS_OPTIONS)
+        is_useful = report.objective < self._cutoff + 1e-6
+        return report, self._solution(report.objective) if is_useful else None
 
-    def solve(self, deadline: Deadline, gap: float, cutoff: float) -> tuple[Verdict, Sketch | None]:
-        verdict = solve_model(self._model, deadline, gap=gap, cutoff=cutoff, **_HIGHS_OPTIONS)
-        return verdict, self._sketch() if verdict.has_solution else None
-
-    def _whole(self, most: int, price: float) -> Any:
-        variable = self._model.add_variable(next(self._names), 0, int(most), pulp.LpInteger)
-        self._prices.append((variable, float(price)))
-        return variable
-
-    def _at_most_zero(self, *terms: tuple[Any, float]) -> None:
-        self._model += total(terms) <= 0
-
-    def _add_pile(self, pile: PileKey, skus: np.ndarray) -> None:
-        task, (bay, box_type) = self._task, pile
-        if not len(skus):
-            return
-        room = self._bays[bay].slots.size * (task.pallet_ml // task.box_ml[box_type])
+    def _add_groups(self, pool: int, box_type: int, skus: np.ndarray) -> None:
+        task = self._task
+        room = self._pools[pool].slots.size * (task.pallet_ml // task.box_outer_ml[box_type])
         most = min(len(skus), int(task.box_stock[box_type]), int(room))
-        singles = min(self._detail.single_boxes.get(pile, 0), most - 1)
+        singles = min(self._cuts.single_boxes.get((pool, box_type), 0), most - 1)
         # Boxes are numbered by their largest SKU, so box k holds none of the k largest.
-        size = task.sku_ml[skus] / task.box_ml[box_type] + task.sku_g[skus] / task.box_g[box_type]
-        skus = skus[np.argsort(-size, kind="stable")]
-        before = None
+        skus = skus[np.argsort(-task.shares(box_type)[skus].sum(1), kind="stable")]
         for index in range(singles + 1):
             limit = 1 if index < singles else most - singles
-            boxes = self._add_lot(pile, skus[index:], limit)
-            if before is not None:
-                self._at_most_zero((boxes, 1), (before, -limit))
-            before = boxes
+            self._add_group(pool, box_type, skus[index:], limit)
+            if index:
+                self.at_most([(self._groups[-1].boxes, 1), (self._groups[-2].boxes, -limit)])
 
-    def _add_lot(self, pile: PileKey, skus: np.ndarray, most: int) -> Any:
-        task, (bay, box_type) = self._task, pile
-        boxes = self._whole(most, task.box_price[box_type])
-        category = pulp.LpInteger if self._detail.whole_skus else pulp.LpContinuous
-        takes = [self._model.add_variable(next(self._names), 0, 1, category) for _ in skus]
-        costs = task.sku_cost[skus, self._bays[bay].zone, box_type]
-        self._prices += zip(takes, costs.tolist(), strict=True)
-        volume = task.sku_ml[skus] / task.box_ml[box_type]
-        weight = task.sku_g[skus] / task.box_g[box_type]
-        for sizes in (volume, weight):
+    def _add_group(self, pool: int, box_type: int, skus: np.ndarray, most: int) -> None:
+        task, margin, shares = self._task, self._margin, self._task.shares(box_type)[skus].T
+        boxes = self.variable(task.box_price[box_type], most)
+        costs = task.sku_cost[skus, self._pools[pool].zone, box_type].tolist()
+        takes = [self.variable(cost, whole=self._cuts.whole_skus) for cost in costs]
+        self._groups.append(Group(pool, box_type, boxes, skus, takes))
+
+        def within(count: Any, sizes: np.ndarray, margin: float = 0) -> None:
             if sizes.any():
-                load = total([*zip(takes, sizes.tolist(), strict=True), (boxes, self._margin - 1)])
-                self._model += load <= self._margin
-        further = [cut[skus] for cut in self._detail.cuts.get(box_type, [])]
-        further += [
-            halves for sizes in (volume, weight) if (halves := 1.0 * (sizes > 0.5)).sum() > 1
-        ]
-        if self._margin or np.maximum(volume, weight).min() < 1e-3:
-            # Without this, a SKU of next to no size would need no box.
-            further.append(np.full(len(skus), 1 / len(skus)))
-        for sizes in further:
-            self._at_most_zero(*zip(takes, sizes.tolist(), strict=True), (boxes, -1))
-        self._lots.append(_LotVariables(pile, boxes, skus, takes))
-        return boxes
+                load = zip(takes, sizes.tolist(), strict=True)
+                self.at_most([*load, (count, margin - 1)], margin)
+
+        for sizes in shares:
+            within(boxes, sizes, margin)
+        cuts = [cut[skus] for cut in self._cuts.sizes.get(box_type, [])]
+        cuts += [halves for halves in 1.0 * (shares > 0.5) if halves.sum() > 1]
+        # Without this, a SKU of next to no size would need no box.
+        presence = np.full(len(skus), 1 / len(skus))
+        for sizes in cuts + [presence] * bool(margin or shares.max(0).min() < 1e-3):
+            within(boxes, sizes)
+        for sides in task.conflicts()[..., skus]:
+            if sides.any(1).all():
+                # Each side needs boxes of its own.
+                counts = [self.variable(0, most) for _ in sides]
+                self.at_most([*((count, 1) for count in counts), (boxes, -1)])
+                for count, side in zip(counts, sides, strict=True):
+                    for sizes in (*shares, presence):
+                        within(count, sizes * side)
 
     def _add_pallet_rules(self) -> None:
-        task = self._task
-        for index, lots in itertools.groupby(self._lots, lambda lot: lot.pile[0]):
-            sizes = [(lot.boxes, int(task.box_ml[lot.pile[1]])) for lot in lots]
-            bay, pallets = self._bays[index], self._pallets[index]
-            self._at_most_zero((pallets, 1), (self._vehicles[bay.group], -bay.slots.shape[1]))
-            volumes_ml = {box_ml for _, box_ml in sizes}
-            if len(volumes_ml) > 1:
-                shares = [(boxes, box_ml / int(task.pallet_ml)) for boxes, box_ml in sizes]
-                self._at_most_zero(*shares, (pallets, -1))
+        task, pallet_ml = self._task, int(self._task.pallet_ml)
+        for index, groups in itertools.groupby(self._groups, lambda group: group.pool):
+            sizes = [(group.boxes, int(task.box_outer_ml[group.box_type])) for group in groups]
+            pool, pallets = self._pools[index], self._pallets[index]
+            self.at_most([(pallets, 1), (self._vehicles[pool.vehicle_class], -pool.slots.shape[1])])
+            if len(volumes_ml := {ml for _, ml in sizes}) > 1:
+                self.at_most([*((boxes, ml / pallet_ml) for boxes, ml in sizes), (pallets, -1)])
             for least_ml in volumes_ml:
-                as_large = [(boxes, 1) for boxes, box_ml in sizes if box_ml >= least_ml]
-                per_pallet = min(int(task.pallet_ml) // least_ml, len(task.sku_ml))
-                self._at_most_zero(*as_large, (pallets, -per_pallet))
+                as_large = [(boxes, 1) for boxes, ml in sizes if ml >= least_ml]
+                self.at_most([*as_large, (pallets, -min(pallet_ml // least_ml, task.skus))])
         for box_type, stock in enumerate(task.box_stock.tolist()):
-            used = [(lot.boxes, 1) for lot in self._lots if lot.pile[1] == box_type]
-            if used and stock < len(task.sku_ml):
-                self._model += total(used) <= stock
-        if self._detail.pooling == Pooling.NONE:
-            for index, (one, other) in enumerate(itertools.pairwise(self._bays)):
-                if (one.group, one.zone) == (other.group, other.zone):
-                    self._at_most_zero((self._pallets[index + 1], 1), (self._pallets[index], -1))
+            used = [(group.boxes, 1) for group in self._groups if group.box_type == box_type]
+            if used and stock < task.skus:
+                self.at_most(used, stock)
+        for index, (one, other) in enumerate(itertools.pairwise(self._pools)):
+            if (one.vehicle_class, one.zone) == (other.vehicle_class, other.zone):
+                self.at_most([(self._pallets[index + 1], 1), (self._pallets[index], -1)])
 
-    def _takes_by_sku(self, bays: Container[int]) -> dict[int, list[Any]]:
+    def _takes_by_sku(self, pools: Container[int]) -> dict[int, list[Any]]:
         takes: dict[int, list[Any]] = {}
-        for lot in self._lots:
-            if lot.pile[0] in bays:
-                for sku, take in zip(lot.skus.tolist(), lot.takes, strict=True):
+        for group in self._groups:
+            if group.pool in pools:
+                for sku, take in zip(group.skus.tolist(), group.takes, strict=True):
                     takes.setdefault(sku, []).append(take)
         return takes
 
     def _add_vehicle_rules(self) -> None:
         task = self._task
-        for group, (members, vehicles) in enumerate(zip(self._groups, self._vehicles, strict=True)):
-            takes_of = self._takes_by_sku(
-                {i for i, bay in enumerate(self._bays) if bay.group == group}
-            )
-            payload_g = int(task.payload_g[members[0]])
+        for index, (members, vehicles) in enumerate(
+            zip(self._classes, self._vehicles, strict=True)
+        ):
+            pools = {i for i, pool in enumerate(self._pools) if pool.vehicle_class == index}
+            takes_of, payload_g = self._takes_by_sku(pools), int(task.payload_g[members[0]])
             if task.sku_g[list(takes_of)].sum() > payload_g:
                 shares = (task.sku_g / payload_g).tolist()
                 load = [(take, shares[sku]) for sku, takes in takes_of.items() for take in takes]
-                self._at_most_zero(*load, (vehicles, -1))
-            # Implied, but it keeps the LP from paying for a sliver of each vehicle.
-            if len(self._groups) > 1:
-                for takes in takes_of.values():
-                    self._at_most_zero(*((take, 1) for take in takes), (vehicles, -1))
+                self.at_most([*load, (vehicles, -1)])
+            # This is implied, but it keeps the LP from paying for a sliver of each vehicle.
+            for takes in takes_of.values() if len(self._classes) > 1 else ():
+                self.at_most([*((take, 1) for take in takes), (vehicles, -1)])
 
-    def _add_sku_rules(self) -> None:
-        takes_of = self._takes_by_sku(range(len(self._bays)))
-        for sku in range(len(self._task.sku_ml)):
-            self._model += total((take, 1) for take in takes_of[sku]) == 1
-
-    def _add_totals(self) -> None:
-        """Implied by the rest in whole numbers, but they lift the LP a long way."""
-        counted = ([lot.boxes for lot in self._lots], self._pallets, self._vehicles)
-        for variables, least in zip(counted, least_counts(self._task), strict=True):
-            self._model += total((variable, 1) for variable in variables) >= least
-
-    def _sketch(self) -> Sketch:
+    def _solution(self, cost: float) -> RelaxedSolution:
         def count(variable: Any) -> int:
             return round(variable.varValue or 0)
 
-        used = [lot for lot in self._lots if count(lot.boxes)]
-        share = np.full((len(self._task.sku_ml), len(used)), -math.inf)
-        for index, lot in enumerate(used):
-            share[lot.skus, index] = [take.varValue or 0 for take in lot.takes]
+        used = [group for group in self._groups if count(group.boxes)]
+        share = np.full((self._task.skus, len(used)), -math.inf)
+        for index, group in enumerate(used):
+            share[group.skus, index] = [take.varValue or 0 for take in group.takes]
         chosen = share.argmax(1)
-        return Sketch(
-            cost=float(pulp.value(self._model.objective)),
-            bays=self._bays,
-            vehicles=[count(variable) for variable in self._vehicles],
-            pallets=[count(variable) for variable in self._pallets],
-            lots=[
-                Lot(lot.pile, count(lot.boxes), np.flatnonzero(chosen == index))
-                for index, lot in enumerate(used)
-            ],
-        )
+        groups = [
+            Group(group.pool, group.box_type, count(group.boxes), np.flatnonzero(chosen == index))
+            for index, group in enumerate(used)
+        ]
+        vehicles, pallets = ([*map(count, each)] for each in (self._vehicles, self._pallets))
+        return RelaxedSolution(cost, self._pools, vehicles, pallets, groups)

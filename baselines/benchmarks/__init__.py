@@ -1,0 +1,1 @@
+"""Benchmarks. Run each in the folder above, as in `python -m benchmarks.speed`."""

@@ -1,0 +1,53 @@
+"""What leaderboard.py and agent_trials.py share: paired differences, and their journal."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tools.publish import DOCS
+
+from cculp_gym.evaluation.jobs import Row
+from cculp_gym.evaluation.statistics import summarise
+
+Summary = dict[str, Any]
+
+
+def add_journal_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--journal",
+        type=Path,
+        default=DOCS.parent / "runs" / "leaderboard.jsonl",
+        help="to resume from; delete it after a policy changes",
+    )
+
+
+def without_failures(rows: list[Row]) -> list[Row]:
+    if failed := [row for row in rows if "error" in row]:
+        raise SystemExit("{policy} failed on seed {seed}: {error}".format(**failed[0]))
+    return rows
+
+
+def paired(rows: list[Row], policy: str, rival: str) -> tuple[Summary, Summary]:
+    """Of rows at one scale. The first summary has the difference from the rival."""
+    pair = without_failures([row for row in rows if row["policy"] in (policy, rival)])
+    by_policy = {one["policy"]: one for one in summarise(pair, versus=rival)}
+    return by_policy[policy], by_policy[rival]
+
+
+def interval(summary: Summary, name: str) -> str:
+    width = summary[f"{name}_ci"]
+    return f"{summary[name]:+.1f}" + ("" if width is None else f" ± {width:.1f}")
+
+
+def verdict(summary: Summary) -> list[str]:
+    """The difference with its interval, and what that comes to."""
+    clear = abs(summary["difference"]) > summary["difference_ci"]
+    outcome = "wins" if summary["difference"] < 0 else "loses"
+    return [interval(summary, "difference"), outcome if clear else "no clear difference"]
+
+
+def best_known(rows: list[Row]) -> float:
+    """The mean avoidable cost of the best plans known for these rows' seeds."""
+    by_seed = {row["seed"]: row["best_known"] - row["floor"] for row in rows if "error" not in row}
+    return float(np.mean(list(by_seed.values())))

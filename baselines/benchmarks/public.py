@@ -1,0 +1,77 @@
+"""Play the baselines on public bin-packing instances, beside their published optima."""
+
+import argparse
+import math
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from tools.publish import add_write_option, publish
+from tqdm import tqdm
+
+import cculp_gym as cc
+from benchmarks.public_instances import PublicInstance, read_folder
+from cculp_gym.evaluation.tables import markdown_table
+
+OFFLINE = ("ffd", "greedy", "taha", "ga", "milp")
+ONLINE = ("first-fit", "best-fit")
+
+
+def offline_table(families: dict[str, list[PublicInstance]], time_limit: float) -> str:
+    body, bounds_above, proven = [], 0, 0
+    for family, cases in families.items():
+        boxes = np.zeros((len(cases), len(OFFLINE)))
+        for row, case in enumerate(tqdm(cases, family, leave=False, disable=None)):
+            env = gym.make("CCULP-v0", instance=case.instance, strict=True)
+            played = [cc.play(env, cc.make_policy(name, time_limit), seed=0) for name in OFFLINE]
+            boxes[row] = [one.score.total for one in played]
+            bound = played[-1].bound or 0
+            bounds_above += bound > case.optimum + 1e-6
+            proven += bound > case.optimum - 1e-4
+        optima = np.array([case.optimum for case in cases])
+        cells = [f"{column.mean():.2f} ({(column == optima).sum()})" for column in boxes.T]
+        body.append([family, str(len(cases)), f"{optima.mean():.2f}", *cells])
+    return markdown_table(["Set", "Instances", "Optimum", *OFFLINE], body) + (
+        f"\nMean boxes, and in brackets how many instances reach the optimum, at {time_limit:g} s "
+        f"each.\nThe bound of `milp` equals the optimum on {proven} instances and is above it on "
+        f"{bounds_above}.\n"
+    )
+
+
+def online_table(families: dict[str, list[PublicInstance]]) -> str:
+    body = []
+    for family, cases in families.items():
+        if not family.startswith("orlib"):
+            continue
+        used, least = np.zeros(len(ONLINE)), 0
+        for case in cases:
+            env = gym.make("CCULP-Online-v0", instance=case.instance, strict=True)
+            used += [cc.play(env, name).score.boxes for name in ONLINE]
+            volume_l = sum(sku.volume_l for sku in case.instance.skus)
+            least += math.ceil(volume_l / case.instance.container_types[0].volume_l - 1e-9)
+        body.append([family, *(f"{boxes / least - 1:.2%}" for boxes in used)])
+    return markdown_table(["Boxes above the volume bound", *ONLINE], body)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "folder", type=Path, help="holds orlib/ and vector2d/, each with optima.csv"
+    )
+    parser.add_argument("--time-limit", type=float, default=10)
+    add_write_option(parser)
+    arguments = parser.parse_args()
+    families: dict[str, list[PublicInstance]] = {}
+    try:
+        for case in read_folder(arguments.folder):
+            families.setdefault(case.family, []).append(case)
+    except cc.InputError as error:
+        parser.error(str(error))
+    publish(
+        offline_table(families, arguments.time_limit), "benchmarks.md", "public", arguments.write
+    )
+    publish(online_table(families), "online.md", "public", arguments.write)
+
+
+if __name__ == "__main__":
+    main()

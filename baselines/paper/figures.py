@@ -1,0 +1,111 @@
+"""Figures 1 to 3."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import cculp_gym as cc
+from cculp_gym.files.atomic import write_atomically
+from cculp_gym.thermal.scoring import COST_PARTS
+from paper.runs import SCALES, Runs, Sweep
+
+COLOURS = {"ffd": "#c8402f", "ga": "#e39b2d", "taha": "#2e8b57", "milp": "#3465a4"}
+_PART_COLOURS = ("#2e8b57", "#3465a4", "#c9c9c9", "#c8402f", "#e39b2d")
+_SWEEP_LABELS = {
+    "ambient_c": "(a) ambient temperature, °C",
+    "stops": "(b) delivery stops",
+    "q10_scale": "(c) true Q10 over planned Q10, at 30 °C, decay alive",
+    "box_wear": "(d) share of insulation lost after planning",
+}
+
+
+def all_figures(runs: Runs, swept: dict[str, Sweep]) -> dict[str, Figure]:
+    return {
+        "figure_1.png": figure_1(runs),
+        "figure_2.png": figure_2(runs),
+        "figure_3.png": figure_3(swept),
+    }
+
+
+def save(figure: Figure, path: Path) -> None:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100)
+    write_atomically(path, image.getvalue())
+
+
+def figure_1(runs: Runs) -> Figure:
+    """The meat that gets warmest under FFD, on the first Medium seed where FFD has a violation."""
+    index = int((runs.scores("medium", "ffd", "violation_rate") > 0).argmax())
+    instance = runs.instances["medium"][index]
+    traces = {
+        s: cc.simulate(instance, runs.solutions["medium", s][index].plan)
+        for s in ("ffd", "ga", "taha")
+    }
+    meat = np.array([sku.category == "meat" for sku in instance.skus])
+    sku = int(np.where(meat, traces["ffd"].sku_c[:, 30:].max(1), -np.inf).argmax())
+    figure = Figure((8, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for n, stop in enumerate(instance.vehicles[0].stops):
+        axes.axvspan(
+            stop.at_min,
+            stop.at_min + stop.door_min,
+            color="#e4e4e4",
+            label=None if n else "door open",
+        )
+    for (solver, trace), style in zip(traces.items(), ("-", "-", ":"), strict=True):
+        boxes = runs.solutions["medium", solver][index].plan.containers()
+        kind = next(box.type for _, _, box in boxes if instance.skus[sku].id in box.skus)
+        axes.plot(
+            trace.time_min,
+            trace.sku_c[sku],
+            style,
+            c=COLOURS[solver],
+            lw=2,
+            label=f"{solver.upper()}: {kind}",
+        )
+    axes.axhline(instance.skus[sku].max_c, c="black", ls="--", lw=1, label="limit")
+    title = f"Figure 1. Meat SKU {instance.skus[sku].id} on {instance.name}"
+    axes.set(xlabel="minutes", ylabel="°C", title=title, xlim=(0, instance.route_min))
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    return figure
+
+
+def figure_2(runs: Runs) -> Figure:
+    figure = Figure((9, 6), layout="constrained")
+    for row, title in zip(figure.subplots(2, 3), ("all costs", "without spoilage"), strict=True):
+        for axes, scale in zip(row, SCALES, strict=True):
+            below = np.zeros(len(COLOURS))
+            for part, colour in zip(COST_PARTS, _PART_COLOURS, strict=True):
+                if part != "spoilage" or title == "all costs":
+                    means = [runs.scores(scale, solver, part).mean() for solver in COLOURS]
+                    axes.bar(
+                        [name.upper() for name in COLOURS],
+                        means,
+                        bottom=below,
+                        color=colour,
+                        label=part,
+                    )
+                    below += means
+            axes.set(title=f"{scale}, {title}", ylim=(0, 1.05 * below.max()))
+        row[0].set_ylabel("CNY")
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=5,
+        frameon=False,
+    )
+    figure.suptitle("Figure 2. Mean cost by part")
+    return figure
+
+
+def figure_3(swept: dict[str, Sweep]) -> Figure:
+    figure = Figure((9, 6), layout="constrained")
+    for axes, (parameter, sweep) in zip(figure.subplots(2, 2).flat, swept.items(), strict=True):
+        for policy, totals in sweep.totals.items():
+            axes.plot(sweep.values, totals, "o-", c=COLOURS[policy], label=policy.upper())
+        axes.set(xlabel=_SWEEP_LABELS[parameter], ylabel="mean total, CNY", xticks=sweep.values)
+    figure.axes[0].legend(frameon=False)
+    figure.suptitle("Figure 3. Sensitivity on Medium")
+    return figure

@@ -1,0 +1,68 @@
+"""Solve the test seeds and store bounds and plans in the package.
+
+A stored plan is only ever replaced by a cheaper one, and a bound by a higher one.
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+import cculp_gym as cc
+from cculp_gym.evaluation import frozen
+from cculp_gym.files.atomic import write_atomically
+from cculp_gym.files.documents import FORMAT
+from cculp_gym.problem.indexed_plan import index_plan
+
+
+def improved(stored: dict[str, Any] | None, instance: cc.Instance, solution: cc.Solution) -> dict:
+    assert solution.bound is not None
+    record = {
+        "fingerprint": frozen.fingerprint(instance),
+        "floor": solution.score.floor,
+        "bound": solution.bound,
+        "total": solution.score.total,
+        **{k: v.tolist() for k, v in index_plan(instance, solution.plan)._asdict().items()},
+    }
+    if stored is None:
+        return record
+    if stored["fingerprint"] != record["fingerprint"]:
+        raise SystemExit(
+            f"{instance.name} has changed since it was frozen: that needs a new env id"
+        )
+    best = min(stored, record, key=lambda entry: entry["total"])
+    return best | {"bound": min(best["total"], max(stored["bound"], solution.bound))}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--env", default="CCULP-v0")
+    parser.add_argument("--scale", required=True)
+    parser.add_argument("--preset")
+    parser.add_argument("--time-limit", type=float, default=10)
+    parser.add_argument("--gap", type=float, default=0.0, help="stop this close to the bound")
+    parser.add_argument("--solver-seed", type=int, default=0)
+    arguments = parser.parse_args()
+    name = frozen.file_name(arguments.env, arguments.scale, arguments.preset)
+    records = dict(frozen.stored_records(name))
+    for seed in tqdm(frozen.named_seeds("test", arguments.scale), disable=None):
+        old = records.get(seed)
+        if old is not None and old["total"] - old["bound"] <= arguments.gap + 1e-5:
+            continue
+        instance = cc.generate(arguments.scale, seed, preset=arguments.preset, env=arguments.env)
+        solution = cc.solve(
+            instance, "milp", arguments.solver_seed, arguments.time_limit, gap=arguments.gap
+        )
+        records[seed] = new = {"seed": seed} | improved(old, instance, solution)
+        tqdm.write(f"{instance.name}: {new['total']:.3f}, bound {new['bound']:.3f}")
+        lines = ",\n".join(
+            json.dumps(records[key], separators=(",", ":")) for key in sorted(records)
+        )
+        text = f'{{"format": {FORMAT}, "records": [\n{lines}\n]}}\n'
+        write_atomically(Path(frozen.__file__).with_name("best_known") / name, text)
+
+
+if __name__ == "__main__":
+    main()

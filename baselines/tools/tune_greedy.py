@@ -1,0 +1,94 @@
+"""Tune the parameters of the greedy rules, on seeds from the first tuning seed up."""
+
+import argparse
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import cculp_gym as cc
+from cculp_gym.env.dynamics import REWARD_SCALE
+from cculp_gym.evaluation.frozen import SEED_SETS
+from cculp_gym.policies import greedy as online
+from cculp_gym.solvers import greedy as offline
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.kernels.moves import checked_cost
+from cculp_gym.thermal.table import cost_table
+
+SCALES = ("small", "medium", "large")
+# Mean avoidable cost of some parameters, on each set of instances.
+Measure = Callable[[np.ndarray], np.ndarray]
+
+
+def offline_measure(seeds: range) -> Measure:
+    sets = [("CCULP-v0", "large"), *(("CCULP-Fleet-v0", scale) for scale in SCALES)]
+    tasks = [[cost_table(cc.generate(s, seed, env=env)).task for seed in seeds] for env, s in sets]
+
+    def measure(values: np.ndarray) -> np.ndarray:
+        parameters, never = offline.GreedyParameters(*values), Deadline(None)
+        costs = [
+            [checked_cost(t, offline.construct(t, never, parameters)) for t in ts] for ts in tasks
+        ]
+        return np.mean(costs, axis=1)
+
+    return measure
+
+
+def online_measure(seeds: range) -> Measure:
+    def player(scale: str) -> Callable[[online.OnlineParameters], jax.Array]:
+        core = cc.functional.make("CCULP-Online-v0", scale=scale)
+        starts = jax.jit(jax.vmap(core.reset))(jax.vmap(jax.random.key)(np.array(seeds)))
+
+        def cost(start: tuple, parameters: online.OnlineParameters) -> jax.Array:
+            def step(carry: tuple, _: None) -> tuple:
+                state, seen = carry
+                charges = jnp.where(
+                    seen.action_mask, online.charges(seen.observation, parameters), jnp.inf
+                )
+                state, seen = core.step(state, charges.argmin())
+                return (state, seen), seen.reward
+
+            rewards: jax.Array = jax.lax.scan(step, start, length=core.episode_steps)[1]
+            return -rewards.sum() / REWARD_SCALE
+
+        costs = jax.jit(jax.vmap(cost, in_axes=(0, None)))
+        return lambda parameters: costs(starts, parameters).mean()
+
+    players = [player(scale) for scale in SCALES]
+    return lambda values: np.array([play(online.OnlineParameters(*values)) for play in players])
+
+
+def tuned(measure: Measure, start: np.ndarray, trials: int, sensitivity: np.ndarray) -> np.ndarray:
+    """Random search in log space, with a shrinking step, on the cost relative to the start's."""
+    rng, first = np.random.default_rng(0), measure(start)
+    best, least = start, first
+    for step in np.geomspace(1.0, 0.1, trials):
+        moved = rng.random(len(start)) < 0.4
+        values = best * np.exp(step * moved * rng.normal(size=len(start)))
+        costs = measure(values)
+        if sensitivity @ (costs / first) < sensitivity @ (least / first):
+            best, least = values, costs
+    print("mean avoidable cost", first.round(1), "->", least.round(1))
+    return best
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rule", choices=["offline", "online"])
+    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--trials", type=int, default=200)
+    arguments = parser.parse_args()
+    seeds = range(SEED_SETS["tuning"], SEED_SETS["tuning"] + arguments.seeds)
+    start: offline.GreedyParameters | online.OnlineParameters
+    if arguments.rule == "offline":
+        # CCULP-v0 has far less to gain than the fleet, and must not be traded away for it.
+        measure, start, sensitivity = offline_measure(seeds), offline.TUNED, np.array([20, 1, 1, 1])
+    else:
+        measure, start, sensitivity = online_measure(seeds), online.TUNED, np.ones(len(SCALES))
+    best = tuned(measure, np.array(start, float), arguments.trials, sensitivity)
+    print(type(start)(*best.round(3).tolist()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+"""From the arguments that every interface takes to a `Core`."""
+
+from typing import Any
+
+from cculp_gym.env.core import Core, layout_for
+from cculp_gym.env.layout import Layout
+from cculp_gym.env.registry import find_env
+from cculp_gym.files.atomic import PathLike
+from cculp_gym.files.instances import as_instance
+from cculp_gym.files.orders.history import history_generator
+from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.generators.settings import OVERRIDES
+
+REWARDS = ("dense", "sparse")
+_ARGUMENTS = ("scale", "preset", "instance", "orders", "setup", "reward", *OVERRIDES)
+_SHELL_ARGUMENTS = ("strict", "render_mode")
+
+
+def build_core(
+    env_id: str,
+    *,
+    scale: str | None = None,
+    preset: str | None = None,
+    instance: Any = None,
+    orders: PathLike | None = None,
+    setup: PathLike | None = None,
+    reward: str = "dense",
+    **overrides: Any,
+) -> Core:
+    env = find_env(env_id)
+    require_known("reward", reward, REWARDS)
+    for name in overrides:
+        if name in _SHELL_ARGUMENTS:
+            raise InputError(f"{name} belongs to the Gymnasium envs, not to the functional core")
+        require_known("argument", name, _ARGUMENTS + _SHELL_ARGUMENTS)
+    if setup is not None and orders is None:
+        raise InputError("setup goes with orders; for one instance, use load_instance(path, setup)")
+    if instance is None:
+        generator = env.make_generator(scale, preset, overrides)
+        if orders is not None:
+            if unused := sorted({*overrides, *(["preset"] if preset else [])} - {"skus"}):
+                raise InputError(f"with orders, {', '.join(unused)} must come from the setup file")
+            generator = history_generator(orders, setup, generator.settings)
+        layout = Layout.of(generator.example_task, env.online)
+        return Core(env.id, layout, reward == "sparse", generator)
+    given = {"scale": scale, "orders": orders, "preset": preset, **overrides}
+    if clashing := [name for name, value in given.items() if value is not None]:
+        raise InputError(f"{', '.join(clashing)} cannot be set along with a fixed instance")
+    instance = as_instance(instance)
+    return Core(env.id, layout_for(env.id, instance), reward == "sparse", instance=instance)

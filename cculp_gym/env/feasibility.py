@@ -1,0 +1,22 @@
+"""What fits where, for every action at once. The JAX step and its NumPy twin both ask here."""
+
+from collections.abc import Sequence
+
+from cculp_gym.env.state import Rows
+from cculp_gym.problem.box_rules import CAPACITIES, WEIGHT
+from cculp_gym.problem.dtypes import Array
+
+
+def fits(rows: Rows, sku_load: Sequence[Array]) -> Array:
+    """[A] whether each box, and its vehicle's payload, can take a SKU with this load."""
+    legal, capacities = rows.payload_g >= sku_load[WEIGHT], len(CAPACITIES)
+    for free, size in zip(rows.free[:capacities], sku_load, strict=False):
+        legal = legal & (free >= size)
+    for side, free in enumerate(rows.free[capacities:]):
+        legal = legal & ((free == 0) | (sku_load[capacities + (side ^ 1)] == 0))
+    return legal
+
+
+def has_place(rows: Rows) -> Array:
+    """[A] whether each new box is in stock and goes on its pallet."""
+    return (rows.pallet_ml >= rows.outer_ml) & (rows.stock > 0)

@@ -1,0 +1,51 @@
+"""Importing the solvers, policies and envs that users name as `module:name` or `file.py:name`."""
+
+import importlib
+import importlib.util
+import os
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from cculp_gym.problem.errors import InputError, unknown
+
+
+def import_object(what: str, spec: str) -> Any:
+    """`package.module:name` or `path/to/file.py:name`."""
+    source, _, path = spec.rpartition(":")
+    found: Any = import_source(what, source)
+    for name in path.split("."):
+        if not hasattr(found, name):
+            public = [entry for entry in dir(found) if not entry.startswith("_")]
+            raise InputError(f"{what} {spec!r}: {unknown('name', name, public)}")
+        found = getattr(found, name)
+    return found
+
+
+def import_source(what: str, source: str) -> ModuleType:
+    """A module by its name or its path. `what` says in an error what it was meant to hold."""
+    is_file = source.endswith(".py")
+    # A file can import its neighbours, as when Python runs it. A module is looked for in the
+    # working folder too, which a console script would not do.
+    if (folder := str(Path(source).resolve().parent) if is_file else os.getcwd()) not in sys.path:
+        sys.path.append(folder)
+    try:
+        if not is_file:
+            return importlib.import_module(source)
+        spec: Any = importlib.util.spec_from_file_location(
+            f"cculp_user_{Path(source).stem}", source
+        )
+        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    except Exception as error:
+        place = f"file {source}" if is_file else f"module {source!r}"
+        raise InputError(f"cannot import {what} {place}: {error!r}") from error
+    return module
+
+
+def name_of(given: Any) -> str:
+    """What to call a user's function, or the text that names it."""
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    return getattr(given, "__name__", type(given).__name__)

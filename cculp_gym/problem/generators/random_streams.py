@@ -1,0 +1,70 @@
+"""Random whole numbers that no JAX version, flag or device changes.
+
+`jax.random` does not promise the same stream across releases or settings, and a seed here names
+an instance for good. This is Threefry-2x32 with 20 rounds (Salmon et al., SC 2011) on a counter.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.errors import InputError
+
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_KEY_PARITY = np.uint32(0x1BD11BDA)
+
+
+def seed_words(seed: int | np.ndarray) -> np.ndarray:
+    """[..., 2] the key data that `jax.random.key(seed)` has."""
+    seeds = np.asarray(seed, np.uint64)
+    return np.stack([seeds >> np.uint64(32), seeds & np.uint64(2**32 - 1)], -1).astype(np.uint32)
+
+
+def key_words(key: Array) -> Array:
+    """[2] from a typed or a raw JAX key."""
+    if jax.dtypes.issubdtype(getattr(key, "dtype", np.int32), jax.dtypes.prng_key):
+        key = jax.random.key_data(key)
+    if getattr(key, "dtype", None) != np.uint32 or key.shape not in ((2,), (4,)):
+        raise InputError("key must be one JAX key, such as jax.random.key(0); vmap for a batch")
+    return key[:2] if key.shape == (2,) else key[:2] ^ jnp.flip(key[2:])
+
+
+def threefry(words: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    keys = (words[0], words[1], words[0] ^ words[1] ^ _KEY_PARITY)
+    left, right = left + keys[0], right + keys[1]
+    for group in range(5):
+        for rotation in _ROTATIONS[group % 2]:
+            left = left + right
+            right = ((right << rotation) | (right >> (32 - rotation))) ^ left
+        left = left + keys[(group + 1) % 3]
+        right = right + keys[(group + 2) % 3] + np.uint32(group + 1)
+    return left, right
+
+
+class RandomStreams:
+    """Draws from one key: with NumPy for NumPy words, else with JAX, and the same either way.
+
+    Each call takes the next stream, so a generator's order of calls is part of its version.
+    """
+
+    def __init__(self, words: Array, first_stream: int = 0) -> None:
+        self.xp: Any = np if isinstance(words, np.ndarray) else jnp
+        self._words = words
+        self._stream = first_stream
+
+    def between(self, low: Array, high: Array, shape: tuple[int, ...] = ()) -> Array:
+        """int32, uniform on `low` to `high`, both included."""
+        xp = self.xp
+        counter = xp.arange(math.prod(shape), dtype=np.uint32)
+        bits, _ = threefry(self._words, counter, xp.full_like(counter, self._stream))
+        self._stream += 1
+        return low + (bits.reshape(shape) % xp.asarray(high - low + 1, np.uint32)).astype(np.int32)
+
+    def sum_by(self, group: Array, values: Array, groups: int) -> Array:
+        if self.xp is np:
+            return np.bincount(group, values, groups).astype(np.int32)
+        return jnp.zeros(groups, jnp.int32).at[group].add(values)

@@ -1,0 +1,99 @@
+"""The packing problem as arrays, free of temperatures: the input of every env and solver.
+
+Axes: N SKUs, T container types, V vehicles, P pallet slots of all vehicles, Z zones. A *load* has
+L entries: a size for each of a box's D capacities, then a count for each side of each conflict. The
+load of a box is the sum of its SKUs' loads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cculp_gym.problem.arrays import Fields, InstanceArrays, to_arrays, whole
+from cculp_gym.problem.box_rules import CAPACITIES, VOLUME, WEIGHT
+from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.instance import Depot, Instance
+from cculp_gym.problem.physics import Physics, to_physics
+from cculp_gym.problem.units import thousandths
+from cculp_gym.problem.zones import Zones, find_zones, served
+
+
+class _Arrays(NamedTuple):
+    sku_load: Array  # [N, L]
+    allowed: Array  # [N, Z, T] whether the SKU may be in such a box at all
+    sku_cost: Array  # [N, Z, T] the cost table less each SKU's cheapest entry; None until priced
+    box_capacity: Array  # [T, D]
+    box_outer_ml: Array  # [T] the room that a box takes on a pallet
+    box_price: Array  # [T]
+    box_stock: Array  # [T]
+    pallet_ml: Array
+    pallet_price: Array
+    slot_zone: Array  # [P]
+    slot_vehicle: Array  # [P]
+    vehicle_price: Array  # [V]
+    payload_g: Array  # [V]
+
+
+class Task(_Arrays):
+    """Prices include the carbon price. Compiled code sees the arrays, and not these views."""
+
+    skus = property(lambda self: len(self.sku_load))
+    types = property(lambda self: len(self.box_capacity))
+    sku_size = property(lambda self: self.sku_load[:, : self.box_capacity.shape[1]])  # [N, D]
+    sku_ml = property(lambda self: self.sku_load[:, VOLUME])
+    sku_g = property(lambda self: self.sku_load[:, WEIGHT])
+    box_ml = property(lambda self: self.box_capacity[:, VOLUME])
+    box_g = property(lambda self: self.box_capacity[:, WEIGHT])
+
+    def shares(self, box_type: int | None = None) -> np.ndarray:
+        """[N, D] the share of each capacity that a SKU takes in this type, or else in the largest."""
+        capacity = self.box_capacity.max(0) if box_type is None else self.box_capacity[box_type]
+        return self.sku_size / capacity
+
+    def conflicts(self) -> np.ndarray:
+        """[conflicts, 2, N] whether each SKU is on each side."""
+        return self.sku_load[:, self.box_capacity.shape[1] :].T.reshape(-1, 2, self.skus) > 0
+
+
+def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
+    def price(items: Fields) -> Array:
+        return items["cost"] + depot.costs.carbon_price_per_kg * items["emissions_kg"]
+
+    kinds, stock = depot.container_types, arrays.container_types["stock"]
+    xp = arrays.skus["q10"].__array_namespace__()
+    sku_size = xp.stack([arrays.sku_sizes[name] for name in CAPACITIES], axis=1)
+    capacity = np.column_stack([whole(kinds, name) for name in CAPACITIES.values()])
+    outer_ml, pallet_ml = whole(kinds, "volume_l"), np.int64(thousandths(depot.pallet.volume_l))
+    fits_alone = (sku_size[:, None] <= capacity.clip(max=np.iinfo(sku_size.dtype).max)).all(2)
+    usable_type = fits_alone & (stock > 0) & (outer_ml <= pallet_ml)
+    usable_zone = served(depot, arrays)[:, zones.climate_vehicle[zones.zone_climate]]
+    return Task(
+        sku_load=xp.concat([sku_size, arrays.skus["conflict_sides"]], axis=1).copy(),
+        allowed=(usable_zone[:, :, None] & usable_type[:, None, :]).copy(),
+        sku_cost=None,
+        box_capacity=capacity,
+        box_outer_ml=outer_ml,
+        box_price=price(arrays.container_types),
+        box_stock=stock,
+        pallet_ml=pallet_ml,
+        pallet_price=np.float64(depot.pallet.cost),
+        slot_zone=zones.slot_zone,
+        slot_vehicle=zones.slot_vehicle,
+        vehicle_price=price(arrays.vehicles),
+        payload_g=whole(depot.vehicles, "payload_kg"),
+    )
+
+
+def split(instance: Instance, merge_vehicles: bool = True) -> tuple[Physics, Task]:
+    """An instance as what the simulator needs and what packing needs."""
+    arrays = to_arrays(instance)
+    zones = find_zones(instance, arrays, merge_vehicles)
+    return to_physics(instance, arrays, zones), to_task(instance, arrays, zones)
+
+
+def leave_behind_cost(task: Task, sku_value: Array) -> Array:
+    """[N] the avoidable cost of not shipping a SKU: its value on top of its dearest placement."""
+    dearest_entry = task.sku_cost.max((1, 2), initial=0, where=task.allowed)
+    dearest_opening = task.box_price.max() + task.pallet_price + task.vehicle_price.max()
+    # The 1 keeps it dearer than any placement when all prices are zero.
+    return dearest_entry + dearest_opening + sku_value + 1

@@ -1,0 +1,92 @@
+"""Changing a partial plan. `put` and `take` check nothing, so a search asks `feasibility` first."""
+
+import numpy as np
+
+from cculp_gym.problem.box_rules import WEIGHT
+from cculp_gym.problem.indexed_plan import NOT_YET_PLACED, IndexedPlan
+from cculp_gym.problem.task import Task
+from cculp_gym.solvers.kernels.box_cost import added_cost
+from cculp_gym.solvers.kernels.feasibility import can_open, fits
+from cculp_gym.solvers.kernels.jit import inline_kernel, lean_kernel
+from cculp_gym.solvers.kernels.partial_plan import PartialPlan
+
+
+@inline_kernel
+def transport_cost(task: Task, plan: PartialPlan, slot: int) -> float:
+    """What a further box in this slot adds for a new pallet and a new vehicle."""
+    vehicle = task.slot_vehicle[slot]
+    pallet = task.pallet_price if plan.slot_ml[slot] == 0 else 0.0
+    return pallet + (task.vehicle_price[vehicle] if plan.vehicle_boxes[vehicle] == 0 else 0.0)
+
+
+@inline_kernel
+def new_box(plan: PartialPlan, slot: int, box_type: int) -> int:
+    """A free number for a box, which comes into being with its first SKU."""
+    box = 0
+    while box < plan.box_end[0] and plan.box_skus[box] > 0:
+        box += 1
+    plan.box_slot[box], plan.box_type[box] = slot, box_type
+    return box
+
+
+@inline_kernel
+def _count(task: Task, plan: PartialPlan, sku: int, box: int, sign: int) -> None:
+    """Add a SKU to the totals or take it off, and its box too if it is the only one there."""
+    slot, box_type = plan.box_slot[box], plan.box_type[box]
+    if plan.box_skus[box] == (sign < 0):
+        before = transport_cost(task, plan, slot)
+        plan.slot_ml[slot] += sign * task.box_outer_ml[box_type]
+        plan.vehicle_boxes[task.slot_vehicle[slot]] += sign
+        plan.type_boxes[box_type] += sign
+        plan.cost[0] += sign * task.box_price[box_type] + before - transport_cost(task, plan, slot)
+    plan.box_skus[box] += sign
+    plan.vehicle_g[task.slot_vehicle[slot]] += sign * task.sku_load[sku, WEIGHT]
+    for index in range(task.sku_load.shape[1]):
+        plan.box_load[box, index] += sign * task.sku_load[sku, index]
+
+
+@inline_kernel
+def put(task: Task, plan: PartialPlan, sku: int, box: int) -> None:
+    ring, cost = plan.sku_ring, added_cost(task, plan, sku, box)
+    after = plan.box_member[box] if plan.box_skus[box] else sku
+    before = ring[1, after] if plan.box_skus[box] else sku
+    ring[0, sku], ring[1, sku], ring[0, before], ring[1, after] = after, before, sku, sku
+    plan.sku_box[sku], plan.box_member[box] = box, sku
+    plan.box_end[0] = max(plan.box_end[0], box + 1)
+    _count(task, plan, sku, box, 1)
+    plan.cost[0] += cost
+
+
+@lean_kernel
+def take(task: Task, plan: PartialPlan, sku: int) -> None:
+    ring, box = plan.sku_ring, plan.sku_box[sku]
+    after, before = ring[0, sku], ring[1, sku]
+    ring[0, before], ring[1, after] = after, before
+    plan.sku_box[sku], plan.box_member[box] = NOT_YET_PLACED, after
+    _count(task, plan, sku, box, -1)
+    plan.cost[0] -= added_cost(task, plan, sku, box)
+
+
+@lean_kernel
+def _fill(task: Task, plan: PartialPlan, sku_box: np.ndarray, checked: bool) -> None:
+    for sku, box in enumerate(sku_box):
+        if box >= 0:
+            is_new, place = plan.box_skus[box] == 0, (plan.box_slot[box], plan.box_type[box])
+            legal = can_open(task, plan, sku, *place) if is_new else fits(task, plan, sku, box)
+            if legal or not checked:
+                put(task, plan, sku, box)
+
+
+def resume(task: Task, start: IndexedPlan, checked: bool = True) -> PartialPlan:
+    """If `checked`, SKUs that do not fit where `start` has them stay out; earlier ones go first."""
+    boxes = len(start.box_type)
+    plan = PartialPlan.empty(task, boxes)
+    plan.box_type[:boxes], plan.box_slot[:boxes] = start.box_type, start.box_slot
+    _fill(task, plan, start.sku_box, checked)
+    return plan
+
+
+def checked_cost(task: Task, indexed: IndexedPlan) -> float:
+    """The avoidable cost, or infinity for a plan that is unfinished or breaks a rule."""
+    plan = resume(task, indexed)
+    return float(plan.cost[0]) if plan.sku_box.min() >= 0 else np.inf
