@@ -1,12 +1,15 @@
 """Small instances, a plain NumPy simulator and brute force: the tests' independent references."""
 
 import dataclasses
+import functools
 import itertools
 import json
 import math
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import cculp_gym as cc
 from cculp_gym.files.documents import from_dict
@@ -165,56 +168,78 @@ def reference_entry(instance, vehicle, offset_c, kind, sku):
     return spoilage, dt * (costs.penalty_rate * warm + costs.cold_penalty_rate * cold)
 
 
-def brute_force(instance):
-    """The least total over every way to load the instance, or infinity."""
-    carbon = instance.costs.carbon_price_per_kg
-    places = [
-        (v, slot, kind, offset)
-        for v in instance.vehicles
-        for slot, offset in enumerate(instance.slot_offsets_c(v))
-        for kind in instance.container_types
-    ]
-    entries = [
-        [sum(reference_entry(instance, v, o, k, s)) for v, _, k, o in places] for s in instance.skus
-    ]
-    best = math.inf
+def brute_force(instance, may_share=lambda skus: True):
+    """The least total over every way to load the instance, or infinity.
 
-    def cost_of(boxes):
-        on = [(*places[place], [instance.skus[i] for i in inside]) for place, inside in boxes]
-        for v, slot, kind, _, inside in on:
-            aboard = [s for w, *_, skus in on if w is v for s in skus]
-            if (
-                sum(s.volume_l for s in inside) > kind.volume_l
-                or sum(s.weight_kg for s in inside) > kind.max_weight_kg
-                or sum(s.weight_kg for s in aboard) > v.payload_kg
-                or any(s.vehicles and v.name not in s.vehicles for s in inside)
-                or sum(k.volume_l for w, p, k, *_ in on if w is v and p == slot)
-                > instance.pallet.volume_l
-                or sum(k is kind for _, _, k, *_ in on) > (99 if kind.stock is None else kind.stock)
-            ):
-                return math.inf
-        return (
-            sum(entries[i][place] for place, inside in boxes for i in inside)
-            + sum(kind.cost + carbon * kind.emissions_kg for _, _, kind, *_ in on)
-            + instance.pallet.cost * len({(v.name, slot) for v, slot, *_ in on})
-            + sum(v.cost + carbon * v.emissions_kg for v in {v for v, *_ in on})
-        )
+    It tries each box for the first SKU that has none, with each set of others, in each place.
+    """
+    carbon, skus = instance.costs.carbon_price_per_kg, instance.skus
 
-    def extend(boxes, index):
+    def whole(amount):
+        return round(1000 * amount)
+
+    def price(item):
+        return item.cost + carbon * item.emissions_kg
+
+    @functools.cache
+    def entry(vehicle, offset_c, kind, index):
+        return sum(reference_entry(instance, vehicle, offset_c, kind, skus[index]))
+
+    @functools.cache
+    def boxes_for(inside):
+        goods = [skus[index] for index in inside]
+        ml, g = (sum(whole(getattr(s, n)) for s in goods) for n in ("volume_l", "weight_kg"))
+        return g, [
+            (v, slot, t, sum(entry(vehicle, offset_c, kind, index) for index in inside))
+            for v, vehicle in enumerate(instance.vehicles)
+            for slot, offset_c in enumerate(instance.slot_offsets_c(vehicle))
+            for t, kind in enumerate(instance.container_types)
+            if ml <= whole(kind.volume_l) and g <= whole(kind.max_weight_kg) and may_share(goods)
+            if all(vehicle.name in (s.vehicles or [vehicle.name]) for s in goods)
+        ]
+
+    best, pallet_ml, carried_g, boxes = math.inf, Counter(), Counter(), Counter()
+
+    def extend(waiting, cost):
         nonlocal best
-        cost = cost_of(boxes)
-        if cost + sum(min(row) for row in entries[index:]) >= best:
+        if cost >= best or not waiting:
+            best = min(best, cost)
             return
-        if index == len(entries):
-            best = cost
-            return
-        for b, (place, inside) in enumerate(boxes):
-            extend([*boxes[:b], (place, [*inside, index]), *boxes[b + 1 :]], index + 1)
-        for place in range(len(places)):
-            extend([*boxes, (place, [index])], index + 1)
+        for count in reversed(range(len(waiting))):
+            for others in itertools.combinations(waiting[1:], count):
+                g, places = boxes_for((waiting[0], *others))
+                rest = [index for index in waiting[1:] if index not in others]
+                for v, slot, t, contents in places:
+                    vehicle, kind = instance.vehicles[v], instance.container_types[t]
+                    if (
+                        boxes[t] == kind.stock
+                        or carried_g[v] + g > whole(vehicle.payload_kg)
+                        or pallet_ml[v, slot] + whole(kind.volume_l)
+                        > whole(instance.pallet.volume_l)
+                    ):
+                        continue
+                    added = contents + price(kind) + instance.pallet.cost * (not pallet_ml[v, slot])
+                    added += price(vehicle) * (not boxes["in", v])
+                    for sign in (1, -1):
+                        carried_g[v] += sign * g
+                        pallet_ml[v, slot] += sign * whole(kind.volume_l)
+                        boxes.update({t: sign, ("in", v): sign})
+                        if sign > 0:
+                            extend(rest, cost + added)
 
-    extend([], 0)
+    extend(list(range(len(skus))), 0.0)
     return best + instance.costs.operating_per_min * instance.route_min
+
+
+def assert_proves(instance, best, solver="milp"):
+    """That the solver proves this optimum, or that there is no plan if it is infinite."""
+    if best == math.inf:
+        with pytest.raises(cc.NoPlanError, match="no plan loads every SKU"):
+            cc.solve(instance, solver, time_limit=120)
+    else:
+        solution = cc.solve(instance, solver, time_limit=120)
+        assert solution.status == "optimal"
+        assert (solution.score.total, solution.bound) == pytest.approx((best, best), 2e-9, 2e-5)
 
 
 def replace_skus(instance, skus):

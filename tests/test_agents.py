@@ -2,7 +2,7 @@ import gymnasium as gym
 import jax
 import numpy as np
 import pytest
-from support import ENV_IDS, awkward, box, sku, tiny, vehicle
+from support import ENV_IDS, awkward, box, brute_force, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.env.registry import SHIPPED_WEIGHTS
@@ -66,8 +66,17 @@ def test_sampling_beats_greedy_decoding_repeats_itself_and_is_only_offline():
 
 def test_an_agent_stays_legal_on_awkward_instances():
     env = gym.make("CCULP-Fleet-v0", scale="large", strict=True)
-    infos = [play_instance(env, awkward(seed, 6)) for seed in range(10)]
-    assert sum(info["metrics"]["left_behind"] for info in infos) > 0
+    complete = feasible = 0
+    for instance in (awkward(seed, 6) for seed in range(10)):
+        # A masked action would raise, and so would a plan that the checker refuses.
+        info, best = play_instance(env, instance), brute_force(instance)
+        score = cc.score(instance, info["plan"])
+        assert score.cost == pytest.approx(info["cost"])
+        if not score.left_behind:
+            assert best - 1e-6 < score.total < 1.2 * best
+        complete, feasible = complete + (not score.left_behind), feasible + (best < np.inf)
+    assert feasible < 10
+    assert complete >= feasible - 1 >= 5
 
 
 def test_spare_room_in_a_dear_box_saves_a_cheap_one():

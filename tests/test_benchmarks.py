@@ -1,4 +1,7 @@
+import re
+
 import gymnasium as gym
+import numpy as np
 import pytest
 import reproduce_paper
 from benchmarks.public_instances import read_folder
@@ -42,4 +45,20 @@ def test_the_quick_reproduction_writes_every_table_and_figure(tmp_path):
     assert all(
         (tmp_path / f"figure_{n}.png").read_bytes().startswith(b"\x89PNG") for n in (1, 2, 3)
     )
-    assert "TAHA below FFD on Large" in (tmp_path / "claims.md").read_text(encoding="utf-8")
+    instances = [cc.generate("large", seed, preset="paper") for seed in (1, 2)]
+    means = {}
+    for solver in ("ffd", "taha", "ga", "milp"):
+        cells = re.search(rf"^\| large +\| {solver} +\|(.*)", report, re.MULTILINE)[1].split("|")
+        means[solver] = float(cells[0].split()[0])
+        if solver == "milp":
+            known = [cc.best_known("large", seed, preset="paper") for seed in (1, 2)]
+            assert np.mean([one.bound for one in known]) - 0.5 <= means[solver] <= means["ga"]
+        else:
+            scores = [cc.solve(one, solver, seed).score for seed, one in enumerate(instances, 1)]
+            assert means[solver] == round(np.mean([score.total for score in scores]))
+            violation_pct = 100 * np.mean([score.violation_rate for score in scores])
+            assert float(cells[2].split()[0]) == pytest.approx(violation_pct, abs=0.005)
+    claims = (tmp_path / "claims.md").read_text(encoding="utf-8")
+    theirs, ours = re.search(r"TAHA below FFD on Large.*about (\S+) \| +(\S+)", claims).groups()
+    saving_pct = 100 * (1 - means["taha"] / means["ffd"])
+    assert (float(theirs), float(ours)) == pytest.approx((25.9, saving_pct), abs=0.06)

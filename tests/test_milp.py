@@ -1,9 +1,8 @@
 import itertools
-import math
 
 import numpy as np
 import pytest
-from support import awkward, box, brute_force, sku, tiny, vehicle
+from support import assert_proves, awkward, box, brute_force, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.solvers import milp_paper
@@ -21,20 +20,9 @@ def bins(sizes):
     return tiny(skus, container_types=[kind], vehicles=[yard], pallet=dict(cost=0, volume_l=9000))
 
 
-def assert_equals_brute_force(instance, solver):
-    best = brute_force(instance)
-    if best == math.inf:
-        with pytest.raises(cc.NoPlanError, match="the fleet is too small"):
-            cc.solve(instance, solver, time_limit=120)
-    else:
-        solution = cc.solve(instance, solver, time_limit=120)
-        assert solution.status == "optimal"
-        assert (solution.score.total, solution.bound) == pytest.approx((best, best), abs=1e-4)
-
-
 @pytest.mark.parametrize("seed", range(40))
-def test_milp_equals_brute_force(seed):
-    assert_equals_brute_force(awkward(seed), "milp")
+def test_milp_equals_brute_force(seed, either_method):
+    assert_proves(awkward(seed), brute_force(awkward(seed)))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -42,7 +30,7 @@ def test_milp_equals_brute_force(seed):
 def test_the_papers_model_equals_brute_force(seed, without_cbc, monkeypatch):
     if without_cbc:
         monkeypatch.setattr(milp_paper, "cbc_path", lambda: None)
-    assert_equals_brute_force(awkward(seed, 4), "milp-paper")
+    assert_proves(awkward(seed, 4), brute_force(awkward(seed, 4)), "milp-paper")
 
 
 def test_the_papers_model_refuses_what_it_cannot_hold():
@@ -50,7 +38,7 @@ def test_the_papers_model_refuses_what_it_cannot_hold():
         cc.solve(cc.generate("xlarge", 1), "milp-paper")
 
 
-def test_payloads_are_not_pooled_in_the_end():
+def test_payloads_are_not_pooled_in_the_end(either_method):
     trucks = [vehicle(name, payload_kg=30) for name in "abc"]
     solution = cc.solve(tiny([sku(name, weight_kg=20) for name in "xyz"], vehicles=trucks))
     assert (solution.score.vehicles, solution.status) == (3, "optimal")

@@ -1,9 +1,11 @@
+import contextlib
 import itertools
+import math
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import awkward, box, plan_of, sku, tiny, vehicle
+from support import awkward, box, brute_force, plan_of, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.env.dynamics import REWARD_SCALE
@@ -12,7 +14,8 @@ from cculp_gym.solvers import deadline, ga, taha
 from cculp_gym.thermal.table import cost_table
 
 SOLVERS = ["ffd", "greedy", "taha", "ga", "milp", "random"]
-HEURISTICS = ["ffd", "greedy", "taha", "ga", "random"]
+# Of the awkward instances that have a plan. The paper's rules do not repair a dead end.
+FEASIBLE, UNSOLVED = 24, dict(ffd=5, greedy=0, taha=5, ga=0, random=4)
 HOT_TRUCK = vehicle("truck", stops=[dict(at_min=2, door_min=12)])
 OPEN_TRUCK = vehicle("truck", stops=[dict(at_min=2, door_min=20)])
 GRADES = [box("card"), box("eps", cost=8, tau_min=45), box("epp", cost=15, tau_min=75)]
@@ -37,16 +40,28 @@ def test_a_solver_and_its_policy_agree_and_replay_at_the_plans_cost(solver, env_
     assert solution.status == ("optimal" if solver == "milp" else "feasible")
 
 
-@pytest.mark.parametrize("solver", HEURISTICS)
-def test_heuristics_keep_every_capacity_or_say_that_they_found_no_plan(solver):
-    outcomes = []
-    for seed in range(30):
-        try:
-            outcomes.append(cc.solve(awkward(seed), solver, seed).score.left_behind)
-        except cc.NoPlanError as error:
-            outcomes.append("no room for SKU 's" in str(error))
-    assert sum(outcome is not True for outcome in outcomes) >= 12
-    assert all(outcome is True or (outcome == 0 and outcome is not False) for outcome in outcomes)
+@pytest.fixture(scope="module")
+def awkward_optima():
+    return [brute_force(awkward(seed)) for seed in range(30)]
+
+
+@pytest.mark.parametrize(("solver", "unsolved"), UNSOLVED.items())
+def test_heuristics_keep_every_capacity_or_say_that_they_found_no_plan(
+    solver, unsolved, awkward_optima
+):
+    solved = 0
+    for seed, best in enumerate(awkward_optima):
+        if best == math.inf:
+            with pytest.raises(cc.NoPlanError, match="no room for SKU 's"):
+                cc.solve(awkward(seed), solver, seed)
+            continue
+        with contextlib.suppress(cc.NoPlanError):
+            # `solve` runs the checker, which raises on a broken rule.
+            score = cc.solve(awkward(seed), solver, seed).score
+            assert (score.left_behind, score.total > best - 1e-6) == (0, True)
+            solved += 1
+    feasible = sum(best < math.inf for best in awkward_optima)
+    assert (feasible, feasible - solved) == (FEASIBLE, unsolved)
 
 
 @pytest.mark.parametrize("solver", ["ffd", "greedy", "taha"])

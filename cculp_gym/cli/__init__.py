@@ -5,9 +5,9 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib.metadata import version
 from typing import Any
 
-import cculp_gym
 from cculp_gym.cli import evaluate, front, generate, init, score, solve
 from cculp_gym.problem.errors import InputError
 
@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="cculp", description="Plan and compare cold-chain loads.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=cculp_gym.__version__)
+    parser.add_argument("--version", action="version", version=version("cculp-gym"))
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         about = module.__doc__

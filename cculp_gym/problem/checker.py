@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from cculp_gym.problem.errors import raise_faults, unknown
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import PalletLoad, Plan
-from cculp_gym.problem.records import Sku, Vehicle
+from cculp_gym.problem.records import ContainerType, Sku, Vehicle
 from cculp_gym.problem.units import thousandths
 
 
@@ -76,15 +76,21 @@ def _pallet_faults(
         if box.type not in kinds:
             yield f"{box_place}: {unknown('container type', box.type, kinds)}"
             continue
-        kind = kinds[box.type]
         inside = [skus[sku_id] for sku_id in box.skus if sku_id in skus]
-        yield from _over(box_place, [sku.volume_l for sku in inside], "volume_l", kind.volume_l)
         if box.units is not None and list(box.units) != [sku.units or 1 for sku in inside]:
             yield f"{box_place}: units {list(box.units)} are not those of its SKUs"
-        weights_kg = [sku.weight_kg for sku in inside]
-        yield from _over(box_place, weights_kg, "max_weight_kg", kind.max_weight_kg)
+        for check in BOX_CHECKS:
+            yield from check(box_place, kinds[box.type], inside)
     volumes_l = [kinds[box.type].volume_l for box in pallet.containers if box.type in kinds]
     yield from _over(place, volumes_l, "pallet.volume_l", instance.pallet.volume_l)
+
+
+def _capacity_faults(place: str, kind: ContainerType, inside: list[Sku]) -> Iterator[str]:
+    yield from _over(place, [sku.volume_l for sku in inside], "volume_l", kind.volume_l)
+    yield from _over(place, [sku.weight_kg for sku in inside], "max_weight_kg", kind.max_weight_kg)
+
+
+BOX_CHECKS = [_capacity_faults]
 
 
 def _over(place: str, sizes: list[float], limit_name: str, limit: float) -> Iterator[str]:

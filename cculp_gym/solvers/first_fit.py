@@ -66,7 +66,7 @@ def _place_rows(
             for counts in (plan.type_boxes, plan.slot_ml, plan.vehicle_g, plan.vehicle_boxes):
                 counts[:] = 0
             plan.box_load[: plan.box_end[0]], plan.box_skus[: plan.box_end[0]] = 0, 0
-            plan.box_end[0], plan.cost[0] = 0, 0
+            plan.sku_box[:], plan.box_end[0], plan.cost[0] = NOT_YET_PLACED, 0, 0
         costs[row] = 0
         for sku in wanted.order:
             box_type, box = wanted.box_type[row, sku], NOT_YET_PLACED
@@ -84,7 +84,7 @@ def _place_rows(
                     break
                 box = _new_box_for(task, plan, sku, other_type, anything)
             if box < 0:
-                costs[row], plan.sku_box[sku] = np.inf, NOT_YET_PLACED
+                costs[row] = np.inf
             else:
                 put(task, plan, sku, box)
         costs[row] += plan.cost[0]

@@ -52,15 +52,27 @@ _MOST_VEHICLES_TO_CHOOSE_FROM = 40
 # Enough to fill one hired vehicle before the next, other things being equal.
 _HIRED_SHARE = 1e-3
 _NO_PLACE_WORTH = 1e12
-_REPAIR_ATTEMPTS, _REPAIR_ROUNDS = 20, 1000
+_REPAIR_SKU_ATTEMPTS, _REPAIR_ROUNDS = 12_000, 100
 
 
 def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
-    plan, rng, evaluations = construct(table.task, deadline), np.random.default_rng(0), 1
-    for _ in range(_REPAIR_ATTEMPTS):
+    return repaired(table.task, construct(table.task, deadline), deadline)
+
+
+def repaired(task: Task, plan: IndexedPlan, deadline: Deadline) -> SolverResult:
+    """Ruin and recreate until every SKU has a place. A complete plan is left as it is."""
+    rng, evaluations, priced = np.random.default_rng(0), 1, task
+    unit = 1000 * (lone_costs(task)[task.allowed].max() + 1) if not plan.complete else 0
+    for _ in range(max(20, _REPAIR_SKU_ATTEMPTS // task.skus)):
         if plan.complete or deadline.passed:
             break
-        plan, rounds = ruin_and_recreate(table.task, plan, _REPAIR_ROUNDS, rng, deadline)
+        plan, rounds = ruin_and_recreate(priced, plan, _REPAIR_ROUNDS, rng, deadline)
+        evaluations += rounds
+        # The true prices lead to the same dead end again and again, so others take their place.
+        boxes, vehicles = (unit * rng.random(len(p)) for p in (task.box_price, task.payload_g))
+        priced = task._replace(box_price=boxes, vehicle_price=vehicles)
+    if plan.complete and evaluations > 1:
+        plan, rounds = ruin_and_recreate(task, plan, 10 * _REPAIR_ROUNDS, rng, deadline)
         evaluations += rounds
     return SolverResult(plan, evaluations)
 

@@ -32,6 +32,8 @@ _MOST_ENTRIES_FOR_A_QUICK_WHOLE_MODEL = 1_000
 
 def run(table: CostTable, seed: int, deadline: Deadline, gap: float = 0) -> SolverResult:
     task, best = table.task, Incumbent(table.task, seed, deadline, gap)
+    if not best.plan.complete:
+        best.offer_plan(greedy.repaired(task, best.plan, deadline.share(0.05)).plan)
     is_small = task.skus <= enumeration.MOST_SKUS
     if is_small or task.allowed.shape[1] > 1 or not best.plan.complete:
         # A good plan rules out much of the enumeration, and of a model with many zones.

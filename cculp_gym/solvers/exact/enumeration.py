@@ -6,35 +6,36 @@ unless another costs no more, takes no more room on its pallet and uses no more 
 counted type. Sizes stay whole numbers throughout, so no limit is missed by a tolerance.
 """
 
+import contextlib
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cculp_gym.problem.indexed_plan import IndexedPlan
 from cculp_gym.problem.task import Task
 from cculp_gym.solvers.deadline import Deadline
-from cculp_gym.solvers.kernels.box_cost import box_cost
-from cculp_gym.solvers.kernels.feasibility import overflow
-from cculp_gym.solvers.kernels.jit import kernel, lean_kernel
+from cculp_gym.solvers.exact.fillings import filling_costs, stock_duals, subset_members
+from cculp_gym.solvers.kernels.jit import lean_kernel
 
 MOST_SKUS = 12
 # The counts of boxes share one integer: four bits for each type, and a fifth that guards them.
 _COUNT_BITS, _MOST_COUNTED_TYPES = 5, 12
 _GUARDS = sum(16 << _COUNT_BITS * field for field in range(_MOST_COUNTED_TYPES))
 _MOST_LABELS, _STEPS_PER_CALL, _MOST_STEPS_PER_SUBSET = 2_000_000, 10_000_000, 200_000_000
+_TRUE, _PRICED = range(2)
 _OUTER_ML, _COUNTS, _LEFT, _RIGHT = range(4)
 
 
 class _Labels(NamedTuple):
     start: np.ndarray  # [subsets + 1] where each subset's labels begin
-    cost: np.ndarray  # [labels]
+    cost: np.ndarray  # [labels, 2] as it is, and with the dual price of each counted box
     usage: np.ndarray  # [labels, 4] room, counts, and the two labels that were joined to make it
 
 
 class _Limits(NamedTuple):
-    ceiling: np.ndarray  # [subsets] a label must cost less
+    ceiling: np.ndarray  # [subsets] a label's priced cost must be less
     counts: int
     price: float  # of the pallet or vehicle that the left label is put on
     outer_ml: int  # zero where room is not at stake
@@ -46,7 +47,7 @@ class _Table(NamedTuple):
     labels: _Labels
     left: "_Table | None" = None
     right: "_Table | None" = None  # None: the table itself
-    slot: int = -1  # where the boxes of the left label stand
+    slot: int = 0  # added to the slots of the left label's boxes
 
 
 class _TooLargeError(Exception):
@@ -56,71 +57,97 @@ class _TooLargeError(Exception):
 def solve(task: Task, cutoff: float, deadline: Deadline) -> tuple[IndexedPlan | None, float]:
     """The best plan, if one costs less than `cutoff`, and a bound. They meet unless time runs out.
 
-    Stock is ignored at first. Each type that the best plan then overdraws is counted from there on.
+    Stock is ignored at first. If that plan overdraws it, the types that have a dual price are
+    counted, and so is each that a later plan overdraws.
     """
-    counted: list[int] = []
-    bound, ceiling = 0.0, np.full(2**task.skus, math.inf)
-    try:
-        while len(counted) <= _MOST_COUNTED_TYPES:
-            fleet = _Enumeration(task, counted, ceiling, deadline).fleet()
+    search, bound = _Enumeration(task, deadline), 0.0
+    with contextlib.suppress(_TooLargeError):
+        while True:
+            fleet = search.fleet()
             first, end = fleet.labels.start[-2:]
-            if first == end:
+            costs = fleet.labels.cost[first:end, _TRUE]
+            if not (costs < cutoff).any():
                 return None, cutoff
-            label = first + fleet.labels.cost[first:end].argmin()
-            plan, bound = _plan_of(task, fleet, label), float(fleet.labels.cost[label])
+            plan, bound = _plan_of(task, fleet, first + costs.argmin()), float(costs.min())
             overdrawn = np.bincount(plan.box_type, minlength=task.types) > task.box_stock
             if not overdrawn.any():
                 return plan, bound
-            if not counted:
-                # The other SKUs cost at least what they would with unlimited stock.
-                alone = np.append(fleet.labels.cost, math.inf)[fleet.labels.start[:-1]]
-                alone[np.diff(fleet.labels.start) == 0] = math.inf
-                ceiling = np.where(alone < math.inf, cutoff - alone.clip(max=1e300), -1)[
-                    ::-1
-                ].copy()
-            counted += np.flatnonzero(overdrawn).tolist()
-    except _TooLargeError:
-        pass
+            search.count(overdrawn, cutoff)
     return None, bound
 
 
 class _Enumeration:
-    def __init__(
-        self, task: Task, counted: list[int], ceiling: np.ndarray, deadline: Deadline
-    ) -> None:
-        self._task, self._ceiling, self._deadline = task, ceiling, deadline
-        self._members = np.arange(len(ceiling))[:, None] >> np.arange(task.skus) & 1
-        self._counts = np.zeros(task.types, np.int64)
-        self._counts[counted] = 1 << _COUNT_BITS * np.arange(len(counted))
-        self._stock = int(self._counts @ task.box_stock.clip(max=task.skus))
+    def __init__(self, task: Task, deadline: Deadline) -> None:
+        self._task, self._deadline, self._members = task, deadline, subset_members(task)
+        self._ceiling = np.full(len(self._members), math.inf)
+        self._counts, self._duals = np.zeros(task.types, np.int64), np.zeros(task.types)
+        self._stock = task.box_stock.clip(max=task.skus)
         room_is_short = task.skus * task.box_outer_ml.max() > task.pallet_ml
         self._pallet_ml = int(task.pallet_ml) * bool(room_is_short)
-        start = np.minimum(np.arange(len(ceiling) + 1), 1)
-        self._nothing = _Table(_Labels(start, np.zeros(1), np.zeros((1, 4), np.int64)))
+        start = np.minimum(np.arange(len(self._members) + 1), 1)
+        self._nothing = _Table(_Labels(start, np.zeros((1, 2)), np.zeros((1, 4), np.int64)))
+        loads = self._members @ task.sku_load
+        self._fillings = lambda zone: filling_costs(self._task, zone, self._members, loads)
+
+    def count(self, types: np.ndarray, cutoff: float) -> None:
+        """Count the boxes of these types too, and keep only labels that may beat the cutoff."""
+        task = self._task
+        if not self._counts.any():
+            cheapest = functools.reduce(np.minimum, map(self._fillings, np.unique(task.slot_zone)))
+            self._duals = stock_duals(task, cheapest)
+            # Lagrangian relaxation: the least that each subset costs with dual prices for stock.
+            self._task = task._replace(box_price=task.box_price + self._duals)
+            labels, self._task = self.fleet().labels, task
+            least, loadable = np.full(len(self._members), math.inf), np.diff(labels.start) > 0
+            least[loadable] = labels.cost[:, _TRUE]
+            budget = (cutoff + self._duals @ self._stock) * (1 + 1e-13)
+            self._ceiling = np.subtract(budget, least, where=loadable, out=-np.ones_like(least))[
+                ::-1
+            ].copy()
+        counted = np.flatnonzero(types | (self._counts > 0) | (self._duals > 0))
+        if len(counted) > _MOST_COUNTED_TYPES:
+            raise _TooLargeError
+        self._counts[counted] = 1 << _COUNT_BITS * np.arange(len(counted))
 
     def fleet(self) -> _Table:
-        task, fleet, pallet = self._task, self._nothing, functools.cache(self._pallet)
+        task, pallet = self._task, functools.cache(self._pallet)
         weight_g = self._members @ task.sku_g
+
+        @functools.cache
+        def vehicle(payload_g: int, zones: tuple[int, ...]) -> _Table:
+            ceiling = np.where(weight_g <= payload_g, self._ceiling, -1)
+            pallets = [((zone,), task.pallet_price, slot) for slot, zone in enumerate(zones)]
+            return self._join_all(pallet, pallets, ceiling)
+
+        vehicles = []
         for v, price in enumerate(task.vehicle_price):
-            vehicle, spent_zone = self._nothing, -1
-            ceiling = np.where(weight_g <= task.payload_g[v], self._ceiling, -1)
-            for slot in np.flatnonzero(task.slot_vehicle == v).tolist():
-                if (zone := task.slot_zone[slot]) != spent_zone:
-                    more = self._join(pallet(zone), vehicle, ceiling, task.pallet_price)
-                    # If a pallet changes nothing, neither will the next one of its zone.
-                    spent_zone = zone if _same(more.labels, vehicle.labels) else -1
-                    vehicle = more._replace(slot=slot)
-            fleet = self._join(vehicle, fleet, self._ceiling, price)
-        return fleet
+            slots = np.flatnonzero(task.slot_vehicle == v)
+            vehicles.append(((task.payload_g[v], tuple(task.slot_zone[slots])), price, slots[0]))
+        return self._join_all(vehicle, vehicles, self._ceiling)
+
+    def _join_all(self, table_of: Any, parts: list[Any], ceiling: np.ndarray) -> _Table:
+        """Each part is a pallet or a vehicle: the arguments of its table, a price and a slot."""
+        table, useless = self._nothing, set()
+        for kind, price, slot in parts:
+            if (kind, price) not in useless:
+                old, table = table.labels, self._join(table_of(*kind), table, ceiling, price)
+                table, new = table._replace(slot=int(slot)), table.labels
+                # If a part changes no label, neither will another of its kind.
+                if all(
+                    map(np.array_equal, *((t.start, t.cost, t.usage[:, :2]) for t in (old, new)))
+                ):
+                    useless.add((kind, price))
+        return table
 
     def _pallet(self, zone: int) -> _Table:
         task = self._task
-        costs = _filling_costs(task, zone, self._members, self._members @ task.sku_load)
+        costs = self._fillings(zone)
         subset, box_type = np.nonzero(costs < math.inf)
         outer_ml = task.box_outer_ml[box_type] * (self._pallet_ml > 0)
         usage = np.column_stack([outer_ml, self._counts[box_type], subset, box_type])
         start = np.searchsorted(subset, np.arange(len(costs) + 1))
-        boxes = _Table(_Labels(start, costs[subset, box_type], usage))
+        cost = costs[subset, box_type, None] + self._duals[box_type, None] * [0, 1]
+        boxes = _Table(_Labels(start, cost, usage))
         undominated = self._join(boxes, self._nothing, self._ceiling, 0, self._pallet_ml)
         return self._join(undominated, None, self._ceiling, 0, self._pallet_ml)
 
@@ -133,9 +160,9 @@ class _Enumeration:
         room_ml: int = 0,
     ) -> _Table:
         """A label of each table, for disjoint subsets. With no `right`, any number from `left`."""
-        space = np.zeros(_MOST_LABELS), np.zeros((_MOST_LABELS, 4), np.int64)
+        space = np.zeros((_MOST_LABELS, 2)), np.zeros((_MOST_LABELS, 4), np.int64)
         out, subset = _Labels(self._nothing.labels.start.copy(), *space), 1
-        limits = _Limits(ceiling, self._stock, float(price), room_ml)
+        limits = _Limits(ceiling, int(self._counts @ self._stock), float(price), room_ml)
         while subset < len(ceiling):
             others = out if right is None else right.labels
             subset = _join_subsets(left.labels, others, out, subset, limits, right is None)
@@ -144,36 +171,20 @@ class _Enumeration:
         return _Table(_Labels(out.start, *(a[: out.start[-1]].copy() for a in space)), left, right)
 
 
-def _same(one: _Labels, other: _Labels) -> bool:
-    return np.array_equal(one.start, other.start) and np.array_equal(one.cost, other.cost)
-
-
 def _plan_of(task: Task, table: _Table, label: int) -> IndexedPlan:
-    sku_box, places, waiting = np.empty(task.skus, np.int64), list[tuple](), [(table, label, -1)]
+    sku_box, places, waiting = np.empty(task.skus, np.int64), list[tuple](), [(table, label, 0)]
     while waiting:
         table, label, slot = waiting.pop()
         left, right = table.labels.usage[label, _LEFT:]
         if table.left is not None and label:
             waiting += [
-                (table.left, left, max(slot, table.slot)),
+                (table.left, left, slot + table.slot),
                 (table.right or table, right, slot),
             ]
         elif table.left is None and left:
             sku_box[left >> np.arange(task.skus) & 1 > 0] = len(places)
             places.append((right, slot))
     return IndexedPlan(sku_box, *np.array(places, np.int64).T.copy())
-
-
-@kernel
-def _filling_costs(task: Task, zone: int, members: np.ndarray, loads: np.ndarray) -> np.ndarray:
-    """[subsets, T] a box's price and the cost of its contents; infinite where they do not fit."""
-    costs = np.full((len(loads), len(task.box_price)), np.inf)
-    for subset in range(1, len(loads)):
-        skus = np.flatnonzero(members[subset])
-        for box_type, price in enumerate(task.box_price):
-            if overflow(task.box_capacity[box_type], loads[subset], loads[subset], 0) == 0:
-                costs[subset, box_type] = price + box_cost(task, skus, zone, box_type)
-    return costs
 
 
 @lean_kernel
@@ -195,19 +206,25 @@ def _join_subsets(
         lowest = whole & -whole if repeats else 0
         rest, ceiling = 0, limits.ceiling[whole]
         while ceiling > 0:
+            price = limits.price * (rest != whole)
             for a in range(left.start[whole ^ rest], left.start[(whole ^ rest) + 1]):
                 for b in range(right.start[rest], right.start[rest + 1]):
-                    cost = left.cost[a] + right.cost[b] + limits.price * (rest != whole)
+                    priced, steps = (
+                        left.cost[a, _PRICED] + right.cost[b, _PRICED] + price,
+                        steps + 1,
+                    )
                     counts = left.usage[a, _COUNTS] + right.usage[b, _COUNTS]
-                    outer_ml = left.usage[a, _OUTER_ML] + right.usage[b, _OUTER_ML]
-                    outer_ml, steps = outer_ml * (limits.outer_ml > 0), steps + 1
+                    ml = (left.usage[a, _OUTER_ML] + right.usage[b, _OUTER_ML]) * (
+                        limits.outer_ml > 0
+                    )
                     if (
-                        cost < ceiling
-                        and outer_ml <= limits.outer_ml
+                        priced < ceiling
+                        and ml <= limits.outer_ml
                         and _within(counts, limits.counts)
                     ):
+                        cost = left.cost[a, _TRUE] + right.cost[b, _TRUE] + price
+                        end = _insert(out, begin, end, (cost, priced), (ml, counts, a, b))
                         steps += end - begin
-                        end = _insert(out, begin, end, cost, (outer_ml, counts, a, b))
                         if end == len(out.cost) or steps > _MOST_STEPS_PER_SUBSET:
                             return -1
             if rest == whole ^ lowest:
@@ -218,21 +235,26 @@ def _join_subsets(
 
 
 @lean_kernel
-def _insert(out: _Labels, begin: int, end: int, cost: float, usage: tuple) -> int:
+def _insert(out: _Labels, begin: int, end: int, cost: tuple, usage: tuple) -> int:
     """Add a label to those of one subset, unless one dominates it. Returns their new end."""
-    for index in range(begin, end):
-        as_good = out.cost[index] <= cost and out.usage[index, _OUTER_ML] <= usage[_OUTER_ML]
-        if as_good and _within(out.usage[index, _COUNTS], usage[_COUNTS]):
+    index = begin
+    while index < end:
+        dearer, larger = (
+            cost[_TRUE] - out.cost[index, _TRUE],
+            usage[_OUTER_ML] - out.usage[index, _OUTER_ML],
+        )
+        if dearer >= 0 and larger >= 0 and _within(out.usage[index, _COUNTS], usage[_COUNTS]):
             return end
-    kept = begin
-    for index in range(begin, end):
-        as_good = cost <= out.cost[index] and usage[_OUTER_ML] <= out.usage[index, _OUTER_ML]
-        if not (as_good and _within(usage[_COUNTS], out.usage[index, _COUNTS])):
-            out.cost[kept] = out.cost[index]
-            for column in range(4):
-                out.usage[kept, column] = out.usage[index, column]
-            kept += 1
-    out.cost[kept] = cost
+        if dearer <= 0 and larger <= 0 and _within(usage[_COUNTS], out.usage[index, _COUNTS]):
+            end -= 1
+            _write(out, index, out.cost[end], out.usage[end])
+        else:
+            index += 1
+    _write(out, end, cost, usage)
+    return end + 1
+
+
+@lean_kernel
+def _write(out: _Labels, index: int, cost: Any, usage: Any) -> None:
     for column in range(4):
-        out.usage[kept, column] = usage[column]
-    return kept + 1
+        out.cost[index, column % 2], out.usage[index, column] = cost[column % 2], usage[column]
