@@ -54,8 +54,8 @@ def weighted_log_likelihood(
 ) -> jax.Array:
     """The sum over steps and episodes of `weight` times the log-probability of the action.
 
-    A step at which the policy was sure has next to no gradient. Sampling steps by their uncertainty, and
-    weighting them back, gives the same gradient on average for a fraction of the work.
+    A step at which the policy was sure has next to no gradient. Importance sampling of the less
+    certain steps gives the same gradient on average, for a fraction of the work.
     """
     uncertainty = (1.01 - steps.probability) * (jnp.abs(weight) + 0.01)
     probability = uncertainty.ravel() / uncertainty.sum()

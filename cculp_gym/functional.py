@@ -16,7 +16,7 @@ def make(env_id: str = DEFAULT_ENV, **arguments: Any) -> Core:
 
     Args:
         env_id: Any registered id.
-        arguments: `scale`, `preset`, `instance`, `orders`, `reward` and overrides, as in `gym.make`.
+        arguments: Those of `gym.make`, without `strict` and `render_mode`.
     """
     core = build_core(env_id, **arguments)
     if core.instance is not None:

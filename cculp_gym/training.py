@@ -9,20 +9,6 @@ from cculp_gym.policies.agent.network import Network
 from cculp_gym.policies.agent.rollout import Steps, price_fleets, rollout
 from cculp_gym.policies.agent.weights_file import load_tree, load_weights, save_tree, save_weights
 
-__all__ = [
-    "REWARD_SCALE",
-    "SEED_SETS",
-    "DepotInputs",
-    "Network",
-    "Steps",
-    "price_fleets",
-    "rollout",
-]
-__all__ += [
-    "load_tree",
-    "load_weights",
-    "read_arrays",
-    "save_tree",
-    "save_weights",
-    "write_atomically",
-]
+__all__ = ["DepotInputs", "Network", "Steps", "price_fleets", "rollout"]
+__all__ += ["load_tree", "load_weights", "read_arrays", "save_tree", "save_weights"]
+__all__ += ["REWARD_SCALE", "SEED_SETS", "write_atomically"]

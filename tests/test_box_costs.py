@@ -18,10 +18,8 @@ def box_cost(task, skus, zone, box_type):
 
 def exchange_cost(task, plan, entering, leaving, box):
     now = set(np.flatnonzero(plan.sku_box == box))
-    before, after = (
-        box_cost(task, skus, 0, plan.box_type[box]) for skus in (now, now - {*leaving} | {*entering})
-    )
-    return after - before
+    then, box_type = now - {*leaving} | {*entering}, plan.box_type[box]
+    return box_cost(task, then, 0, box_type) - box_cost(task, now, 0, box_type)
 
 costs.box_cost, costs.exchange_cost = box_cost, exchange_cost
 costs.added_cost = lambda task, plan, sku, box: exchange_cost(task, plan, [sku], [], box)
@@ -39,7 +37,8 @@ kinds = [box("thin"), box("thick", cost=3, tau_min=60)]
 table = cost_table(tiny([sku(f"s{n}", volume_l=30) for n in range(6)], container_types=kinds))
 task, never, rng = table.task._replace(sku_cost=None), Deadline(None), np.random.default_rng(0)
 ga.MOST_GENERATIONS, table = 20, dataclasses.replace(table, task=task)
-plans = {one.__name__: one.run(table, 0, never).plan for one in (ffd, random_play, greedy, taha, ga)}
+solvers = ffd, random_play, greedy, taha, ga
+plans = {one.__name__: one.run(table, 0, never).plan for one in solvers}
 start = plans[ffd.__name__]
 plans["ruin"] = ruin_and_recreate(task, start, 100, rng, never)[0]
 plans["anneal"] = anneal.anneal(task, start, 2000, 0, rng, never)[0]

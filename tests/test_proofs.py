@@ -51,7 +51,7 @@ def test_an_enumeration_that_runs_out_of_room_claims_only_what_it_has(monkeypatc
     task = cost_table(cc.load_instance(DATA / "tight" / "stock.json")).task
     best = enumeration.solve(task, math.inf, Deadline(None))[1]
     assert enumeration.solve(task, math.inf, Deadline(0)) == (None, 0)
-    monkeypatch.setattr(enumeration, "_MOST_COUNTED_TYPES", 0)
+    monkeypatch.setattr(enumeration, "MOST_COUNTED_TYPES", 0)
     plan, bound = enumeration.solve(task, math.inf, Deadline(None))
     assert plan is None
     assert 0 < bound < best

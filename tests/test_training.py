@@ -11,7 +11,7 @@ import cculp_gym as cc
 # Trains whole, then with a kill after the first checkpoint and a resume, on two virtual devices.
 JAX_RUNS = """
 import sys, jax, numpy as np, run_folder, train_jax
-from cculp_gym.policies.agent import weights_file
+from cculp_gym.training import read_arrays
 assert jax.device_count() == 2
 # Tracing takes long, and these runs are all of one shape.
 for name in ("make_update", "make_validation"):
@@ -33,10 +33,10 @@ run_folder.RunFolder.record = lambda *arguments: (record(*arguments), sys.exit()
 try:
     train("killed")
 except SystemExit:
-    halfway = weights_file.read_arrays("killed/checkpoint.npz")[1]
+    halfway = read_arrays("killed/checkpoint.npz")[1]
 run_folder.RunFolder.record = record
 train("killed")
-whole, resumed = (weights_file.read_arrays(f"{name}/checkpoint.npz")[1] for name in ("whole", "killed"))
+whole, resumed = (read_arrays(f"{name}/checkpoint.npz")[1] for name in ("whole", "killed"))
 jax.tree.map(np.testing.assert_array_equal, whole, resumed)
 assert all(np.isfinite(array).all() for array in whole.values())
 for name in (".network.hidden.weight", ".network.habit_shifts"):

@@ -19,9 +19,7 @@ class Briefing:
     order: np.ndarray  # each step's index into the instance's SKUs
     depot: Depot
     instance: Instance | None  # None online
-    generator: TemplateGenerator | None = (
-        None  # online: what the SKUs are drawn from, if that is known
-    )
+    generator: TemplateGenerator | None = None  # online: the source of the SKUs, if it is known
 
     def whole_instance(self) -> Instance:
         if self.instance is None:

@@ -36,9 +36,8 @@ def start(
         skus = episode.sku_load[VOLUME][:-1], episode.sku_load[WEIGHT][:-1], episode.sku_cost[:-1]
         outlook = seen.make_outlook(jnp.arange(layout.skus) < episode.count, *skus, episode.units)
     else:
-        outlook = seen.make_forecast(
-            episode.count, _as_columns(typical_cost, 0, layout), episode.units
-        )
+        typical_cost = _as_columns(typical_cost, 0, layout)
+        outlook = seen.make_forecast(episode.count, typical_cost, episode.units)
     rows = _empty_rows(task, layout)
     progress = Progress(
         step=jnp.int32(0),
@@ -174,12 +173,10 @@ def advance(state: State, action: Array, sparse: bool) -> tuple[Progress, TimeSt
     if sparse:
         reward, owed = jnp.where(done, owed + reward, 0), jnp.where(done, 0, owed + reward)
 
-    progress = _place(episode, progress, layout, action)._replace(
-        step=step,
-        actions=progress.actions.at[jnp.where(running, progress.step, layout.skus)].set(
-            action, mode="drop"
-        ),
-        reward_owed=owed,
+    played = progress.actions.at[jnp.where(running, progress.step, layout.skus)]
+    progress = _place(episode, progress, layout, action)
+    progress = progress._replace(
+        step=step, actions=played.set(action, mode="drop"), reward_owed=owed
     )
     progress = _offer_next_sku(episode, progress, layout)
     left_behind = running & (action == layout.leave_behind)
@@ -220,8 +217,5 @@ def _place(episode: Episode, progress: Progress, layout: Layout, action: Array) 
         stock=rows.stock - same_type,
     )
     features = seen.box_features(filled, jnp.bool_(False), episode.units, layout)
-    return progress._replace(
-        boxes=progress.boxes + opens,
-        rows=rows,
-        box_features=with_box(progress.box_features, features),
-    )
+    features = with_box(progress.box_features, features)
+    return progress._replace(boxes=progress.boxes + opens, rows=rows, box_features=features)

@@ -115,10 +115,8 @@ class HostEpisode:
         table[:, _AT["legal"]] = mask
         table[:, _AT["sku_cost"]] = _squash(cost, units.price)
 
-        volume, weight = (
-            min(1, load[VOLUME] / units.volume_ml),
-            min(1, load[WEIGHT] / units.weight_g),
-        )
+        volume = min(1, load[VOLUME] / units.volume_ml)
+        weight = min(1, load[WEIGHT] / units.weight_g)
         if self.layout.online:
             gone = self._seen["skus"][0].tolist()
         else:

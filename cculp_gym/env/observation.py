@@ -111,7 +111,7 @@ def observe(episode: Episode, progress: Progress) -> dict[str, Array]:
         "payload_room": share(rows.payload_g, units.payload_g),
         "stock": squash(rows.stock.astype(jnp.float32), HALF_STOCK),
     }
-    changing = [per_action[name] for name in _CHANGING]
+    changing = jnp.stack([per_action[name] for name in _CHANGING], dtype=jnp.float32)
     totals = {
         "progress": share(step, episode.count),
         "volume": share(episode.sku_load[VOLUME][step], units.volume_ml),
@@ -123,9 +123,7 @@ def observe(episode: Episode, progress: Progress) -> dict[str, Array]:
     }
 
     return {
-        "actions": jnp.concatenate(
-            [jnp.stack(changing, dtype=jnp.float32), progress.box_features]
-        ).T,
+        "actions": jnp.concatenate([changing, progress.box_features]).T,
         "sku_costs": outlook.costs,
         "skus": outlook.skus,
         "totals": jnp.stack([totals[name].astype(jnp.float32) for name in TOTALS]),

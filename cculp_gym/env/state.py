@@ -46,9 +46,7 @@ class Outlook(NamedTuple):
 class Rows(NamedTuple):
     """One entry per action. For a new box it describes the box that would be opened."""
 
-    free: tuple[
-        Array, ...
-    ]  # [A] capacity less load, by entry; a volume of -1 where there is no box
+    free: tuple[Array, ...]  # [A] each: capacity less load. The volume is -1 where there is no box
     column: Array  # [A]
     vehicle: Array  # [A]
     payload_g: Array  # [A] left in the box's vehicle

@@ -25,7 +25,7 @@ class Played:
 
 
 def play(env: gym.Env, policy: Any, seed: int | None = None) -> Played:
-    """Reset `env` with `seed`, and play to the end. `policy` is anything that `make_policy` takes."""
+    """Reset `env` with `seed`, and play to the end. `policy` is as for `make_policy`."""
     if not isinstance(env, gym.Env):
         raise InputError(f"env must be one made by gym.make, got {env!r}")
     policy = make_policy(policy)

@@ -46,7 +46,7 @@ class Task(_Arrays):
     box_g = property(lambda self: self.box_capacity[:, WEIGHT])
 
     def shares(self, box_type: int | None = None) -> np.ndarray:
-        """[N, D] the share of each capacity that a SKU takes in this type, or else in the largest."""
+        """[N, D] the share of each capacity that a SKU takes in this type, or in the largest."""
         capacity = self.box_capacity.max(0) if box_type is None else self.box_capacity[box_type]
         return self.sku_size / capacity
 

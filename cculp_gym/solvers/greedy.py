@@ -175,9 +175,8 @@ def _cheapest_slot(
         if task.slot_zone[slot] == zone and can_open(task, plan, sku, slot, box_type):
             charge = state.parameters.pallet_share * task.pallet_price * (plan.slot_ml[slot] == 0)
             if plan.vehicle_boxes[vehicle] == 0:
-                charge += task.vehicle_price[vehicle] * (
-                    _HIRED_SHARE if state.hired[vehicle] else 1
-                )
+                share = _HIRED_SHARE if state.hired[vehicle] else 1
+                charge += task.vehicle_price[vehicle] * share
             if charge < least:
                 best, least = slot, charge
     return best, least

@@ -129,8 +129,6 @@ def _improving_loop(best: Incumbent) -> Iterator[None]:
 
 def _ruin_and_recreate(best: Incumbent, effort: float, time_share: float) -> None:
     if not best.is_done:
-        rounds, deadline = (
-            int(effort * _ROUNDS_PER_SKU * best.task.skus),
-            best.deadline.share(time_share),
-        )
+        rounds = int(effort * _ROUNDS_PER_SKU * best.task.skus)
+        deadline = best.deadline.share(time_share)
         best.offer_plan(*ruin_and_recreate(best.task, best.plan, rounds, best.rng, deadline))

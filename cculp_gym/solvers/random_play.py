@@ -27,16 +27,12 @@ def _play(
     types = len(task.box_price)
     for step, sku in enumerate(order):
         boxes, count = plan.box_end[0], 0
-        for place in range(boxes + len(task.slot_zone) * types):
-            legal[count], new = place, divmod(place - boxes, types)
-            count += (
-                fits(task, plan, sku, place) if place < boxes else can_open(task, plan, sku, *new)
-            )
+        for box in range(boxes):
+            legal[count] = box
+            count += fits(task, plan, sku, box)
+        for place in range(len(task.slot_zone) * types):
+            legal[count] = boxes + place
+            count += can_open(task, plan, sku, *divmod(place, types))
         if count:
-            place = legal[int(draws[step] * count)]
-            put(
-                task,
-                plan,
-                sku,
-                place if place < boxes else new_box(plan, *divmod(place - boxes, types)),
-            )
+            box = legal[int(draws[step] * count)]
+            put(task, plan, sku, box if box < boxes else new_box(plan, *divmod(box - boxes, types)))

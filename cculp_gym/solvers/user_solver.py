@@ -36,10 +36,8 @@ def as_run(solver: Any) -> Any:
         ) from None
 
     def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
-        given = {
-            "seed": seed,
-            "time_limit": deadline.left_s if deadline.left_s < math.inf else None,
-        }
+        limit_s = deadline.left_s if deadline.left_s < math.inf else None
+        given = {"seed": seed, "time_limit": limit_s}
         found = function(table.instance, **{name: given[name] for name in wanted})
         subject = f"what solver {name_of(solver)} returned for {table.instance.name!r}"
         try:

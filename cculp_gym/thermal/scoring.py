@@ -53,7 +53,7 @@ class Score:
 
 
 def score(instance: Instance, plan: Plan) -> Score:
-    """Check a `plan` for an `instance` and cost it in float64. Each may be its JSON form or path."""
+    """Check a `plan` for an `instance` and cost it in float64. Each may be a dict or a path."""
     return score_plan(cost_table(as_instance(instance)), as_plan(plan))
 
 

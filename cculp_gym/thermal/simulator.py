@@ -209,7 +209,7 @@ def loss_share(damage: Array, curve: Array) -> Array:
 
 
 def avoidable_table(allowed: Array, exposure: Exposure) -> tuple[Array, Array]:
-    """Each SKU's cheapest entry [N], and the cost above it [N, Z, T], infinite where not allowed."""
+    """Each SKU's cheapest entry [N], and the cost above it [N, Z, T], infinite where barred."""
     xp = exposure.spoilage.__array_namespace__()
     table = xp.where(allowed, exposure.spoilage + exposure.penalty, xp.inf)
     cheapest = table.min(axis=(1, 2))

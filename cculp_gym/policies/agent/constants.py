@@ -12,9 +12,7 @@ from cculp_gym.problem.dtypes import Array
 class Constants(NamedTuple):
     """Training learns a factor on each of these first values. Units are those of inputs.py."""
 
-    least_smoothing: Array = (
-        0.02  # the softmax's temperature: smaller price differences hardly count
-    )
+    least_smoothing: Array = 0.02  # the softmax's temperature, which blurs small differences
     smoothing: Array = 0.08  # its further part, as a share of the mean price
     step_size: Array = 1.2  # of a price's move, in units of the smoothing
     new_waste: Array = 0.07  # the share of a new box's size that will stay empty

@@ -1,6 +1,6 @@
 """The network's recurrent layer: dual prices for room, updated by Sinkhorn-like scaling.
 
-It solves a relaxed assignment, in which SKUs may be split. In each round the SKUs still to place are
+It solves a relaxed assignment, in which SKUs may be split. In each round the SKUs to come are
 spread over the columns of the cost table by a softmax of cost plus price. A price then rises where
 demand exceeds the room, and falls elsewhere. Axes are those of inputs.py; C is T and Z flattened.
 """
@@ -68,15 +68,12 @@ def _transport(
 ) -> Array:
     """[Z] what a unit of size in a new box bears of its pallet and vehicle."""
     in_zone = sum(duals.need)
-    planned = constants.vehicle_charge * _marginal_share(
-        episode.in_vehicle(in_zone), constants.vehicle_span
+    in_vehicle = _marginal_share(episode.in_vehicle(in_zone), constants.vehicle_span)
+    pallet = constants.pallet_charge * _marginal_share(in_zone, constants.pallet_span)
+    vehicle = jnp.where(
+        duals.hired > 0, constants.vehicle_charge * in_vehicle, constants.unplanned_charge
     )
-    pallet = (
-        now.pallet_fee * constants.pallet_charge * _marginal_share(in_zone, constants.pallet_span)
-    )
-    return pallet + now.vehicle_fee * jnp.where(
-        duals.hired > 0, planned, constants.unplanned_charge
-    )
+    return now.pallet_fee * pallet + now.vehicle_fee * vehicle
 
 
 def _excess_demand(wanted: Array, offered: Array) -> Array:
@@ -160,15 +157,12 @@ def update_duals(
     borne = transport * sum(need * box_size)
     cost = mass @ worth + now.size[2] * own_charge.min() - scarcity - borne.sum()
     overload = (overstated - mass) @ worth + (1 - duals.hired) @ borne
-    choice = (
-        scale.reshape(-1, 1) * softmax_weights * (now.count / (scale.ravel() @ softmax_weights))
-    )
+    per_weight = now.count / (scale.ravel() @ softmax_weights)
+    choice = scale.reshape(-1, 1) * softmax_weights * per_weight
     new = new_price(zone_dual, stock_dual)
     assignment = demand, new, choice, start_price.ravel(), above, regret, inflexible, cost, overload
-    need = (duals.need + need) / 2
-    return Duals(duals.hired, price, zone_dual, stock_dual, need, mean_price), Assignment(
-        *assignment
-    )
+    duals = Duals(duals.hired, price, zone_dual, stock_dual, (duals.need + need) / 2, mean_price)
+    return duals, Assignment(*assignment)
 
 
 class View(NamedTuple):

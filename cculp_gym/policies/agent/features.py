@@ -157,9 +157,8 @@ def _competition(moves: _Moves, view: View) -> tuple[list[Array], Array]:
         # The room that will be over once the boxes needed are open.
         slack = jnp.ceil(jnp.maximum(jnp.maximum(*part), new / 2)) - part
         described += [*_bounded(5 * slack), _bounded(3 * jnp.maximum(*part))]
-    return described, at_stake / (inflexible + 0.02) * size * jax.nn.sigmoid(
-        10 * (inflexible - supply)
-    )
+    risk = at_stake / (inflexible + 0.02) * size * jax.nn.sigmoid(10 * (inflexible - supply))
+    return described, risk
 
 
 def _transport(moves: _Moves, legal: Array, view: View) -> tuple[list[Array], Array, Array]:

@@ -164,10 +164,8 @@ def read_step(observation: dict[str, Array], episode: EpisodeInputs) -> StepInpu
         count = count * seen.unsquash(totals["skus_to_come"], seen.HALF_SKUS) / len(count)
         count = jnp.concatenate([(1 - _RESTRICTED_SHARE) * count, _RESTRICTED_SHARE * count])
     pallet_room = new["pallet_room"][0]
-    boxes = jnp.floor(
-        pallet_room * depot.pallet_boxes / jnp.maximum(episode.box_volume, 1e-6) + 0.01
-    )
-    boxes = jnp.where(new["new_box"] > 0, boxes, 0)
+    boxes = pallet_room * depot.pallet_boxes / jnp.maximum(episode.box_volume, 1e-6)
+    boxes = jnp.where(new["new_box"] > 0, jnp.floor(boxes + 0.01), 0)
     places = (boxes * episode.box_volume).max(0)
     pallet_fee = depot.pallet_price * (pallet_room > 0.999)
     vehicle_fee = money(new["opening_cost"][0]) - episode.box_price[0] - pallet_fee

@@ -1,4 +1,4 @@
-"""All that is learned: the constants of the prices, a scorer of vehicle sets and a scorer of actions.
+"""All that is learned: the constants of the prices, a scorer of fleets and a scorer of actions.
 
 SavedAgent are shared among SKUs, columns, sets and actions, so one network serves every scale.
 """

@@ -40,9 +40,8 @@ def _network_for(own: SavedAgent | None, briefing: Briefing) -> Network:
     if own is None:
         if (path := find_env(briefing.env_id).weights) is None:
             raise InputError(f"{briefing.env_id} has no weights; give some to register_env")
-        return _load_once(
-            str(path), os.stat(path).st_mtime_ns if os.path.isfile(path) else 0
-        ).network
+        changed_at_ns = os.stat(path).st_mtime_ns if os.path.isfile(path) else 0
+        return _load_once(str(path), changed_at_ns).network
     if own.env_id != briefing.env_id:
         raise InputError(
             f"the weights in {own.source} were trained for {own.env_id}, "
@@ -87,20 +86,15 @@ def _best_of_batch(
     fleet_scores = network.score_fleets(options.fleets)
 
     def play(index: jax.Array) -> tuple[jax.Array, jax.Array]:
-        fleet_key, noise_key, temperature_key, play_key = jax.random.split(
+        fleet_key, noise_key, own_key, play_key = jax.random.split(
             jax.random.fold_in(key, index), 4
         )
         explores = index > 0
         gumbel = jax.random.gumbel(fleet_key, fleet_scores.shape, jnp.float32)
         fleet = jnp.argmax(fleet_scores + explores * _FLEET_TEMPERATURE * gumbel)
-        noise = (
-            explores
-            * _CONSTANT_NOISE
-            * jax.random.normal(noise_key, network.constant_shifts.shape, jnp.float32)
-        )
-        temperature = explores * jax.random.uniform(
-            temperature_key, (), jnp.float32, 0, _MOST_TEMPERATURE
-        )
+        normal = jax.random.normal(noise_key, network.constant_shifts.shape, jnp.float32)
+        noise = explores * _CONSTANT_NOISE * normal
+        temperature = explores * jax.random.uniform(own_key, (), jnp.float32, 0, _MOST_TEMPERATURE)
         steps = rollout(network, start, options, fleet, noise, temperature, play_key)
         return steps.reward.sum(), steps.action
 
@@ -129,10 +123,8 @@ class Agent(Policy):
             self._warm.add(_shape(briefing))
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
-        self._playing = (
-            _network_for(self._own, briefing),
-            DepotInputs.of(briefing.depot, briefing.layout),
-        )
+        depot = DepotInputs.of(briefing.depot, briefing.layout)
+        self._playing = _network_for(self._own, briefing), depot
         self._memory = None
 
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
@@ -170,9 +162,8 @@ class SampledAgent(Replay):
     def _sample(self, briefing: Briefing, seed: int, batches: int) -> list[int]:
         instance, network = briefing.whole_instance(), _network_for(self._own, briefing)
         start = Core(briefing.env_id, briefing.layout, sparse=False, instance=instance).fixed_start
-        options = _price_fleets(
-            network, start[1].observation, DepotInputs.of(instance, briefing.layout)
-        )
+        depot = DepotInputs.of(instance, briefing.layout)
+        options = _price_fleets(network, start[1].observation, depot)
         bests = [
             _best_of_batch(network, start, options, seed_words(seed), first, self._batch)
             for first in range(0, batches * self._batch, self._batch)

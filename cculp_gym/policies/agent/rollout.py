@@ -54,7 +54,7 @@ def _inputs(
 def price_fleets(
     network: Network, observation: dict[str, Array], depot: DepotInputs
 ) -> FleetOptions:
-    """The prices of `network` for each set of vehicles, from `depot` and the first `observation`."""
+    """What a `network` makes of each fleet, given the `depot` and the first `observation`."""
     episode, constants = read_episode(observation, depot), network.constants()
     given = _inputs(observation, episode, constants)
     schedule = jnp.geomspace(_FIRST_SMOOTHING, _LAST_SMOOTHING, _STAGES, dtype=jnp.float32)
@@ -68,9 +68,8 @@ def price_fleets(
         return duals, jax.tree.map(lambda stages: stages[-1], fleets)
 
     sets = vehicle_sets(episode)
-    return FleetOptions(
-        episode, *jax.lax.map(settle, sets, batch_size=min(len(sets), _SETS_AT_ONCE))
-    )
+    settled = jax.lax.map(settle, sets, batch_size=min(len(sets), _SETS_AT_ONCE))
+    return FleetOptions(episode, *settled)
 
 
 def update_view(

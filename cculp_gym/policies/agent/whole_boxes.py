@@ -111,7 +111,7 @@ def _pools_of(view: View, column: Array) -> tuple[_Pools, Array]:
 
 
 def _best_counts(values: Array, counts: Array) -> Array:
-    """The best sum over pools of `values` [counts, fills, P, K], as a mean over a poor and a good fill."""
+    """The best sum over pools of `values` [counts, fills, P, K], as a mean over the fills."""
     best = values[:, :, -1]
     for pool in reversed(range(values.shape[2] - 1)):
         # A pool has at least as many new boxes as the one inside it.
@@ -135,6 +135,7 @@ def margins(view: View, column: Array, before: Array, new: Array) -> Margins:
     box_price = pools.new_price * pools.box_size * jnp.exp(-constants.new_waste)
     box_room = jnp.maximum(pools.box_size - constants.dimension_waste, 1e-3)
     room, needed = jnp.where(by_volume, *free), jnp.maximum(*short) / box_room
+    # The boxes may fill a little worse or better than expected.
     fills = constants.fill_spread * np.array([-1, 1], np.float32)[:, None, None]
 
     def worth(room: Array, opened: Array, taken: Array) -> tuple[Array, Array]:

@@ -101,9 +101,8 @@ class FleetGenerator(TemplateGenerator):
         if depot is None:
             at_min = self._draw_depot(random, changes)
         else:
-            at_min = to_arrays(depot.with_checked_skus(self.template.skus)).vehicles["stops"][
-                ..., 0
-            ]
+            stops = to_arrays(depot.with_checked_skus(self.template.skus)).vehicles["stops"]
+            at_min = stops[..., 0]
         if settings.stops:
             stops = (at_min < np.inf).sum(1)
             changes.skus["unload_min"] = at_min[home, stop_number % stops[home]]

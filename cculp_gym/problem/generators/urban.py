@@ -38,11 +38,10 @@ class UrbanGenerator(TemplateGenerator):
         settings = self.settings
         if depot is not None:
             return goods.draw_skus(random, settings)
-        stops = goods.with_doors(
-            goods.draw_stop_times(random, settings, (settings.stops,)), settings
-        )
+        at_min = goods.draw_stop_times(random, settings, (settings.stops,))
         category, changes = goods.draw_skus(random, settings)
         if settings.stops:
+            stops = goods.with_doors(at_min, settings)
             changes.vehicles["stops"] = stops[None].repeat(len(self.template.vehicles), 0)
         return category, changes
 

@@ -140,10 +140,8 @@ def _run_moves(
             for place in range(total):
                 amount += (1 if place < out else -1) * task.sku_load[moved[place], index]
             shift[index] = amount
-        over_one, over_other = (
-            _overflow(task, plan, one, shift, -1),
-            _overflow(task, plan, other, shift, 1),
-        )
+        over_one = _overflow(task, plan, one, shift, -1)
+        over_other = _overflow(task, plan, other, shift, 1)
         worse = exchange_cost(task, plan, coming, going, one)
         worse += exchange_cost(task, plan, going, coming, other)
         worse += search.box_penalty[one] * (over_one - over[one])
@@ -154,9 +152,8 @@ def _run_moves(
                 more_g = overweight_g(task, plan, slot, gain_g) - overweight_g(task, plan, slot, 0)
                 penalty = search.vehicle_penalty[task.slot_vehicle[slot]]
                 worse += penalty * more_g / task.box_capacity[plan.box_type[one], WEIGHT]
-        if worse > 15 * temperature or (
-            worse > 0 and uniform(random) > math.exp(-worse / temperature)
-        ):
+        worse /= temperature
+        if worse > 15 or (worse > 0 and uniform(random) > math.exp(-worse)):
             continue
         for place in range(total):
             take(task, plan, moved[place])

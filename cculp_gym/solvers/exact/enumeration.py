@@ -1,9 +1,7 @@
 """The optimum of a small instance, by dynamic programming over subsets of its SKUs.
 
 It lists every filling of a box, and then joins boxes into pallets, pallets into vehicles and
-vehicles into plans. A subset is a bit mask. A *label* is one way to load a subset, and is kept
-unless another costs no more, takes no more room on its pallet and uses no more boxes of any
-counted type. Sizes stay whole numbers throughout, so no limit is missed by a tolerance.
+vehicles into plans. Sizes stay whole numbers throughout, so no limit is missed by a tolerance.
 """
 
 import contextlib
@@ -17,34 +15,24 @@ from cculp_gym.problem.indexed_plan import IndexedPlan
 from cculp_gym.problem.task import Task
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.exact.fillings import filling_costs, stock_duals, subset_members
-from cculp_gym.solvers.kernels.jit import lean_kernel
+from cculp_gym.solvers.exact.labels import (
+    COUNT_BITS,
+    LEFT,
+    MOST_COUNTED_TYPES,
+    TRUE,
+    Labels,
+    Limits,
+    join_subsets,
+)
 
 MOST_SKUS = 12
-# The counts of boxes share one integer: four bits for each type, and a fifth that guards them.
-_COUNT_BITS, _MOST_COUNTED_TYPES = 5, 12
-_GUARDS = sum(16 << _COUNT_BITS * field for field in range(_MOST_COUNTED_TYPES))
-_MOST_LABELS, _STEPS_PER_CALL, _MOST_STEPS_PER_SUBSET = 2_000_000, 10_000_000, 200_000_000
-_TRUE, _PRICED = range(2)
-_OUTER_ML, _COUNTS, _LEFT, _RIGHT = range(4)
-
-
-class _Labels(NamedTuple):
-    start: np.ndarray  # [subsets + 1] where each subset's labels begin
-    cost: np.ndarray  # [labels, 2] as it is, and with the dual price of each counted box
-    usage: np.ndarray  # [labels, 4] room, counts, and the two labels that were joined to make it
-
-
-class _Limits(NamedTuple):
-    ceiling: np.ndarray  # [subsets] a label's priced cost must be less
-    counts: int
-    price: float  # of the pallet or vehicle that the left label is put on
-    outer_ml: int  # zero where room is not at stake
+_MOST_LABELS = 2_000_000
 
 
 class _Table(NamedTuple):
     """The ways to load each subset in some slots. Without `left`, its labels are single boxes."""
 
-    labels: _Labels
+    labels: Labels
     left: "_Table | None" = None
     right: "_Table | None" = None  # None: the table itself
     slot: int = 0  # added to the slots of the left label's boxes
@@ -65,7 +53,7 @@ def solve(task: Task, cutoff: float, deadline: Deadline) -> tuple[IndexedPlan | 
         while True:
             fleet = search.fleet()
             first, end = fleet.labels.start[-2:]
-            costs = fleet.labels.cost[first:end, _TRUE]
+            costs = fleet.labels.cost[first:end, TRUE]
             if not (costs < cutoff).any():
                 return None, cutoff
             plan, bound = _plan_of(task, fleet, first + costs.argmin()), float(costs.min())
@@ -85,7 +73,7 @@ class _Enumeration:
         room_is_short = task.skus * task.box_outer_ml.max() > task.pallet_ml
         self._pallet_ml = int(task.pallet_ml) * bool(room_is_short)
         start = np.minimum(np.arange(len(self._members) + 1), 1)
-        self._nothing = _Table(_Labels(start, np.zeros((1, 2)), np.zeros((1, 4), np.int64)))
+        self._nothing = _Table(Labels(start, np.zeros((1, 2)), np.zeros((1, 4), np.int64)))
         loads = self._members @ task.sku_load
         self._fillings = lambda zone: filling_costs(self._task, zone, self._members, loads)
 
@@ -98,16 +86,14 @@ class _Enumeration:
             # Lagrangian relaxation: the least that each subset costs with dual prices for stock.
             self._task = task._replace(box_price=task.box_price + self._duals)
             labels, self._task = self.fleet().labels, task
-            least, loadable = np.full(len(self._members), math.inf), np.diff(labels.start) > 0
-            least[loadable] = labels.cost[:, _TRUE]
             budget = (cutoff + self._duals @ self._stock) * (1 + 1e-13)
-            self._ceiling = np.subtract(budget, least, where=loadable, out=-np.ones_like(least))[
-                ::-1
-            ].copy()
+            # A label must leave enough of that for the complement of its subset.
+            self._ceiling = np.full(len(self._members), -1.0)
+            self._ceiling[::-1][np.diff(labels.start) > 0] = budget - labels.cost[:, TRUE]
         counted = np.flatnonzero(types | (self._counts > 0) | (self._duals > 0))
-        if len(counted) > _MOST_COUNTED_TYPES:
+        if len(counted) > MOST_COUNTED_TYPES:
             raise _TooLargeError
-        self._counts[counted] = 1 << _COUNT_BITS * np.arange(len(counted))
+        self._counts[counted] = 1 << COUNT_BITS * np.arange(len(counted))
 
     def fleet(self) -> _Table:
         task, pallet = self._task, functools.cache(self._pallet)
@@ -133,9 +119,8 @@ class _Enumeration:
                 old, table = table.labels, self._join(table_of(*kind), table, ceiling, price)
                 table, new = table._replace(slot=int(slot)), table.labels
                 # If a part changes no label, neither will another of its kind.
-                if all(
-                    map(np.array_equal, *((t.start, t.cost, t.usage[:, :2]) for t in (old, new)))
-                ):
+                before, after = ((t.start, t.cost, t.usage[:, :LEFT]) for t in (old, new))
+                if all(map(np.array_equal, before, after)):
                     useless.add((kind, price))
         return table
 
@@ -147,7 +132,7 @@ class _Enumeration:
         usage = np.column_stack([outer_ml, self._counts[box_type], subset, box_type])
         start = np.searchsorted(subset, np.arange(len(costs) + 1))
         cost = costs[subset, box_type, None] + self._duals[box_type, None] * [0, 1]
-        boxes = _Table(_Labels(start, cost, usage))
+        boxes = _Table(Labels(start, cost, usage))
         undominated = self._join(boxes, self._nothing, self._ceiling, 0, self._pallet_ml)
         return self._join(undominated, None, self._ceiling, 0, self._pallet_ml)
 
@@ -161,100 +146,25 @@ class _Enumeration:
     ) -> _Table:
         """A label of each table, for disjoint subsets. With no `right`, any number from `left`."""
         space = np.zeros((_MOST_LABELS, 2)), np.zeros((_MOST_LABELS, 4), np.int64)
-        out, subset = _Labels(self._nothing.labels.start.copy(), *space), 1
-        limits = _Limits(ceiling, int(self._counts @ self._stock), float(price), room_ml)
+        out, subset = Labels(self._nothing.labels.start.copy(), *space), 1
+        limits = Limits(ceiling, int(self._counts @ self._stock), float(price), room_ml)
         while subset < len(ceiling):
             others = out if right is None else right.labels
-            subset = _join_subsets(left.labels, others, out, subset, limits, right is None)
+            subset = join_subsets(left.labels, others, out, subset, limits, right is None)
             if subset < 0 or self._deadline.passed:
                 raise _TooLargeError
-        return _Table(_Labels(out.start, *(a[: out.start[-1]].copy() for a in space)), left, right)
+        return _Table(Labels(out.start, *(a[: out.start[-1]].copy() for a in space)), left, right)
 
 
 def _plan_of(task: Task, table: _Table, label: int) -> IndexedPlan:
     sku_box, places, waiting = np.empty(task.skus, np.int64), list[tuple](), [(table, label, 0)]
     while waiting:
         table, label, slot = waiting.pop()
-        left, right = table.labels.usage[label, _LEFT:]
+        left, right = table.labels.usage[label, LEFT:]
         if table.left is not None and label:
-            waiting += [
-                (table.left, left, slot + table.slot),
-                (table.right or table, right, slot),
-            ]
+            waiting.append((table.left, left, slot + table.slot))
+            waiting.append((table.right or table, right, slot))
         elif table.left is None and left:
             sku_box[left >> np.arange(task.skus) & 1 > 0] = len(places)
             places.append((right, slot))
     return IndexedPlan(sku_box, *np.array(places, np.int64).T.copy())
-
-
-@lean_kernel
-def _within(counts: int, limits: int) -> bool:
-    return ((limits | _GUARDS) - counts) & _GUARDS == _GUARDS
-
-
-@lean_kernel
-def _join_subsets(
-    left: _Labels, right: _Labels, out: _Labels, first: int, limits: _Limits, repeats: bool
-) -> int:
-    """Fill `out` from the subset `first` on. Returns the next to fill, or -1 to give up."""
-    steps = 0
-    for whole in range(first, len(limits.ceiling)):
-        if steps > _STEPS_PER_CALL:
-            return whole
-        begin = end = out.start[whole]
-        # The order of repeated labels is of no matter, so the left one takes the lowest SKU.
-        lowest = whole & -whole if repeats else 0
-        rest, ceiling = 0, limits.ceiling[whole]
-        while ceiling > 0:
-            price = limits.price * (rest != whole)
-            for a in range(left.start[whole ^ rest], left.start[(whole ^ rest) + 1]):
-                for b in range(right.start[rest], right.start[rest + 1]):
-                    priced, steps = (
-                        left.cost[a, _PRICED] + right.cost[b, _PRICED] + price,
-                        steps + 1,
-                    )
-                    counts = left.usage[a, _COUNTS] + right.usage[b, _COUNTS]
-                    ml = (left.usage[a, _OUTER_ML] + right.usage[b, _OUTER_ML]) * (
-                        limits.outer_ml > 0
-                    )
-                    if (
-                        priced < ceiling
-                        and ml <= limits.outer_ml
-                        and _within(counts, limits.counts)
-                    ):
-                        cost = left.cost[a, _TRUE] + right.cost[b, _TRUE] + price
-                        end = _insert(out, begin, end, (cost, priced), (ml, counts, a, b))
-                        steps += end - begin
-                        if end == len(out.cost) or steps > _MOST_STEPS_PER_SUBSET:
-                            return -1
-            if rest == whole ^ lowest:
-                break
-            rest = (rest - (whole ^ lowest)) & (whole ^ lowest)
-        out.start[whole + 1] = end
-    return len(limits.ceiling)
-
-
-@lean_kernel
-def _insert(out: _Labels, begin: int, end: int, cost: tuple, usage: tuple) -> int:
-    """Add a label to those of one subset, unless one dominates it. Returns their new end."""
-    index = begin
-    while index < end:
-        dearer, larger = (
-            cost[_TRUE] - out.cost[index, _TRUE],
-            usage[_OUTER_ML] - out.usage[index, _OUTER_ML],
-        )
-        if dearer >= 0 and larger >= 0 and _within(out.usage[index, _COUNTS], usage[_COUNTS]):
-            return end
-        if dearer <= 0 and larger <= 0 and _within(usage[_COUNTS], out.usage[index, _COUNTS]):
-            end -= 1
-            _write(out, index, out.cost[end], out.usage[end])
-        else:
-            index += 1
-    _write(out, end, cost, usage)
-    return end + 1
-
-
-@lean_kernel
-def _write(out: _Labels, index: int, cost: Any, usage: Any) -> None:
-    for column in range(4):
-        out.cost[index, column % 2], out.usage[index, column] = cost[column % 2], usage[column]

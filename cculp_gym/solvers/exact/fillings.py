@@ -32,6 +32,6 @@ def stock_duals(task: Task, costs: np.ndarray) -> np.ndarray:
     uses = np.vstack([box_type == np.arange(task.types)[:, None], -subset_members(task)[subset].T])
     limits = np.append(task.box_stock.clip(max=task.skus + 1), -np.ones(task.skus))
     found = linprog(costs[subset, box_type], uses, limits)
-    return (
-        (-found.ineqlin.marginals[: task.types]).clip(0) if found.success else np.zeros(task.types)
-    )
+    if not found.success:
+        return np.zeros(task.types)
+    return (-found.ineqlin.marginals[: task.types]).clip(0)

@@ -54,13 +54,9 @@ class Incumbent:
     def anneal(self, start: IndexedPlan | None, target: float = 0) -> None:
         """Move SKUs among these boxes, until the plan meets the target or the bound."""
         if start is not None and not self.is_done:
-            moves, target = (
-                int(self.effort * _MOVES_PER_SKU * self.task.skus),
-                max(target, self.bound),
-            )
-            self.offer_plan(
-                *anneal(self.task, start, moves, target + 1e-6, self.rng, self.deadline)
-            )
+            moves = int(self.effort * _MOVES_PER_SKU * self.task.skus)
+            target = max(target, self.bound) + 1e-6
+            self.offer_plan(*anneal(self.task, start, moves, target, self.rng, self.deadline))
 
     def result(self) -> SolverResult:
         return SolverResult(self.plan, self.evaluations, self.bound, tuple(self.history))

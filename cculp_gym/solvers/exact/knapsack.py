@@ -25,11 +25,7 @@ def best_fillings(items: Items, capacity: np.ndarray, nodes: int, load: np.ndarr
     """Of a box that already holds `load`. The search stops after `nodes` nodes."""
     sizes, room = items.loads[:, : len(capacity)], capacity - load[: len(capacity)]
     useful = np.flatnonzero((items.values > 1e-9) & (items.copies > 0) & (sizes <= room).all(1))
-    shares, values, copies = (
-        sizes[useful] / room.clip(1),
-        items.values[useful],
-        items.copies[useful],
-    )
+    shares, (_, values, copies) = sizes[useful] / room.clip(1), (each[useful] for each in items)
 
     def surrogate(weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """Blend the capacities into one, and fill that with fractions of items: an upper bound."""
@@ -66,11 +62,7 @@ def _search(
         free, ceiling, first = max(room, 0.0) + 1e-12, value, -1
         for other in range(kind, len(values)):
             left = copies[other] - taken[other]
-            if (
-                left
-                and size[other] <= room + 1e-9
-                and not overflow(capacity, load, loads[other], 1)
-            ):
+            if left and not overflow(capacity, load, loads[other], 1, False):
                 first = other if first < 0 else first
                 if size[other] * left > free:
                     ceiling += values[other] * free / size[other]

@@ -98,16 +98,11 @@ def lifted(
     loads: np.ndarray, capacity: np.ndarray, cut: np.ndarray, skus: np.ndarray, deadline: Deadline
 ) -> np.ndarray:
     """Extend a cut over some SKUs to all: each in turn gets the most that keeps it valid."""
-    sizes, values, copies = (
-        loads[:, : len(capacity)],
-        np.zeros(len(loads)),
-        np.zeros(len(loads), np.int64),
-    )
+    items = Items(loads, values := np.zeros(len(loads)), copies := np.zeros(len(loads), np.int64))
+    sizes = loads[:, : len(capacity)]
     values[skus], copies[skus] = cut, 1
     for sku in np.argsort(-(sizes / capacity).sum(1), kind="stable"):
         if not copies[sku] and (sizes[sku] <= capacity).all() and not deadline.passed:
-            rest = best_fillings(
-                Items(loads, values, copies), capacity, 10 * _QUICK_NODES, loads[sku]
-            )
+            rest = best_fillings(items, capacity, 10 * _QUICK_NODES, loads[sku])
             values[sku], copies[sku] = max(0, 1 - rest.most_value), 1
     return np.where(values > 1e-6, values, 0)

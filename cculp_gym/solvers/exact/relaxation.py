@@ -192,11 +192,10 @@ class Relaxation(Model):
 
     def _add_vehicle_rules(self) -> None:
         task = self._task
-        for index, (members, vehicles) in enumerate(
-            zip(self._classes, self._vehicles, strict=True)
-        ):
+        for index, vehicles in enumerate(self._vehicles):
             pools = {i for i, pool in enumerate(self._pools) if pool.vehicle_class == index}
-            takes_of, payload_g = self._takes_by_sku(pools), int(task.payload_g[members[0]])
+            takes_of = self._takes_by_sku(pools)
+            payload_g = int(task.payload_g[self._classes[index][0]])
             if task.sku_g[list(takes_of)].sum() > payload_g:
                 shares = (task.sku_g / payload_g).tolist()
                 load = [(take, shares[sku]) for sku, takes in takes_of.items() for take in takes]
