@@ -16,13 +16,13 @@ def box_cost(task, skus, zone, box_type):
     odd = sum(sku % 2 for sku in skus)
     return 30 * odd * (len(skus) - odd) / (1 + box_type)
 
-def exchange_cost(task, plan, entering, leaving, box):
-    now = set(np.flatnonzero(plan.sku_box == box))
-    then, box_type = now - {*leaving} | {*entering}, plan.box_type[box]
-    return box_cost(task, then, 0, box_type) - box_cost(task, now, 0, box_type)
+def toggled(task, plan, skus, box):
+    now, box_type = set(np.flatnonzero(plan.sku_box == box)), plan.box_type[box]
+    return box_cost(task, now ^ {*skus}, 0, box_type) - box_cost(task, now, 0, box_type)
 
-costs.box_cost, costs.exchange_cost = box_cost, exchange_cost
-costs.added_cost = lambda task, plan, sku, box: exchange_cost(task, plan, [sku], [], box)
+costs.box_cost = box_cost
+costs.added_cost = lambda task, plan, sku, box: toggled(task, plan, [sku], box)
+costs.exchange_cost = lambda *given: sum(toggled(*given[:3], box) for box in given[3:])
 costs.lone_cost, costs.lone_costs = lambda *_: 0.0, lambda task: np.zeros(task.allowed.shape)
 
 from support import box, sku, tiny

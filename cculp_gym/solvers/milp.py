@@ -117,6 +117,10 @@ def _improving_loop(best: Incumbent) -> Iterator[None]:
         return not best.is_done and best.cost - best.bound > 0.1 * best.task.box_price.min()
 
     for margin in itertools.cycle(_MARGINS):
+        if best.effort == 1 and not gap_is_wide():
+            # The next model, with whole SKUs, often closes a narrow gap at once.
+            yield
+            continue
         if gap_is_wide():
             model = Relaxation(best.task, Cuts(best.cuts.pooling), best.cost, margin)
             if (relaxed := model.run(best.deadline, 0.25, best.model_gap)[1]) is not None:

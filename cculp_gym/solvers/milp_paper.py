@@ -79,7 +79,8 @@ class _CompactModel(Model):
             )
 
         def binaries(prices: Any, *shape: int) -> np.ndarray:
-            return np.vectorize(self.variable, [object])(np.broadcast_to(prices, shape))
+            variables = [self.variable(price) for price in np.broadcast_to(prices, shape).flat]
+            return np.fromiter(variables, object).reshape(shape)
 
         # For each box: which SKU it holds in which zone and type, and its own slot and type.
         self._inside = binaries(task.sku_cost[task.allowed], task.skus, len(self._entries))

@@ -15,8 +15,8 @@ from cculp_gym.problem.task import Task
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.kernels.box_cost import exchange_cost
 from cculp_gym.solvers.kernels.feasibility import overflow, overweight_g
-from cculp_gym.solvers.kernels.jit import inline_kernel, kernel
-from cculp_gym.solvers.kernels.moves import put, resume, take
+from cculp_gym.solvers.kernels.jit import inline_kernel, lean_kernel
+from cculp_gym.solvers.kernels.moves import add_load, link, resume, unlink
 from cculp_gym.solvers.kernels.partial_plan import PartialPlan
 from cculp_gym.solvers.kernels.random_state import below, new_random_state, uniform
 
@@ -38,6 +38,7 @@ class _Search(NamedTuple):
     random: np.ndarray
     best: np.ndarray  # [N] each SKU's box
     best_cost: np.ndarray  # [1]
+    space: tuple  # working arrays
 
 
 def anneal(
@@ -57,8 +58,11 @@ def anneal(
     unit = float(task.box_price[start.box_type].mean()) or 1.0
     penalties = np.full(len(start.box_type), unit), np.full(len(task.payload_g), unit)
     best = start.sku_box.copy(), np.full(1, math.inf)
-    random = new_random_state(rng)
-    search = _Search(by_size, np.argsort(by_size), *penalties, unit, float(target), random, *best)
+    random, boxes = new_random_state(rng), len(start.box_type)
+    space = np.zeros(boxes), *(np.zeros(n, np.int64) for n in (boxes, task.sku_load.shape[1], 4))
+    search = _Search(
+        by_size, np.argsort(by_size), *penalties, unit, float(target), random, *best, space
+    )
     calls, tried = max(_LEAST_CALLS, moves // _MOST_MOVES_PER_CALL), 0
     for temperature in unit * np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, calls):
         tried += _run_moves(task, plan, search, temperature, moves // calls)
@@ -81,29 +85,40 @@ def _overflow(task: Task, plan: PartialPlan, box: int, change: np.ndarray, times
 
 
 @inline_kernel
+def _faults(task: Task, plan: PartialPlan, over: np.ndarray, one: int, other: int) -> int:
+    """How many of two boxes, and of their vehicles, overflow."""
+    count = 0
+    for box in (one, other):
+        count += (over[box] > 0) + (overweight_g(task, plan, plan.box_slot[box], 0) > 0)
+    return count
+
+
+@inline_kernel
 def _adjusted(search: _Search, penalty: float, is_over: bool) -> float:
     penalty *= _PENALTY_RISE if is_over else _PENALTY_FALL
     return min(max(penalty, search.least_penalty), 1e6 * search.least_penalty)
 
 
-@kernel
+@lean_kernel
 def _run_moves(
     task: Task, plan: PartialPlan, search: _Search, temperature: float, moves: int
 ) -> int:
     skus, boxes, random = len(plan.sku_box), len(search.box_penalty), search.random
-    shift, moved = np.zeros(task.sku_load.shape[1], np.int64), np.empty(4, np.int64)
-    over, overflowing = np.empty(boxes), np.empty(boxes, np.int64)
+    over, overflowing, shift, moved = search.space
+    overflows, until_update, faults = 0, 0, 0
     for box in range(boxes):
         over[box] = _overflow(task, plan, box, shift, 0)
-    overflows, until_update, changed = 0, 0, True
+        faults += over[box] > 0
+    for vehicle, carried_g in enumerate(plan.vehicle_g):
+        faults += carried_g > task.payload_g[vehicle]
     for move in range(moves + 1):
-        if changed and plan.cost[0] < search.best_cost[0] - 1e-9 and _is_feasible(task, plan, over):
+        if faults == 0 and plan.cost[0] < search.best_cost[0] - 1e-9:
             search.best_cost[0] = plan.cost[0]
             for sku in range(skus):
                 search.best[sku] = plan.sku_box[sku]
             if plan.cost[0] <= search.target:
                 return move
-        until_update, changed = until_update - 1, False
+        until_update -= 1
         if until_update < 0:
             until_update, overflows = _MOVES_PER_PENALTY_UPDATE_PER_SKU * skus, 0
             for box, penalty in enumerate(search.box_penalty):
@@ -134,17 +149,14 @@ def _run_moves(
         if 0.25 <= kind < 0.55:
             moved[total] = _box_mate(plan, second, random)
             total += moved[total] != second
-        going, coming = moved[:out], moved[out:total]
         for index in range(len(shift)):
-            amount = 0
-            for place in range(total):
-                amount += (1 if place < out else -1) * task.sku_load[moved[place], index]
-            shift[index] = amount
+            amount = task.sku_load[first, index] + (out == 2) * task.sku_load[moved[1], index]
+            amount -= (total > out) * task.sku_load[second, index]
+            shift[index] = amount - (total == out + 2) * task.sku_load[moved[total - 1], index]
         over_one = _overflow(task, plan, one, shift, -1)
         over_other = _overflow(task, plan, other, shift, 1)
-        worse = exchange_cost(task, plan, coming, going, one)
-        worse += exchange_cost(task, plan, going, coming, other)
-        worse += search.box_penalty[one] * (over_one - over[one])
+        change = exchange_cost(task, plan, moved[:total], one, other)
+        worse = change + search.box_penalty[one] * (over_one - over[one])
         worse += search.box_penalty[other] * (over_other - over[other])
         source, target = plan.box_slot[one], plan.box_slot[other]
         if task.slot_vehicle[source] != task.slot_vehicle[target]:
@@ -155,16 +167,13 @@ def _run_moves(
         worse /= temperature
         if worse > 15 or (worse > 0 and uniform(random) > math.exp(-worse)):
             continue
+        faults -= _faults(task, plan, over, one, other)
         for place in range(total):
-            take(task, plan, moved[place])
-            put(task, plan, moved[place], other if place < out else one)
-        over[one], over[other], changed = over_one, over_other, True
+            unlink(task, plan, moved[place])
+            link(task, plan, moved[place], other if place < out else one)
+        add_load(task, plan, one, shift, -1)
+        add_load(task, plan, other, shift, 1)
+        plan.cost[0] += change
+        over[one], over[other] = over_one, over_other
+        faults += _faults(task, plan, over, one, other)
     return moves
-
-
-@inline_kernel
-def _is_feasible(task: Task, plan: PartialPlan, over: np.ndarray) -> bool:
-    for box, share in enumerate(over):
-        if share > 0 or overweight_g(task, plan, plan.box_slot[box], 0):
-            return False
-    return True

@@ -1,7 +1,6 @@
 """Every filling of a box, for an instance so small that all subsets of its SKUs can be listed."""
 
 import numpy as np
-from scipy.optimize import linprog
 
 from cculp_gym.problem.task import Task
 from cculp_gym.solvers.kernels.box_cost import box_cost
@@ -28,6 +27,8 @@ def filling_costs(task: Task, zone: int, members: np.ndarray, loads: np.ndarray)
 
 def stock_duals(task: Task, costs: np.ndarray) -> np.ndarray:
     """[T] what a further box in stock is worth, in the LP that covers each SKU with fillings."""
+    from scipy.optimize import linprog  # slow to load, and seldom needed
+
     subset, box_type = np.nonzero(costs < np.inf)
     uses = np.vstack([box_type == np.arange(task.types)[:, None], -subset_members(task)[subset].T])
     limits = np.append(task.box_stock.clip(max=task.skus + 1), -np.ones(task.skus))

@@ -26,12 +26,13 @@ def added_cost(task: Task, plan: PartialPlan, sku: int, box: int) -> float:
 
 
 @inline_kernel
-def exchange_cost(
-    task: Task, plan: PartialPlan, entering: np.ndarray, leaving: np.ndarray, box: int
-) -> float:
-    """How much more a box of the plan costs once some SKUs enter it and others leave."""
-    zone, box_type = task.slot_zone[plan.box_slot[box]], plan.box_type[box]
-    return box_cost(task, entering, zone, box_type) - box_cost(task, leaving, zone, box_type)
+def exchange_cost(task: Task, plan: PartialPlan, skus: np.ndarray, one: int, other: int) -> float:
+    """How much more two boxes of the plan cost once each of these SKUs has gone to the other."""
+    change = 0.0
+    for sku in skus:
+        outward = added_cost(task, plan, sku, other) - added_cost(task, plan, sku, one)
+        change += outward if plan.sku_box[sku] == one else -outward
+    return change
 
 
 @inline_kernel

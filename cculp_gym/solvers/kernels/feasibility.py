@@ -24,7 +24,7 @@ def overflow(
         excess = load[index] + times * change[index] - capacity[index]
         if excess > 0 and not measured:
             return 1.0
-        share += excess / capacity[index] if excess > 0 else 0.0
+        share += max(excess, 0) / capacity[index]
     # A `for` with a step would take longer to set up than all the rest.
     while side < len(load):
         one, other = load[side] + times * change[side], load[side + 1] + times * change[side + 1]

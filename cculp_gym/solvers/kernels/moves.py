@@ -30,40 +30,58 @@ def new_box(plan: PartialPlan, slot: int, box_type: int) -> int:
 
 
 @inline_kernel
-def _count(task: Task, plan: PartialPlan, sku: int, box: int, sign: int) -> None:
-    """Add a SKU to the totals or take it off, and its box too if it is the only one there."""
+def _count_box(task: Task, plan: PartialPlan, box: int, sign: int) -> None:
     slot, box_type = plan.box_slot[box], plan.box_type[box]
-    if plan.box_skus[box] == (sign < 0):
-        before = transport_cost(task, plan, slot)
-        plan.slot_ml[slot] += sign * task.box_outer_ml[box_type]
-        plan.vehicle_boxes[task.slot_vehicle[slot]] += sign
-        plan.type_boxes[box_type] += sign
-        plan.cost[0] += sign * task.box_price[box_type] + before - transport_cost(task, plan, slot)
-    plan.box_skus[box] += sign
-    plan.vehicle_g[task.slot_vehicle[slot]] += sign * task.sku_load[sku, WEIGHT]
-    for index in range(task.sku_load.shape[1]):
-        plan.box_load[box, index] += sign * task.sku_load[sku, index]
+    before = transport_cost(task, plan, slot)
+    plan.slot_ml[slot] += sign * task.box_outer_ml[box_type]
+    plan.vehicle_boxes[task.slot_vehicle[slot]] += sign
+    plan.type_boxes[box_type] += sign
+    plan.cost[0] += sign * task.box_price[box_type] + before - transport_cost(task, plan, slot)
+
+
+@inline_kernel
+def add_load(task: Task, plan: PartialPlan, box: int, load: np.ndarray, sign: int) -> None:
+    plan.vehicle_g[task.slot_vehicle[plan.box_slot[box]]] += sign * load[WEIGHT]
+    for index in range(len(load)):
+        plan.box_load[box, index] += sign * load[index]
+
+
+@inline_kernel
+def link(task: Task, plan: PartialPlan, sku: int, box: int) -> None:
+    """The part of `put` that leaves the SKU's load and cost to the caller."""
+    ring, after, before = plan.sku_ring, sku, sku
+    if plan.box_skus[box]:
+        after, before = plan.box_member[box], ring[1, plan.box_member[box]]
+    else:
+        _count_box(task, plan, box, 1)
+        plan.box_end[0] = max(plan.box_end[0], box + 1)
+    ring[0, sku], ring[1, sku], ring[0, before], ring[1, after] = after, before, sku, sku
+    plan.sku_box[sku], plan.box_member[box], plan.box_skus[box] = box, sku, plan.box_skus[box] + 1
+
+
+@inline_kernel
+def unlink(task: Task, plan: PartialPlan, sku: int) -> None:
+    ring, box = plan.sku_ring, plan.sku_box[sku]
+    after, before = ring[0, sku], ring[1, sku]
+    ring[0, before], ring[1, after], plan.box_member[box] = after, before, after
+    plan.sku_box[sku], plan.box_skus[box] = NOT_YET_PLACED, plan.box_skus[box] - 1
+    if after == sku:
+        _count_box(task, plan, box, -1)
 
 
 @inline_kernel
 def put(task: Task, plan: PartialPlan, sku: int, box: int) -> None:
-    ring, cost = plan.sku_ring, added_cost(task, plan, sku, box)
-    after = plan.box_member[box] if plan.box_skus[box] else sku
-    before = ring[1, after] if plan.box_skus[box] else sku
-    ring[0, sku], ring[1, sku], ring[0, before], ring[1, after] = after, before, sku, sku
-    plan.sku_box[sku], plan.box_member[box] = box, sku
-    plan.box_end[0] = max(plan.box_end[0], box + 1)
-    _count(task, plan, sku, box, 1)
+    cost = added_cost(task, plan, sku, box)
+    link(task, plan, sku, box)
+    add_load(task, plan, box, task.sku_load[sku], 1)
     plan.cost[0] += cost
 
 
-@lean_kernel
+@inline_kernel
 def take(task: Task, plan: PartialPlan, sku: int) -> None:
-    ring, box = plan.sku_ring, plan.sku_box[sku]
-    after, before = ring[0, sku], ring[1, sku]
-    ring[0, before], ring[1, after] = after, before
-    plan.sku_box[sku], plan.box_member[box] = NOT_YET_PLACED, after
-    _count(task, plan, sku, box, -1)
+    box = plan.sku_box[sku]
+    unlink(task, plan, sku)
+    add_load(task, plan, box, task.sku_load[sku], -1)
     plan.cost[0] -= added_cost(task, plan, sku, box)
 
 

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from cculp_gym.solvers.kernels.jit import lean_kernel
+from cculp_gym.solvers.kernels.jit import inline_kernel
 
 
 def new_random_state(rng: np.random.Generator) -> np.ndarray:
     return rng.integers(2**62, size=1)
 
 
-@lean_kernel
+@inline_kernel
 def uniform(state: np.ndarray) -> float:
     """Uniform on (0, 1)."""
     state[0] = state[0] * 6364136223846793005 + 1442695040888963407
     return (((state[0] >> 33) & 0x7FFFFFFF) + 0.5) / 2**31
 
 
-@lean_kernel
+@inline_kernel
 def below(state: np.ndarray, count: int) -> int:
     return int(uniform(state) * count)
