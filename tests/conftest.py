@@ -1,4 +1,7 @@
+import os
+
 import gymnasium as gym
+import jax
 import pytest
 from hypothesis import settings
 from support import DATA, ENV_IDS
@@ -8,6 +11,33 @@ from cculp_gym.env.registry import ENVS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+# Compiling is most of the tests' time, and their arrays are too small to repay XLA's optimisations.
+# XLA refuses a flag that it does not know, so a later JAX goes without.
+jax.config.update("jax_disable_most_optimizations", True)
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+if jax.__version_info__ < (0, 11):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+# One worker compiles the solvers while the other is busy with tests that need none.
+FIRST_FILES = ["test_training.py", "test_solvers.py", "test_functional.py", "test_milp.py"]
+
+
+def pytest_collection_modifyitems(items):
+    rank = {name: index for index, name in enumerate(FIRST_FILES)}
+    items.sort(key=lambda item: rank.get(item.path.name, len(rank)))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def share_compiled_code(tmp_path_factory):
+    """All processes of the tests keep one cache for the run."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    options = {"compilation_cache_dir": str(folder), "persistent_cache_min_compile_time_secs": 0.1}
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in options.items():
+            jax.config.update(f"jax_{name}", value)
+            patch.setenv(f"JAX_{name.upper()}", str(value))
+        yield
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -129,7 +129,10 @@ def test_front(cculp):
     assert f"{cleanest['cost']:,.2f}" in cculp("front i.json")[1]
 
 
-def test_the_script_prints_the_comparison(tmp_path):
+def test_the_script_prints_the_comparison(monkeypatch, tmp_path):
+    # Unlike the other tests, it compiles as a user's run does.
+    for name in ("XLA_FLAGS", "JAX_DISABLE_MOST_OPTIMIZATIONS"):
+        monkeypatch.delenv(name, raising=False)
     command = [sys.executable, ROOT / "baselines" / "evaluate.py", "--scale=small", "--seeds=1-2"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=True)
     policies = [line.split("|")[2].strip() for line in done.stdout.splitlines()[2:7]]

@@ -49,8 +49,6 @@ assert "update 2 has no finite gradient" in refusal("wild", "--learning-rate 1e3
 def test_jax_training_is_sharded_and_resumes_exactly(tmp_path):
     pytest.importorskip("optax")
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "PYTHONPATH": str(ROOT / "agents")}
-    # Compiling is nearly all of this test's time.
-    environment["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
     done = subprocess.run(
         [sys.executable, "-c", JAX_RUNS],
         cwd=tmp_path,

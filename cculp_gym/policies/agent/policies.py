@@ -108,7 +108,7 @@ class Agent(Policy):
     evaluations = 1
 
     def __init__(self, weights: PathLike | None = None) -> None:
-        """By default, the weights shipped for whichever env it is start_price to play."""
+        """By default, the weights shipped for whichever env it is asked to play."""
         self._own = None if weights is None else load_weights(weights)
         self._playing: tuple[Network, DepotInputs] | None = None
         self._memory: tuple[EpisodeInputs, Duals] | None = None
