@@ -124,9 +124,9 @@ def test_init_leads_to_a_plan_a_load_sheet_and_a_report(cculp, tmp_path):
 
 def test_front(cculp):
     cc.save_instance(cc.generate("small", 1), "i.json")
-    cheapest, *_, cleanest = json.loads(cculp("front i.json --json")[1])
+    cheapest, *_, cleanest = json.loads(cculp("front i.json --time-limit 1 --json")[1])
     assert cheapest["emissions_kg"] > cleanest["emissions_kg"]
-    assert f"{cleanest['cost']:,.2f}" in cculp("front i.json")[1]
+    assert f"{cleanest['cost']:,.2f}" in cculp("front i.json --time-limit 1")[1]
 
 
 def test_the_script_prints_the_comparison(monkeypatch, tmp_path):
