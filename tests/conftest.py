@@ -19,7 +19,8 @@ os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 if jax.__version_info__ < (0, 11):
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 # One worker compiles the solvers while the other is busy with tests that need none.
-FIRST_FILES = ["test_training.py", "test_solvers.py", "test_functional.py", "test_milp.py"]
+FIRST_FILES = ["test_training.py", "test_solvers.py", "test_functional.py", "test_heat_solvers.py"]
+FIRST_FILES += ["test_agents.py", "test_milp.py", "test_env.py", "test_env_paths.py"]
 
 
 def pytest_collection_modifyitems(items):

@@ -1,18 +1,16 @@
-"""Small instances, a plain NumPy simulator and brute force: the tests' independent references."""
+"""Small instances, and helpers that several test files share."""
 
 import dataclasses
-import functools
 import itertools
 import json
 import math
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cculp_gym as cc
-from cculp_gym.files.documents import from_dict
+from cculp_gym.files.documents import from_dict, to_dict
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
@@ -121,114 +119,45 @@ def awkward(seed, skus=5):
             continue
 
 
-def reference_temperatures(instance, vehicle, offset_c, kind, sku):
-    """Air, box and SKU, one plain float at a time, as docs/model.md writes them."""
-    dt = instance.step_min
-    eta = max(0.1, 1 - vehicle.derating_per_c * max(0, instance.ambient_c - 25))
-    pull = dt * 60 * vehicle.cooling_kw * eta / vehicle.heat_capacity_kj_per_k
-    rows = [(vehicle.start_c, vehicle.start_c, sku.start_c)]
-    for t in range(round(instance.route_min / dt)):
-        air, inside, goods = rows[-1]
-        overlaps = [
-            min(s.at_min + s.door_min, (t + 1) * dt) - max(s.at_min, t * dt) for s in vehicle.stops
-        ]
-        door = min(dt, sum(max(0, overlap) for overlap in overlaps))
-        free = (
-            air
-            - dt / vehicle.tau_min * (air - instance.ambient_c)
-            + vehicle.door_rise_c_per_min * door
-        )
-        held = -math.inf if vehicle.setpoint_c is None else min(free, vehicle.setpoint_c)
-        rows.append(
-            (
-                max(free - pull, held),
-                inside - dt / kind.tau_min * (inside - (air + offset_c)),
-                goods - dt / sku.tau_min * (goods - inside),
-            )
-        )
-    return np.array(rows).T
+def heated(data):
+    """The JSON form of an instance in the paper's model, with heat balance in its place."""
+    for kind in data["container_types"]:
+        kind["ua_w_per_k"] = 60 / kind.pop("tau_min")
+    for one in data["vehicles"]:
+        del one["tau_min"], one["door_rise_c_per_min"]
+        one |= dict(ua_w_per_k=40, door_ua_w_per_k=600)
+    for one in data["skus"]:
+        one["specific_heat_kj_per_kg_k"] = 3.2
+    return data | dict(format=2, physics="heat-balance")
 
 
-def reference_entry(instance, vehicle, offset_c, kind, sku):
-    """Spoilage and penalty."""
-    dt, costs = instance.step_min, instance.costs
-    temperatures = reference_temperatures(instance, vehicle, offset_c, kind, sku)[2]
-    if sku.unload_min is not None:
-        temperatures = temperatures[np.arange(len(temperatures)) * dt <= sku.unload_min + 1e-9]
-    damage = dt / sku.shelf_life_min * (sku.q10 ** ((temperatures - sku.reference_c) / 10)).sum()
-    spoilage = (
-        sku.value_per_kg * sku.weight_kg * np.interp(damage, *np.transpose(instance.loss_curve))
-    )
-
-    def size(excess):
-        excess = excess[excess > 1e-6]
-        return len(excess) if costs.penalty_basis == "minutes" else excess.sum()
-
-    warm, cold = size(temperatures[1:] - sku.max_c), size(sku.min_c - temperatures[1:])
-    return spoilage, dt * (costs.penalty_rate * warm + costs.cold_penalty_rate * cold)
+def gel(kg=1, **changes):
+    return dict(kg=kg, melt_c=0, latent_kj_per_kg=334, start_c=-5, ua_w_per_k=4 * kg) | changes
 
 
-def brute_force(instance, may_share=lambda skus: True):
-    """The least total over every way to load the instance, or infinity.
+def ruled(seed, physics, skus=5, rules=None):
+    """An awkward instance with some of the rules, tares and outer volumes, and perhaps coolants."""
+    rng, data = np.random.default_rng([seed, 7]), to_dict(awkward(seed, skus))
 
-    It tries each box for the first SKU that has none, with each set of others, in each place.
-    """
-    carbon, skus = instance.costs.carbon_price_per_kg, instance.skus
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
 
-    def whole(amount):
-        return round(1000 * amount)
-
-    def price(item):
-        return item.cost + carbon * item.emissions_kg
-
-    @functools.cache
-    def entry(vehicle, offset_c, kind, index):
-        return sum(reference_entry(instance, vehicle, offset_c, kind, skus[index]))
-
-    @functools.cache
-    def boxes_for(inside):
-        goods = [skus[index] for index in inside]
-        ml, g = (sum(whole(getattr(s, n)) for s in goods) for n in ("volume_l", "weight_kg"))
-        return g, [
-            (v, slot, t, sum(entry(vehicle, offset_c, kind, index) for index in inside))
-            for v, vehicle in enumerate(instance.vehicles)
-            for slot, offset_c in enumerate(instance.slot_offsets_c(vehicle))
-            for t, kind in enumerate(instance.container_types)
-            if ml <= whole(kind.volume_l) and g <= whole(kind.max_weight_kg) and may_share(goods)
-            if all(vehicle.name in (s.vehicles or [vehicle.name]) for s in goods)
-        ]
-
-    best, pallet_ml, carried_g, boxes = math.inf, Counter(), Counter(), Counter()
-
-    def extend(waiting, cost):
-        nonlocal best
-        if cost >= best or not waiting:
-            best = min(best, cost)
-            return
-        for count in reversed(range(len(waiting))):
-            for others in itertools.combinations(waiting[1:], count):
-                g, places = boxes_for((waiting[0], *others))
-                rest = [index for index in waiting[1:] if index not in others]
-                for v, slot, t, contents in places:
-                    vehicle, kind = instance.vehicles[v], instance.container_types[t]
-                    if (
-                        boxes[t] == kind.stock
-                        or carried_g[v] + g > whole(vehicle.payload_kg)
-                        or pallet_ml[v, slot] + whole(kind.volume_l)
-                        > whole(instance.pallet.volume_l)
-                    ):
-                        continue
-                    added = contents + price(kind) + instance.pallet.cost * (not pallet_ml[v, slot])
-                    added += price(vehicle) * (not boxes["in", v])
-                    for sign in (1, -1):
-                        carried_g[v] += sign * g
-                        pallet_ml[v, slot] += sign * whole(kind.volume_l)
-                        boxes.update({t: sign, ("in", v): sign})
-                        if sign > 0:
-                            extend(rest, cost + added)
-
-    extend(list(range(len(skus))), 0.0)
-    return best + instance.costs.operating_per_min * instance.route_min
+    for one in data["skus"]:
+        one |= dict(category=pick("meat", "fish", "fruit"), customer=pick(None, "x", "y"))
+        one |= dict(unload_min=pick(None, 20, 35.5), start_c=pick(1, 3), max_c=pick(4, 6, 12))
+        one |= dict(volume_l=one["volume_l"] / 2, weight_kg=one["weight_kg"] / 2, min_c=-3)
+    for kind in data["container_types"]:
+        kind |= dict(tare_kg=pick(0, 2, 7), outer_volume_l=kind["volume_l"] + pick(0, 4))
+    usual = dict(apart_in_box=[["meat", "fruit"]], apart_in_vehicle=[["fish", "fruit"]])
+    usual |= dict(stay_in_range=["meat"], one_customer_per_box=True, one_stop_per_box=True)
+    usual |= dict(last_in_first_out=True)
+    chosen = [name for name in usual if rng.random() < 0.4] if rules is None else rules
+    data["rules"] = {name: usual[name] for name in chosen}
+    if physics == "heat-balance":
+        data = heated(data) | dict(ambient_c=[[0, 20], [50, 34]])
+        dry_ice = gel(0.02, melt_c=-78.5, start_c=-78.5, ua_w_per_k=0.3, liquid_kj_per_kg_k=None)
+        data["container_types"][1]["coolant"] = pick(gel(), gel(0.05), dry_ice)
+    return build(data)
 
 
 def assert_proves(instance, best, solver="milp"):

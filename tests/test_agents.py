@@ -2,7 +2,8 @@ import gymnasium as gym
 import jax
 import numpy as np
 import pytest
-from support import ENV_IDS, awkward, box, brute_force, sku, tiny, vehicle
+from reference import brute_force
+from support import ENV_IDS, awkward, box, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.env.registry import SHIPPED_WEIGHTS

@@ -6,7 +6,8 @@ import re
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import ROOT, assert_proves, box, brute_force, plan_of, random_legal, sku, tiny, vehicle
+from reference import brute_force
+from support import ROOT, assert_proves, box, plan_of, random_legal, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.problem import box_rules, checker
@@ -32,7 +33,7 @@ def may_share(request, monkeypatch):
     # Any two number fields can stand in for those of a new capacity.
     monkeypatch.setitem(box_rules.CAPACITIES, "q10", "emissions_kg")
     checker.BOX_CHECKS.append(
-        lambda place, _, inside: [] if may_share(inside) else [f"{place} holds"]
+        lambda _, place, kind, inside: [] if may_share(inside) else [f"{place} holds"]
     )
     return may_share
 

@@ -45,7 +45,7 @@ def test_the_device_draws_the_instance_that_the_host_builds(env, overrides):
         exposure, task = on_device(seed_words(seed))
         instance = generator.instance(seed)
         for name, expected in split(instance)[1]._asdict().items():
-            if name != "sku_cost":
+            if expected is not None:
                 np.testing.assert_allclose(getattr(task, name), expected, rtol=1e-6, err_msg=name)
         exact = cost_table(instance).exposure
         np.testing.assert_allclose(exposure.spoilage, exact.spoilage, rtol=1e-4)

@@ -2,7 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
-from support import assert_proves, awkward, box, brute_force, sku, tiny, vehicle
+from reference import brute_force
+from support import assert_proves, awkward, box, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.solvers import milp_paper

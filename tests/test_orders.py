@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import assert_same_observation, first_legal, run_episode
 
 import cculp_gym as cc
-from cculp_gym.files.orders import grids
+from cculp_gym.files import grids
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was read as")
 reuses_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -250,7 +250,7 @@ def test_size_limits_refuse_before_reading(load, monkeypatch):
         ),
         ("[categories.meat]\nvehicles = ['van']", "unknown vehicle 'van'"),
         ("[columns]\nsku = 'Artikel'", "there is no column 'Artikel'"),
-        ("format = 2", "format is 2"),
+        ("format = 3", "format is 3"),
     ],
 )
 def test_faults_in_the_setup_file_are_named(load, setup, message):

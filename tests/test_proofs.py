@@ -9,7 +9,8 @@ import pytest
 from benchmarks.tight_instances import tight_instance
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA, ROOT, assert_proves, box, brute_force, sku, tiny, vehicle
+from reference import brute_force
+from support import DATA, ROOT, assert_proves, box, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.solvers import greedy, result
@@ -98,7 +99,7 @@ def test_a_bound_above_the_plan_is_dropped_with_a_warning(fleet, false_bound, mo
 
 def test_a_bound_is_dropped_when_a_later_plan_falls_below_it(fleet):
     from cculp_gym.problem.indexed_plan import index_plan
-    from cculp_gym.solvers.exact.incumbent import Incumbent
+    from cculp_gym.solvers.incumbent import Incumbent
 
     best = Incumbent(cost_table(fleet).task, 0, Deadline(None))
     before = best.bound
@@ -112,7 +113,7 @@ def test_no_solver_can_pass_off_such_a_bound(urban, monkeypatch):
     def boastful(table, seed, deadline):
         return dataclasses.replace(greedy.run(table, seed, deadline), bound=1e6)
 
-    monkeypatch.setattr("cculp_gym.solvers.api.load_solver", lambda _: boastful)
+    monkeypatch.setattr("cculp_gym.solvers.api.load_solver", lambda *_: boastful)
     with pytest.warns(UserWarning, match="the bound is dropped"):
         solution = cc.solve(urban, "milp-paper")
     assert (solution.status, solution.bound) == ("feasible", None)

@@ -3,7 +3,8 @@ import html.parser
 
 import openpyxl
 import pytest
-from support import box, brute_force, sku, tiny, vehicle
+from reference import brute_force
+from support import box, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.report.findings import gather_findings

@@ -4,23 +4,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import (
-    DATA,
-    awkward,
-    box,
-    example,
-    plan_of,
-    reference_entry,
-    reference_temperatures,
-    sku,
-    tiny,
-    vehicle,
-)
+from reference import reference_entry, reference_temperatures
+from support import DATA, awkward, box, example, plan_of, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.problem.dtypes import narrowed
 from cculp_gym.thermal import simulator
-from cculp_gym.thermal.table import cost_table, in_float64
+from cculp_gym.thermal.base import in_float64
+from cculp_gym.thermal.exposure import exp2
+from cculp_gym.thermal.table import cost_table
+from cculp_gym.thermal.vehicle import door_minutes
 
 ALONE = plan_of(("truck", 0, "cardboard", ["a"]))
 
@@ -82,9 +75,7 @@ def test_a_unit_with_no_setpoint_settles_where_leak_equals_derated_cooling(ambie
 def test_overlapping_stops_open_one_door():
     stops = [dict(at_min=1.5, door_min=2), dict(at_min=2, door_min=1.25)]
     physics = cost_table(tiny([sku("a")], vehicles=[vehicle("truck", stops=stops)])).physics
-    np.testing.assert_allclose(
-        in_float64(simulator.door_minutes, physics)[:5, 0], [0, 0.5, 1, 0.75, 0]
-    )
+    np.testing.assert_allclose(in_float64(door_minutes, physics)[:5, 0], [0, 0.5, 1, 0.75, 0])
 
 
 def test_constant_temperature_gives_the_q10_closed_form():
@@ -120,9 +111,7 @@ def test_the_floor_ignores_places_that_a_sku_may_not_take():
 
 def test_float32_exp2_is_as_close_as_it_says():
     powers = np.linspace(-100, 100, 200_001, dtype=np.float32)
-    np.testing.assert_allclose(
-        jax.jit(simulator.exp2)(powers), 2 ** powers.astype(float), rtol=3e-7
-    )
+    np.testing.assert_allclose(jax.jit(exp2)(powers), 2 ** powers.astype(float), rtol=3e-7)
 
 
 def test_the_float32_table_agrees_with_float64(fleet):

@@ -5,7 +5,8 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import awkward, box, brute_force, plan_of, sku, tiny, vehicle
+from reference import brute_force
+from support import awkward, box, plan_of, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.env.dynamics import REWARD_SCALE

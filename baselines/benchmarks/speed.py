@@ -25,6 +25,7 @@ from cculp_gym.problem.dtypes import narrowed, stacked
 from cculp_gym.problem.physics import Physics
 from cculp_gym.problem.task import split
 from cculp_gym.thermal import simulator
+from cculp_gym.thermal.exposure import TOLERANCE_C
 
 # Does some work and returns how many units it was.
 Job = Callable[[], int]
@@ -131,7 +132,7 @@ def numpy_table(physics: Physics) -> np.ndarray:
         )
         air_c = max(air_c - dt * truck.cooling_c_per_min, min(air_c, truck.setpoint_c))
         decay += goods.q10 ** ((sku_c - goods.reference_c) / 10)
-        warm += sku_c - goods.max_c > simulator.TOLERANCE_C
+        warm += sku_c - goods.max_c > TOLERANCE_C
     loss = np.interp(dt / goods.shelf_life_min * decay, *physics.loss_curve.T)
     return goods.value * loss + physics.penalty_rate * dt * warm
 

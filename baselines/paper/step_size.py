@@ -9,7 +9,9 @@ import cculp_gym as cc
 from cculp_gym.evaluation.tables import markdown_table
 from cculp_gym.problem.indexed_plan import index_plan
 from cculp_gym.thermal import simulator
-from cculp_gym.thermal.table import CostTable, cost_table, in_float64
+from cculp_gym.thermal.base import in_float64
+from cculp_gym.thermal.table import CostTable, cost_table
+from cculp_gym.thermal.vehicle import door_minutes
 from paper.runs import Effort, Runs
 
 FINEST_MIN = 0.25
@@ -25,7 +27,7 @@ def backward_euler(table: CostTable, sku_type: np.ndarray) -> tuple[np.ndarray, 
     air_rate, box_rate = dt / truck.tau_min, dt / physics.box_tau_min[sku_type]
     air_c = box_c = truck.start_c
     skus_c = [goods.start_c]
-    for door_min in in_float64(simulator.door_minutes, physics)[:, 0]:
+    for door_min in in_float64(door_minutes, physics)[:, 0]:
         gain_c = air_rate * physics.ambient_c + truck.door_rise_c_per_min * door_min
         free_c = (air_c + gain_c) / (1 + air_rate)
         air_c = max(free_c - pull_c / (1 + air_rate), min(free_c, physics.climates.setpoint_c[0]))

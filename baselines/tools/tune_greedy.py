@@ -6,6 +6,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
+from benchmarks.coolant_instances import coolant_instance
 
 import cculp_gym as cc
 from cculp_gym.env.dynamics import REWARD_SCALE
@@ -14,23 +15,26 @@ from cculp_gym.policies import greedy as online
 from cculp_gym.solvers import greedy as offline
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.kernels.moves import checked_cost
-from cculp_gym.thermal.table import cost_table
+from cculp_gym.solvers.simulating import for_solvers
+from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.models import cost_model
 
 SCALES = ("small", "medium", "large")
 # Mean avoidable cost of some parameters, on each set of instances.
 Measure = Callable[[np.ndarray], np.ndarray]
 
 
-def offline_measure(seeds: range) -> Measure:
-    sets = [("CCULP-v0", "large"), *(("CCULP-Fleet-v0", scale) for scale in SCALES)]
-    tasks = [[cost_table(cc.generate(s, seed, env=env)).task for seed in seeds] for env, s in sets]
+def offline_measure(sets: list[list[cc.Instance]]) -> Measure:
+    models = [[for_solvers(cost_model(instance)) for instance in each] for each in sets]
+
+    def avoidable(model: CostModel, parameters: offline.GreedyParameters) -> float:
+        task, never = model.task, Deadline(None)
+        plan = offline.repaired(task, offline.construct(task, never, parameters), never).plan
+        return checked_cost(task, plan) + model.fixed_cost - model.floor
 
     def measure(values: np.ndarray) -> np.ndarray:
-        parameters, never = offline.GreedyParameters(*values), Deadline(None)
-        costs = [
-            [checked_cost(t, offline.construct(t, never, parameters)) for t in ts] for ts in tasks
-        ]
-        return np.mean(costs, axis=1)
+        parameters = offline.GreedyParameters(*values)
+        return np.array([np.mean([avoidable(m, parameters) for m in each]) for each in models])
 
     return measure
 
@@ -75,15 +79,22 @@ def tuned(measure: Measure, start: np.ndarray, trials: int, sensitivity: np.ndar
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rule", choices=["offline", "online"])
+    parser.add_argument("rule", choices=["offline", "heat-balance", "online"])
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--trials", type=int, default=200)
     arguments = parser.parse_args()
     seeds = range(SEED_SETS["tuning"], SEED_SETS["tuning"] + arguments.seeds)
     start: offline.GreedyParameters | online.OnlineParameters
     if arguments.rule == "offline":
+        envs = [("CCULP-v0", "large"), *(("CCULP-Fleet-v0", scale) for scale in SCALES)]
+        sets = [[cc.generate(scale, seed, env=env) for seed in seeds] for env, scale in envs]
         # CCULP-v0 has far less to gain than the fleet, and must not be traded away for it.
-        measure, start, sensitivity = offline_measure(seeds), offline.TUNED, np.array([20, 1, 1, 1])
+        measure, start, sensitivity = offline_measure(sets), offline.TUNED, np.array([20, 1, 1, 1])
+    elif arguments.rule == "heat-balance":
+        sizes = {20: seeds, 100: seeds[: len(seeds) // 2], 400: seeds[: len(seeds) // 8 + 1]}
+        sets = [[coolant_instance(seed, skus) for seed in some] for skus, some in sizes.items()]
+        start = offline.TUNED_FOR_HEAT_BALANCE
+        measure, sensitivity = offline_measure(sets), np.ones(len(sets))
     else:
         measure, start, sensitivity = online_measure(seeds), online.TUNED, np.ones(len(SCALES))
     best = tuned(measure, np.array(start, float), arguments.trials, sensitivity)

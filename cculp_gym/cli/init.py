@@ -6,12 +6,20 @@ from pathlib import Path
 
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.records import HEAT_BALANCE, PAPER
 
 _NAMES = ("orders.csv", "setup.toml")
+_SETUPS = {HEAT_BALANCE: "sample_setup.toml", PAPER: "sample_setup_paper.toml"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", nargs="?", default=".", type=Path, help="default: this one")
+    parser.add_argument(
+        "--physics",
+        choices=list(_SETUPS),
+        default=HEAT_BALANCE,
+        help="paper is for training in the released environments (default: heat-balance)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -22,8 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {arguments.folder}: {error.strerror}") from error
-    for path in paths:
-        sample = resources.files("cculp_gym.files.orders") / f"sample_{path.name}"
-        write_atomically(path, sample.read_bytes())
+    for path, sample in ((orders, "sample_orders.csv"), (setup, _SETUPS[arguments.physics])):
+        write_atomically(path, (resources.files("cculp_gym.files.orders") / sample).read_bytes())
     print(f"wrote {orders} and {setup}; try\n  cculp solve {orders} --setup {setup} -o report.html")
     return 0

@@ -5,9 +5,19 @@ import dataclasses
 import numpy as np
 
 from cculp_gym.problem.indexed_plan import LEFT_BEHIND, IndexedPlan
-from cculp_gym.thermal.table import CostTable
+from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.traces import trace_plan
 
-TYPE_COLOURS = ("#dfbf8e", "#a5d2ec", "#86c6a8", "#d4b3e3", "#f0d264", "#bdbdbd")
+TYPE_COLOURS = (
+    "#dfbf8e",
+    "#a5d2ec",
+    "#86c6a8",
+    "#d4b3e3",
+    "#f0d264",
+    "#bdbdbd",
+    "#f2a9a0",
+    "#9fa8e8",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,16 +31,32 @@ class BoxView:
     peak_c: float  # of its warmest SKU; NaN for an empty box
     warm_min: float  # the longest that one of its SKUs is above its limit
     cold_min: float
+    # Both are None for a box with no coolant or no goods.
+    coolant_left: float | None  # the share still solid when its last SKU leaves
+    coolant_spent_min: float | None  # None too if it lasts until then
+
+    @property
+    def coolant(self) -> str:
+        if self.coolant_spent_min is not None:
+            return f"coolant spent at {self.coolant_spent_min:g} min"
+        return "" if self.coolant_left is None else f"coolant lasts, {self.coolant_left:.0%} left"
 
 
-def box_views(table: CostTable, indexed: IndexedPlan) -> list[BoxView]:
-    task, exposure, step_min = table.task, table.exposure_in(indexed), table.instance.step_min
+def box_views(model: CostModel, indexed: IndexedPlan) -> list[BoxView]:
+    task, exposure, step_min = model.task, model.exposure_in(indexed), model.instance.step_min
     contents: list[list[int]] = [[] for _ in indexed.box_type]
     for sku in np.flatnonzero(indexed.sku_box >= 0).tolist():
         contents[indexed.sku_box[sku]].append(sku)
-    views = []
+    has_coolant = any(kind.coolant for kind in model.instance.container_types)
+    views, traces = [], trace_plan(model, indexed) if has_coolant else None
     for box, skus in enumerate(contents):
         box_type, slot = int(indexed.box_type[box]), int(indexed.box_slot[box])
+        left = np.zeros(0)
+        if skus and traces and traces.coolant_left is not None:
+            left = traces.coolant_left[
+                max(skus, key=lambda sku: model.physics.goods.last_step[sku])
+            ]
+            left = left[~np.isnan(left)]
         views.append(
             BoxView(
                 number=box,
@@ -42,14 +68,16 @@ def box_views(table: CostTable, indexed: IndexedPlan) -> list[BoxView]:
                 peak_c=exposure.peak_c[skus].max() if skus else np.nan,
                 warm_min=step_min * exposure.warm_steps[skus].max(initial=0),
                 cold_min=step_min * exposure.cold_steps[skus].max(initial=0),
+                coolant_left=float(left[-1]) if len(left) else None,
+                coolant_spent_min=step_min * int(left.argmin()) if (left == 0).any() else None,
             )
         )
     return views
 
 
-def headline(table: CostTable, indexed: IndexedPlan) -> str:
+def headline(model: CostModel, indexed: IndexedPlan) -> str:
     placed, left = (indexed.sku_box >= 0).sum(), (indexed.sku_box == LEFT_BEHIND).sum()
     return (
-        f"{table.instance.name}: {placed} of {len(indexed.sku_box)} SKUs loaded, "
+        f"{model.instance.name}: {placed} of {len(indexed.sku_box)} SKUs loaded, "
         f"boxes: {len(indexed.box_type)}" + (f", left behind: {left}" if left else "")
     )

@@ -13,23 +13,23 @@ from matplotlib.patches import Patch, Rectangle
 
 from cculp_gym.drawing.boxes import TYPE_COLOURS, BoxView, box_views, headline
 from cculp_gym.problem.indexed_plan import IndexedPlan, slot_names
-from cculp_gym.thermal.table import CostTable
+from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.traces import trace_plan
 
 CATEGORY_COLOURS = ("#b2432f", "#3b6fb6", "#3f8f3f", "#8a56a8", "#c77c11", "#168a8a")
 TOO_WARM, TOO_COLD = "#d7191c", "#1f4fd8"
 # Names are the user's text, so a dollar sign in one must not start a formula.
 PLAIN_TEXT: dict = {"text.parse_math": False, "font.size": 9}
-_MOST_LEGEND_ENTRIES = 6
+_MOST_LEGEND_ENTRIES = 8
 
 
-def load_figure(table: CostTable, indexed: IndexedPlan) -> Figure:
+def load_figure(model: CostModel, indexed: IndexedPlan) -> Figure:
     with mpl.rc_context(PLAIN_TEXT):
         figure = Figure(figsize=(9.6, 6.4), dpi=100)
         load_axes = figure.add_axes((0.10, 0.50, 0.87, 0.39))
-        draw_load(load_axes, table, indexed)
-        draw_temperatures(figure.add_axes((0.10, 0.08, 0.87, 0.31)), table, indexed)
-        figure.suptitle(headline(table, indexed), fontsize=12)
+        draw_load(load_axes, model, indexed)
+        draw_temperatures(figure.add_axes((0.10, 0.08, 0.87, 0.31)), model, indexed)
+        figure.suptitle(headline(model, indexed), fontsize=12)
     return figure
 
 
@@ -39,10 +39,10 @@ def pixels(figure: Figure) -> np.ndarray:
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def draw_load(axes: Axes, table: CostTable, indexed: IndexedPlan) -> None:
+def draw_load(axes: Axes, model: CostModel, indexed: IndexedPlan) -> None:
     """One row per vehicle in use, one cell per pallet slot, one tile per box."""
-    instance, task = table.instance, table.task
-    boxes, names = box_views(table, indexed), slot_names(instance)
+    instance, task = model.instance, model.task
+    boxes, names = box_views(model, indexed), slot_names(instance)
     vehicles = sorted({int(task.slot_vehicle[box.slot]) for box in boxes}) or [0]
     # A long row of empty slots would squeeze the full ones.
     last_used = max((names[box.slot][1] for box in boxes), default=0)
@@ -86,7 +86,7 @@ def draw_load(axes: Axes, table: CostTable, indexed: IndexedPlan) -> None:
         Patch(fc="white", ec=TOO_WARM, lw=2, label="too warm"),
         Patch(fc="white", ec=TOO_COLD, lw=1, label="too cold"),
     ]
-    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=9, frameon=False)
+    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False)
 
 
 def _tile(box: BoxView, left: float, bottom: float, width: float, height: float) -> list[Rectangle]:
@@ -101,10 +101,10 @@ def _tile(box: BoxView, left: float, bottom: float, width: float, height: float)
     ]
 
 
-def draw_temperatures(axes: Axes, table: CostTable, indexed: IndexedPlan) -> None:
+def draw_temperatures(axes: Axes, model: CostModel, indexed: IndexedPlan) -> None:
     """The air of each vehicle in use, and each SKU against its category's upper limit."""
-    instance, traces = table.instance, trace_plan(table, indexed)
-    vehicles = np.unique(table.task.slot_vehicle[indexed.box_slot]).tolist() or [0]
+    instance, traces = model.instance, trace_plan(model, indexed)
+    vehicles = np.unique(model.task.slot_vehicle[indexed.box_slot]).tolist() or [0]
     for index, air_c in enumerate(np.unique(traces.air_c[vehicles], axis=0)):
         axes.plot(traces.time_min, air_c, c="#999999", lw=0.8, label=None if index else "air")
     by_category: dict[str, list[int]] = {}
@@ -117,10 +117,21 @@ def draw_temperatures(axes: Axes, table: CostTable, indexed: IndexedPlan) -> Non
             colour = CATEGORY_COLOURS[index % len(CATEGORY_COLOURS)]
             curves = [np.column_stack([traces.time_min, traces.sku_c[sku]]) for sku in skus]
             axes.add_collection(LineCollection(curves, colors=colour, lw=0.6, alpha=0.5))
-            label = f"{category} (dashed: limit)" if index < _MOST_LEGEND_ENTRIES else None
+            label = (
+                category + " (dashed: limit)" * (len(categories) <= 3 or not index)
+                if index < _MOST_LEGEND_ENTRIES
+                else None
+            )
             axes.plot([], [], c=colour, label=label)
             for limit_c in {instance.skus[sku].max_c for sku in skus}:
                 axes.axhline(limit_c, c=colour, ls="--", lw=1)
+    spent_min = [
+        box.coolant_spent_min for box in box_views(model, indexed) if box.coolant_spent_min
+    ]
+    for index, minute in enumerate(spent_min):
+        axes.axvline(
+            minute, c="#555555", ls=":", lw=1, label=None if index else "a coolant is spent"
+        )
     axes.autoscale_view()
     axes.set(xlim=(0, instance.route_min), xlabel="minutes", ylabel="°C")
     axes.spines[["top", "right"]].set_visible(False)

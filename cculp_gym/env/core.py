@@ -16,7 +16,7 @@ from cculp_gym.env.registry import find_env
 from cculp_gym.env.state import State, TimeStep
 from cculp_gym.problem.dtypes import LARGEST_INT32, Array, narrowed
 from cculp_gym.problem.errors import InputError
-from cculp_gym.problem.generators.base import Generator, TemplateGenerator
+from cculp_gym.problem.generators.base import Generator, TemplateGenerator, require_paper_physics
 from cculp_gym.problem.generators.random_streams import key_words
 from cculp_gym.problem.indexed_plan import IndexedPlan
 from cculp_gym.problem.instance import Instance
@@ -128,9 +128,13 @@ class Core:
 def layout_for(env_id: str, instance: Instance) -> Layout:
     """The env counts in int32. A larger capacity is cut, which is exact if it cannot be filled."""
     env = find_env(env_id)
+    require_paper_physics(instance)
     _, task = split(instance, env.generator_class.merges_vehicles)
     most_on_a_pallet_ml = min(int(task.pallet_ml), task.skus * int(task.box_outer_ml.max()))
-    if max(most_on_a_pallet_ml, int(task.sku_g.sum())) > LARGEST_INT32:
+    if (
+        max(most_on_a_pallet_ml, int(task.sku_g.sum() + task.skus * task.box_tare_g.max()))
+        > LARGEST_INT32
+    ):
         raise InputError(
             f"instance {instance.name!r} is too large for the env: the boxes on one pallet must "
             f"stay below {LARGEST_INT32 // 1000:,} L, and all SKUs below as many kg"

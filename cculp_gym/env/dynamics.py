@@ -8,6 +8,7 @@ from cculp_gym.env import observation as seen
 from cculp_gym.env.feasibility import fits, has_place
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.state import Episode, Progress, Rows, State, TimeStep, Units
+from cculp_gym.env.vehicle_rules import VehicleRules
 from cculp_gym.problem.arrays import UNLIMITED_STOCK
 from cculp_gym.problem.box_rules import VOLUME, WEIGHT
 from cculp_gym.problem.dtypes import Array
@@ -50,6 +51,7 @@ def start(
         first_legal=None,
         actions=jnp.full(layout.skus, -1, jnp.int32),
         reward_owed=jnp.float32(0),
+        vehicle_rules=VehicleRules.start(task, episode.order[: task.skus], layout),
     )
     progress = _offer_next_sku(episode, progress, layout)
     no = jnp.bool_(False)
@@ -84,6 +86,7 @@ def _episode(task: Task, sku_value: Array, layout: Layout) -> Episode:
         leave_cost=leave_cost,
         pallet_ml=jnp.asarray(task.pallet_ml),
         pallet_price=jnp.asarray(task.pallet_price),
+        tare_g=jnp.pad(task.box_tare_g, (0, layout.types - own.types)),
         units=units,
     )
 
@@ -121,7 +124,7 @@ def _empty_rows(task: Task, layout: Layout) -> Rows:
             task.slot_zone[:, None] * layout.types + np.arange(own.types, dtype=np.int32)
         ),
         vehicle=spread(vehicle, -1),
-        payload_g=spread(jnp.asarray(task.payload_g)[vehicle]),
+        payload_g=spread(jnp.asarray(task.payload_g)[vehicle] - task.box_tare_g),
         box_price=spread(task.box_price),
         opening_cost=spread(
             task.box_price + task.pallet_price + jnp.asarray(task.vehicle_price)[vehicle]
@@ -145,6 +148,8 @@ def _offer_next_sku(episode: Episode, progress: Progress, layout: Layout) -> Pro
     cost = jnp.where(rows.free[VOLUME] >= 0, cost, jnp.inf)
     legal = fits(rows, [values[step] for values in episode.sku_load]) & (cost < jnp.inf)
     legal &= has_place(rows) | ~layout.opens_box
+    if progress.vehicle_rules is not None:
+        legal &= progress.vehicle_rules.allows(step)
     # A float32 maximum is XLA's fastest reduction.
     from_end = np.arange(layout.leave_behind, -1, -1, dtype=np.float32)
     first_legal = layout.leave_behind - (legal * from_end).max().astype(jnp.int32)
@@ -206,11 +211,13 @@ def _place(episode: Episode, progress: Progress, layout: Layout, action: Array) 
     pallet_ml = rows.pallet_ml - same_slot * chosen.outer_ml
     pallet_price = jnp.where(pallet_ml == episode.pallet_ml, episode.pallet_price, 0)
     in_use = same_vehicle & layout.opens_box
+    tare_g = jnp.where(opens, episode.tare_g[box_type], 0)
+    payload_g = with_box(rows.payload_g, chosen.payload_g + tare_g)
     rows = rows._replace(
         free=jax.tree.map(with_box, rows.free, filled.free),
         column=with_box(rows.column, chosen.column),
         vehicle=vehicle,
-        payload_g=with_box(rows.payload_g, chosen.payload_g) - same_vehicle * sku_load[WEIGHT],
+        payload_g=payload_g - same_vehicle * (sku_load[WEIGHT] + tare_g),
         box_price=with_box(rows.box_price, chosen.box_price),
         opening_cost=jnp.where(in_use, rows.box_price + pallet_price, rows.opening_cost),
         pallet_ml=pallet_ml,
@@ -218,4 +225,6 @@ def _place(episode: Episode, progress: Progress, layout: Layout, action: Array) 
     )
     features = seen.box_features(filled, jnp.bool_(False), episode.units, layout)
     features = with_box(progress.box_features, features)
+    if (rules := progress.vehicle_rules) is not None:
+        progress = progress._replace(vehicle_rules=rules.after(progress.step, action, box))
     return progress._replace(boxes=progress.boxes + opens, rows=rows, box_features=features)

@@ -13,7 +13,7 @@ import numpy as np
 from cculp_gym.problem.dtypes import Array
 from cculp_gym.problem.generators import goods
 from cculp_gym.problem.physics import Goods, Physics
-from cculp_gym.thermal.simulator import Exposure, avoidable_table
+from cculp_gym.thermal.exposure import Exposure, avoidable_table
 
 # Of the way from a category's lowest to its highest temperature, and through the route.
 _START_SHARES = (0.25, 0.75)

@@ -37,7 +37,7 @@ class HostEpisode:
         # Whether a box is there, or may be opened there, whatever the SKU.
         self._usable = has_place(self._rows)
         self._no_box_cost = np.where(self._rows.free[VOLUME] < 0, np.float32(np.inf), np.float32(0))
-        self._boxes, self._reward_owed = 0, 0.0
+        self._boxes, self._reward_owed, self._rules = 0, 0.0, load.vehicle_rules
         self.order = self._episode.order[: self._episode.count]
         self.actions: list[int] = []
 
@@ -59,7 +59,9 @@ class HostEpisode:
         cost = float(self._sku_cost[action] + self._rows.opening_cost[action])
         reward = -REWARD_SCALE * cost - MASKED_ACTION_PENALTY * masked
         if action < self.layout.leave_behind:
-            self._fill(action if action < self.layout.skus else self._open(action))
+            self._fill(box := action if action < self.layout.skus else self._open(action))
+            if self._rules is not None:
+                self._rules = self._rules.after(len(self.actions), action, box)
         self.actions.append(action)
         self._offer_next_sku()
         if self._sparse:
@@ -79,6 +81,9 @@ class HostEpisode:
         new = slice(layout.skus, layout.leave_behind)
         in_slot = slice(layout.new_box(slot, 0), layout.new_box(slot + 1, 0))
         rows.pallet_ml[in_slot] -= rows.outer_ml[action]
+        if tare_g := self._episode.tare_g[box_type]:
+            rows.payload_g[rows.vehicle == rows.vehicle[box]] -= tare_g
+            rows.payload_g[box] += tare_g
         if rows.stock[action] < UNLIMITED_STOCK:
             rows.stock[layout.new_box(0, box_type) : layout.leave_behind : layout.types] -= 1
         pallet_ml, stock = np.maximum(rows.pallet_ml[new], 0), np.maximum(rows.stock[new], 0)
@@ -100,16 +105,18 @@ class HostEpisode:
         for free, amount in zip(rows.free, left, strict=True):
             free[box] = amount
         same_vehicle = rows.vehicle == rows.vehicle[box]
-        rows.payload_g[same_vehicle] = payload_g = int(rows.payload_g[box]) - load[WEIGHT]
+        rows.payload_g[same_vehicle] = payload_g = rows.payload_g[same_vehicle] - load[WEIGHT]
         table[box, _AT["free_volume"]] = min(1, left[VOLUME] / units.volume_ml)
         table[box, _AT["free_weight"]] = min(1, left[WEIGHT] / units.weight_g)
-        table[:, _AT["payload_room"]][same_vehicle] = min(1, payload_g / units.payload_g)
+        table[:, _AT["payload_room"]][same_vehicle] = np.maximum(payload_g, 0) / units.payload_g
 
     def _offer_next_sku(self) -> None:
         rows, table, units, step = self._rows, self._seen["actions"], self._units, len(self.actions)
         load = self._loads[step]
         cost = self._episode.sku_cost[step].take(rows.column) + self._no_box_cost
         mask = fits(rows, load) & self._usable & np.isfinite(cost)
+        if self._rules is not None:
+            mask &= self._rules.allows(step)
         mask[-1], cost[-1] = not np.count_nonzero(mask), self._episode.leave_cost[step]
         self.mask, self._sku_cost = mask, cost
         table[:, _AT["legal"]] = mask

@@ -12,6 +12,7 @@ from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.physics import Physics
 from cculp_gym.problem.task import Task
 from cculp_gym.thermal import simulator
+from cculp_gym.thermal.exposure import priced
 from cculp_gym.thermal.fork_guard import refuse_forked_jax
 from cculp_gym.thermal.table import CostTable, exact_exposure
 
@@ -34,9 +35,9 @@ def from_arrays(
     """Simulates the costs in float32."""
     if variation is not None:
         physics = simulator.varied(physics, variation)
-    _, sku_cost = simulator.avoidable_table(task.allowed, simulator.exposure(physics))
+    _, task = priced(task, simulator.exposure(physics))
     typical = forecast.typical_cost(physics, simulator.exposure) if layout.online else None
-    return dynamics.start(task._replace(sku_cost=sku_cost), physics.goods.value, typical, layout)
+    return dynamics.start(task, physics.goods.value, typical, layout)
 
 
 @functools.partial(jax.jit, static_argnames=("generator", "layout"))

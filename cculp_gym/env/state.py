@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax
 
 from cculp_gym.env.layout import Layout
+from cculp_gym.env.vehicle_rules import VehicleRules
 from cculp_gym.problem.dtypes import Array
 
 
@@ -22,6 +23,7 @@ class Episode(NamedTuple):
     leave_cost: Array  # [N + 1]
     pallet_ml: Array
     pallet_price: Array
+    tare_g: Array  # [types]
     units: "Units"
 
 
@@ -49,7 +51,7 @@ class Rows(NamedTuple):
     free: tuple[Array, ...]  # [A] each: capacity less load. The volume is -1 where there is no box
     column: Array  # [A]
     vehicle: Array  # [A]
-    payload_g: Array  # [A] left in the box's vehicle
+    payload_g: Array  # [A] left for goods in the box's vehicle, once the box is aboard
     box_price: Array  # [A]
     opening_cost: Array  # [A] new boxes only: the box, and its pallet and vehicle if they are new
     pallet_ml: Array  # [A] new boxes only: room left in the slot
@@ -70,6 +72,7 @@ class Progress(NamedTuple):
     first_legal: Array  # played in place of a masked action
     actions: Array  # [N] those played so far, after any fallback
     reward_owed: Array  # held back until the end by the sparse reward
+    vehicle_rules: VehicleRules | None
 
 
 @jax.tree_util.register_dataclass

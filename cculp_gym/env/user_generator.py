@@ -44,6 +44,11 @@ class UserGenerator(Generator):
         if physics.climates.door_min.shape[1] > _MOST_STOPS:
             raise InputError(f"{instance.name!r}: a batch allows {_MOST_STOPS} stops in a vehicle")
         physics = dataclasses.replace(physics, penalises_cold=True, unloads_early=True)
+        # Customers and stops take two sides for each bit of their count, which seeds may not share.
+        rules, columns = instance.rules, task.sku_load.shape[1]
+        if rules.one_customer_per_box or rules.one_stop_per_box:
+            widest = self.example_task.sku_load.shape[1] + 4 * task.skus.bit_length()
+            task = task._replace(sku_load=np.pad(task.sku_load, ((0, 0), (0, widest - columns))))
         return narrowed((with_stops(physics, _MOST_STOPS), task))
 
     def arrays(self, words: Array) -> tuple[Physics, Task]:
@@ -78,4 +83,6 @@ def _shape(instance: Instance) -> dict[str, Any]:
         "distinct slot offsets, summed over vehicles": sum(len(set(each)) for each in offsets),
         "time steps": instance.steps,
         "penalty_basis": instance.costs.penalty_basis,
+        "physics": instance.physics,
+        "rules": instance.rules,
     }

@@ -12,8 +12,11 @@ from cculp_gym.problem.errors import InputError, raise_faults, unknown
 from cculp_gym.problem.fields import REQUIRED, Record, place_in_list
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.plan import Plan
+from cculp_gym.problem.records import PAPER
 
 FORMAT = 1
+# Instances and setups that use heat balance or the loading rules.
+NEWEST_INSTANCE_FORMAT = 2
 
 Document = TypeVar("Document", Instance, Depot, Plan)
 
@@ -51,7 +54,17 @@ def coerce(kind: type[Document], given: Any) -> Document:
 
 def to_dict(document: Instance | Plan) -> dict[str, Any]:
     """The JSON form, as plain dicts and lists. Optional keys at their default are left out."""
-    return {"format": FORMAT, **plain(document)}
+    is_new = isinstance(document, Instance) and _needs_format_2(document)
+    return {"format": NEWEST_INSTANCE_FORMAT if is_new else FORMAT, **plain(document)}
+
+
+def _needs_format_2(instance: Instance) -> bool:
+    return (
+        instance.physics != PAPER
+        or bool(instance.rules.in_force)
+        or any(kind.outer_volume_l or kind.tare_kg for kind in instance.container_types)
+        or any(sku.customer for sku in instance.skus)
+    )
 
 
 def plain(value: Any) -> Any:
@@ -67,20 +80,21 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def require_format(data: Any, source: str) -> None:
+def require_format(data: Any, source: str, newest: int = FORMAT) -> None:
     if not isinstance(data, dict):
         raise InputError(f"{source}: expected a JSON object, got {type(data).__name__}")
     if "format" not in data:
-        raise InputError(f"{source}: missing key 'format'; add \"format\": {FORMAT}")
-    if data["format"] != FORMAT or isinstance(data["format"], bool):
+        raise InputError(f"{source}: missing key 'format'; add \"format\": {newest}")
+    if data["format"] not in range(1, newest + 1) or isinstance(data["format"], bool):
+        known = " or ".join(map(str, range(1, newest + 1)))
         raise InputError(
-            f"{source}: format is {data['format']!r}, but this release reads the number {FORMAT}; "
+            f"{source}: format is {data['format']!r}, but this release reads the number {known}; "
             "a higher number needs a newer cculp-gym"
         )
 
 
 def from_dict(kind: type[Document], data: Any, source: str) -> Document:
-    require_format(data, source)
+    require_format(data, source, FORMAT if kind is Plan else NEWEST_INSTANCE_FORMAT)
     faults: list[str] = []
     values = _arguments(kind, {k: v for k, v in data.items() if k != "format"}, "", faults)
     raise_faults(source, faults)
@@ -102,7 +116,7 @@ def _arguments(kind: Any, data: dict[str, Any], place: str, faults: list[str]) -
             if spec.default is REQUIRED:
                 faults.append(f"{where}missing key {name!r}")
                 values[name] = None
-        elif "record" in spec.metadata:
+        elif "record" in spec.metadata and not (data[name] is None and spec.default is None):
             values[name] = _nested(spec.metadata["record"], data[name], path, faults)
         elif "records" in spec.metadata and isinstance(data[name], list | tuple):
             values[name] = [

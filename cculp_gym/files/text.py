@@ -2,9 +2,11 @@
 
 import codecs
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.problem.errors import InputError
@@ -100,3 +102,9 @@ def read_text(path: PathLike) -> str:
     if guess:
         warnings.warn(f"{path} is not UTF-8 and was read as {guess}; check its names", stacklevel=2)
     return text
+
+
+def words(text: Any) -> str:
+    """Letter case, punctuation and spacing make no difference to a name."""
+    plain = unicodedata.normalize("NFKC", str(text)).casefold().replace("^", "")
+    return " ".join(re.findall(r"[^\W_]+", plain))

@@ -11,6 +11,7 @@ from cculp_gym.env.registry import generate
 from cculp_gym.policies.base import Observation, Policy
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.indexed_plan import NOT_YET_PLACED, IndexedPlan
+from cculp_gym.problem.records import Rules
 from cculp_gym.problem.task import Task, split
 from cculp_gym.solvers import greedy
 from cculp_gym.solvers.deadline import Deadline
@@ -51,7 +52,8 @@ class Lookahead(Policy):
         self._futures: list[_Future] = []
         self.evaluations = 0
         speck = dataclasses.replace(generate(skus=1).skus[0], volume_l=0, weight_kg=0, tau_min=1e9)
-        self._equipment = split(briefing.depot.with_skus((speck,)), merge_vehicles=False)[1]
+        depot = briefing.depot.with_values(rules=Rules())
+        self._equipment = split(depot.with_skus((speck,)), merge_vehicles=False)[1]
 
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
         layout, step = self._briefing.layout, len(self._played)
@@ -98,7 +100,7 @@ class Lookahead(Policy):
         # The observation shows volume and weight alone. For any other rule, the mask has the say.
         capacity = task.box_capacity[:, :2].copy()
         load = np.minimum(sizes[:, :2] * self._bulk, capacity.max(0)).astype(np.int64)
-        task = task._replace(
+        task = task.of_skus(np.zeros(len(load), int))._replace(
             sku_load=load, box_capacity=capacity, sku_cost=cost, allowed=cost < np.inf
         )
         for step in range(len(self._come)):

@@ -6,18 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cculp_gym.problem.box_rules import CAPACITIES, conflict_sides
+from cculp_gym.problem.box_rules import CAPACITIES, apart, as_sides, box_conflicts
 from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.fields import physics_fields
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.records import Sku, Stop
 
 UNLIMITED_STOCK = 2**30
 _SKU_FIELDS = "start_c tau_min min_c max_c q10 shelf_life_min reference_c value_per_kg weight_kg"
-_TYPE_FIELDS = "cost emissions_kg tau_min"
-_VEHICLE_FIELDS = (
-    "cost emissions_kg tau_min cooling_kw heat_capacity_kj_per_k derating_per_c start_c "
-    "door_rise_c_per_min"
-)
+_TYPE_FIELDS = "cost emissions_kg"
+_VEHICLE_FIELDS = "cost emissions_kg cooling_kw heat_capacity_kj_per_k derating_per_c start_c"
 Fields = dict[str, Array]
 
 
@@ -28,7 +26,7 @@ class InstanceArrays(NamedTuple):
     sku_sizes: Fields  # [N] in whole thousandths, for each of the box's capacities
     container_types: Fields  # [T]
     vehicles: Fields  # [V]; `stops` is [V, K, 2] times and lengths, with an infinite time for none
-    depot: Fields  # scalars
+    depot: Fields  # scalars; changing weather is [points, 2]
 
 
 def field(items: Sequence[Any], name: str, none: float = np.nan) -> np.ndarray:
@@ -44,14 +42,22 @@ def whole(items: Sequence[Any], name: str) -> np.ndarray:
 
 def to_arrays(instance: Instance) -> InstanceArrays:
     skus, kinds, vehicles = instance.skus, instance.container_types, instance.vehicles
+
+    def numbers(items: Sequence[Any], shared: str) -> Fields:
+        own = [
+            spec.name
+            for spec in physics_fields(type(items[0]))
+            if spec.metadata["physics"] == instance.physics and "rule" in spec.metadata
+        ]
+        return {name: field(items, name) for name in shared.split() + own}
+
     arrays = InstanceArrays(
-        skus={name: field(skus, name) for name in _SKU_FIELDS.split()},
+        skus=numbers(skus, _SKU_FIELDS) | _rule_fields(instance),
         sku_sizes={name: whole(skus, name) for name in CAPACITIES},
-        container_types={name: field(kinds, name) for name in _TYPE_FIELDS.split()},
-        vehicles={name: field(vehicles, name) for name in _VEHICLE_FIELDS.split()},
+        container_types=numbers(kinds, _TYPE_FIELDS),
+        vehicles=numbers(vehicles, _VEHICLE_FIELDS),
         depot={"ambient_c": np.float64(instance.ambient_c)},
     )
-    arrays.skus["conflict_sides"] = conflict_sides(instance, skus)
     if any(sku.unload_min is not None for sku in skus):
         arrays.skus["unload_min"] = field(skus, "unload_min", instance.route_min)
     if any(sku.vehicles for sku in skus):
@@ -67,6 +73,19 @@ def to_arrays(instance: Instance) -> InstanceArrays:
         row[: len(vehicle.stops)].T[:] = [field(vehicle.stops, n) for n in ("at_min", "door_min")]
     arrays.vehicles.update(stops=stops, setpoint_c=field(vehicles, "setpoint_c", -np.inf))
     return arrays
+
+
+def _rule_fields(instance: Instance) -> Fields:
+    skus, rules = instance.skus, instance.rules
+    found = {
+        "conflict_sides": as_sides(box_conflicts(instance, skus), len(skus)),
+        "vehicle_sides": as_sides(apart(rules.apart_in_vehicle, skus), len(skus)),
+    }
+    if rules.last_in_first_out:
+        found["stop"] = np.unique([*map(instance.leaves_min, skus)], return_inverse=True)[1]
+    if rules.stay_in_range:
+        found["stays_in_range"] = np.array([sku.category in rules.stay_in_range for sku in skus])
+    return found
 
 
 def changed_records(depot: Depot, records: Iterable[Any], changes: Fields) -> tuple[Any, ...]:

@@ -1,18 +1,31 @@
 """The one feasibility checker. It shares no code with the environment or the solvers."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from cculp_gym.problem.errors import raise_faults, unknown
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.plan import PalletLoad, Plan
-from cculp_gym.problem.records import ContainerType, Sku, Vehicle
+from cculp_gym.problem.plan import PalletLoad, Plan, VehicleLoad
+from cculp_gym.problem.records import ContainerType, Pairs, Sku, Vehicle
 from cculp_gym.problem.units import thousandths
 
 
 def check_plan(instance: Instance, plan: Plan) -> None:
-    """Raise an `InputError` that lists every rule that the plan breaks."""
+    """Raise an `InputError` that lists every rule that the plan breaks, temperatures apart."""
     raise_faults(f"the plan for {instance.name!r}", plan_faults(instance, plan))
+
+
+def check_ranges(instance: Instance, warm_steps: Sequence[int], cold_steps: Sequence[int]) -> None:
+    """The rule that needs a simulation, given each SKU's steps out of range in a checked plan."""
+    faults = [
+        f"SKU {sku.id!r} is too {what} for {steps * instance.step_min:g} min, and "
+        f"rules.stay_in_range forbids that for {sku.category!r}"
+        for sku, warm, cold in zip(instance.skus, warm_steps, cold_steps, strict=True)
+        if sku.category in instance.rules.stay_in_range
+        for what, steps in (("warm", warm), ("cold", cold))
+        if steps
+    ]
+    raise_faults(f"the plan for {instance.name!r}", faults)
 
 
 def plan_faults(instance: Instance, plan: Plan) -> list[str]:
@@ -37,6 +50,7 @@ def _count_faults(instance: Instance, plan: Plan, skus: dict[str, Sku]) -> Itera
 
 def _vehicle_faults(instance: Instance, plan: Plan, skus: dict[str, Sku]) -> Iterator[str]:
     vehicles = {vehicle.name: vehicle for vehicle in instance.vehicles}
+    tare_kg = {kind.name: kind.tare_kg for kind in instance.container_types}
     for name, count in Counter(load.vehicle for load in plan.vehicles).items():
         if count > 1:
             yield f"vehicle {name!r} is listed {count} times"
@@ -50,18 +64,44 @@ def _vehicle_faults(instance: Instance, plan: Plan, skus: dict[str, Sku]) -> Ite
                 yield f"vehicle {vehicle.name!r} has {count} pallets in slot {slot}"
         for pallet in load.pallets:
             yield from _pallet_faults(instance, vehicle, pallet, skus)
-        aboard = [
-            skus[sku_id]
-            for pallet in load.pallets
-            for box in pallet.containers
-            for sku_id in box.skus
-            if sku_id in skus
-        ]
+        place, aboard = f"vehicle {vehicle.name!r}", _goods_on(load.pallets, skus)
         for sku in aboard:
             if sku.vehicles is not None and vehicle.name not in sku.vehicles:
-                yield f"SKU {sku.id!r} is in vehicle {vehicle.name!r}, which does not serve it"
+                yield f"SKU {sku.id!r} is in {place}, which does not serve it"
         weights_kg = [sku.weight_kg for sku in aboard]
-        yield from _over(f"vehicle {vehicle.name!r}", weights_kg, "payload_kg", vehicle.payload_kg)
+        weights_kg += [tare_kg.get(b.type, 0) for pallet in load.pallets for b in pallet.containers]
+        yield from _over(place, weights_kg, "payload_kg", vehicle.payload_kg)
+        yield from _together(place, aboard, "apart_in_vehicle", instance.rules.apart_in_vehicle)
+        if instance.rules.last_in_first_out:
+            yield from _blocked(instance, load, skus)
+
+
+def _goods_on(pallets: Iterable[PalletLoad], skus: dict[str, Sku]) -> list[Sku]:
+    names = (name for pallet in pallets for box in pallet.containers for name in box.skus)
+    return [skus[name] for name in names if name in skus]
+
+
+def _blocked(instance: Instance, load: VehicleLoad, skus: dict[str, Sku]) -> Iterator[str]:
+    leaves_min, first_out = instance.leaves_min, None  # of those further from the door
+    for pallet in sorted(load.pallets, key=lambda pallet: pallet.slot):
+        if goods := sorted(_goods_on([pallet], skus), key=leaves_min):
+            if first_out and leaves_min(goods[-1]) > leaves_min(first_out):
+                yield (
+                    f"vehicle {load.vehicle!r}, slot {pallet.slot}: SKU {goods[-1].id!r} stays "
+                    f"until minute {leaves_min(goods[-1]):g} and blocks {first_out.id!r}, which "
+                    f"leaves at {leaves_min(first_out):g}, against rules.last_in_first_out"
+                )
+            first_out = min(goods[0], first_out or goods[0], key=leaves_min)
+
+
+def _together(place: str, goods: list[Sku], rule: str, pairs: Pairs) -> Iterator[str]:
+    example = {sku.category: sku.id for sku in reversed(goods)}
+    for one, other in pairs:
+        if one in example and other in example:
+            yield (
+                f"{place} holds {one} ({example[one]!r}) with {other} ({example[other]!r}), "
+                f"against rules.{rule}"
+            )
 
 
 def _pallet_faults(
@@ -80,17 +120,32 @@ def _pallet_faults(
         if box.units is not None and list(box.units) != [sku.units or 1 for sku in inside]:
             yield f"{box_place}: units {list(box.units)} are not those of its SKUs"
         for check in BOX_CHECKS:
-            yield from check(box_place, kinds[box.type], inside)
-    volumes_l = [kinds[box.type].volume_l for box in pallet.containers if box.type in kinds]
+            yield from check(instance, box_place, kinds[box.type], inside)
+    volumes_l = [kinds[box.type].pallet_room_l for box in pallet.containers if box.type in kinds]
     yield from _over(place, volumes_l, "pallet.volume_l", instance.pallet.volume_l)
 
 
-def _capacity_faults(place: str, kind: ContainerType, inside: list[Sku]) -> Iterator[str]:
+def _capacity_faults(
+    instance: Instance, place: str, kind: ContainerType, inside: list[Sku]
+) -> Iterator[str]:
     yield from _over(place, [sku.volume_l for sku in inside], "volume_l", kind.volume_l)
     yield from _over(place, [sku.weight_kg for sku in inside], "max_weight_kg", kind.max_weight_kg)
 
 
-BOX_CHECKS = [_capacity_faults]
+def _sharing_faults(
+    instance: Instance, place: str, kind: ContainerType, inside: list[Sku]
+) -> Iterator[str]:
+    rules = instance.rules
+    yield from _together(place, inside, "apart_in_box", rules.apart_in_box)
+    if rules.one_customer_per_box and len(names := {sku.customer for sku in inside}) > 1:
+        listed = ", ".join(sorted(repr(name) if name else "none" for name in names))
+        yield f"{place} holds goods of the customers {listed}, against rules.one_customer_per_box"
+    if rules.one_stop_per_box and len(times := set(map(instance.leaves_min, inside))) > 1:
+        listed = ", ".join(f"{minute:g}" for minute in sorted(times))
+        yield f"{place} holds goods that leave at minutes {listed}, against rules.one_stop_per_box"
+
+
+BOX_CHECKS = [_capacity_faults, _sharing_faults]
 
 
 def _over(place: str, sizes: list[float], limit_name: str, limit: float) -> Iterator[str]:

@@ -1,11 +1,14 @@
 """The rules that tie an instance's fields to one another, and the size limits."""
 
+import difflib
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from cculp_gym.problem import time_step
 from cculp_gym.problem.errors import unknown
-from cculp_gym.problem.records import DepotFields, Sku
+from cculp_gym.problem.fields import physics_fields, place_in_list
+from cculp_gym.problem.records import HEAT_BALANCE, DepotFields, Sku
 from cculp_gym.problem.units import thousandths
 
 MOST_SKUS = 50_000
@@ -14,14 +17,17 @@ MOST_CONTAINER_TYPES = 100
 MOST_SLOTS = 20_000
 MOST_STEPS = 100_000
 MOST_SKU_STEPS = 100_000_000
+MOST_WEATHER_POINTS = 10_000
+MOST_CATEGORY_PAIRS = 200
+MOST_SLOT_STOPS = 10_000_000
 
 
 def faults(depot: DepotFields, skus: Sequence[Sku] | None, together: bool = True) -> list[str]:
     """What makes a depot, or a depot with these SKUs, impossible. Each field is already valid."""
-    found = list(_size_faults(depot, skus))
+    found = list(_size_faults(depot, skus)) or list(_physics_faults(depot, skus or ()))
     if found:
         return found
-    found += [*_depot_faults(depot), *_step_faults(depot, skus or ())]
+    found += [*_depot_faults(depot), *time_step.faults(depot, skus or ())]
     if skus is not None:
         found += _sku_faults(depot, skus)
         # A fleet's shortfall means little while one SKU is wrong.
@@ -30,14 +36,18 @@ def faults(depot: DepotFields, skus: Sequence[Sku] | None, together: bool = True
     return found
 
 
-def coarse_step_caution(depot: DepotFields, skus: Sequence[Sku]) -> str | None:
-    tau_min, owner = _smallest_time_constant(depot, skus)
-    if depot.step_min <= tau_min / 10 * (1 + 1e-9):
-        return None
-    return (
-        f"step_min {depot.step_min:g} is above a tenth of the tau_min of {owner} ({tau_min:g}), "
-        f"so temperatures are coarse; {tau_min / 10:g} or less is accurate"
-    )
+def cautions(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
+    """What is allowed, but likely a slip."""
+    yield from time_step.cautions(depot, skus)
+    named, present = depot.rules.categories, {sku.category for sku in skus}
+    unnamed = {name.casefold(): name for name in sorted(present.difference(named))}
+    for name in named:
+        near = difflib.get_close_matches(name.casefold(), unnamed, n=1, cutoff=0.8)
+        if near and name not in present:
+            yield (
+                f"rules name the category {name!r}, which no SKU has; they do not apply to "
+                f"{unnamed[near[0]]!r}"
+            )
 
 
 def _size_faults(depot: DepotFields, skus: Sequence[Sku] | None) -> Iterator[str]:
@@ -59,6 +69,37 @@ def _size_faults(depot: DepotFields, skus: Sequence[Sku] | None) -> Iterator[str
             f"vehicles have {slots:,} pallet slots, above the limit of {MOST_SLOTS:,}; "
             "check their volume_l against pallet.volume_l"
         )
+    rules = depot.rules
+    if isinstance(depot.ambient_c, tuple) and len(depot.ambient_c) > MOST_WEATHER_POINTS:
+        yield f"ambient_c has more than the limit of {MOST_WEATHER_POINTS:,} points"
+    if len(rules.apart_in_box) + len(rules.apart_in_vehicle) > MOST_CATEGORY_PAIRS:
+        yield f"rules keep more than the limit of {MOST_CATEGORY_PAIRS} pairs of categories apart"
+    if (
+        rules.last_in_first_out
+        and slots * len({s.unload_min for s in skus or ()}) > MOST_SLOT_STOPS
+    ):
+        yield (
+            "rules.last_in_first_out: pallet slots times distinct unload_min is above the limit "
+            f"of {MOST_SLOT_STOPS:,}"
+        )
+
+
+def _physics_faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
+    lists = {"container_types": depot.container_types, "vehicles": depot.vehicles, "skus": skus}
+    for path, entries in lists.items():
+        for index, entry in enumerate(entries):
+            for spec in physics_fields(type(entry)):
+                owner, given = spec.metadata["physics"], vars(entry)[spec.name] != spec.default
+                if given == (owner == depot.physics) or not (given or spec.metadata["required"]):
+                    continue
+                place = place_in_list(path, index, vars(entry).get("id") or vars(entry)["name"])
+                yield (
+                    f"{place}.{spec.name} belongs to physics {owner!r}, not {depot.physics!r}"
+                    if given
+                    else f"{place}: missing key {spec.name!r}"
+                )
+    if isinstance(depot.ambient_c, tuple) and depot.physics != HEAT_BALANCE:
+        yield f"ambient_c must be one number, unless physics is {HEAT_BALANCE!r}"
 
 
 def _duplicates(what: str, names: Iterable[str]) -> Iterator[str]:
@@ -70,6 +111,21 @@ def _depot_faults(depot: DepotFields) -> Iterator[str]:
     yield from _duplicates("vehicle name", (vehicle.name for vehicle in depot.vehicles))
     if any(a[0] >= b[0] for a, b in itertools.pairwise(depot.loss_curve)):
         yield "loss_curve must list its points by strictly rising damage"
+    weather = depot.ambient_c if isinstance(depot.ambient_c, tuple) else ()
+    if any(a[0] >= b[0] for a, b in itertools.pairwise(weather)):
+        yield "ambient_c must list its points by strictly rising minute"
+    for kind in depot.container_types:
+        place, coolant = f"container type {kind.name!r}", kind.coolant
+        if kind.pallet_room_l < kind.volume_l:
+            yield (
+                f"{place}: outer_volume_l {kind.outer_volume_l:g} is below its volume_l "
+                f"{kind.volume_l:g}"
+            )
+        if coolant and coolant.start_c > coolant.melt_c:
+            yield (
+                f"{place}: coolant.start_c {coolant.start_c:g} is above its melt_c "
+                f"{coolant.melt_c:g}; a coolant starts solid"
+            )
     for vehicle in depot.vehicles:
         if depot.slot_count(vehicle) == 0:
             yield (
@@ -78,32 +134,12 @@ def _depot_faults(depot: DepotFields) -> Iterator[str]:
             )
 
 
-def _smallest_time_constant(depot: DepotFields, skus: Sequence[Sku]) -> tuple[float, str]:
-    tau_min, what, name = min(
-        [(kind.tau_min, "container type", kind.name) for kind in depot.container_types]
-        + [(vehicle.tau_min, "vehicle", vehicle.name) for vehicle in depot.vehicles]
-        + [(sku.tau_min, "SKU", sku.id) for sku in skus]
-    )
-    return tau_min, f"{what} {name!r}"
-
-
-def _step_faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
-    tau_min, owner = _smallest_time_constant(depot, skus)
-    if depot.step_min >= 2 * tau_min:
-        yield (
-            f"step_min {depot.step_min:g} is unstable: it must be below twice the tau_min of "
-            f"{owner} ({tau_min:g})"
-        )
-    if abs(depot.steps * depot.step_min - depot.route_min) > 1e-9 * depot.route_min:
-        yield f"route_min {depot.route_min:g} is not a multiple of step_min {depot.step_min:g}"
-
-
 def _usable_boxes(depot: DepotFields) -> list[tuple[int, int, int | None]]:
     """Millilitres, grams and stock of the types that are in stock and fit on a pallet."""
     return [
         (thousandths(kind.volume_l), thousandths(kind.max_weight_kg), kind.stock)
         for kind in depot.container_types
-        if kind.stock != 0 and thousandths(kind.volume_l) <= thousandths(depot.pallet.volume_l)
+        if kind.stock != 0 and thousandths(kind.pallet_room_l) <= thousandths(depot.pallet.volume_l)
     ]
 
 

@@ -57,9 +57,17 @@ def text(default: Any = REQUIRED) -> Any:
     return ruled(text_fault, default)
 
 
-def one_of(*choices: str) -> Any:
+def one_of(*choices: str, default: Any = REQUIRED) -> Any:
     return ruled(
-        lambda value: None if value in choices else f"has {unknown('value', value, choices)}"
+        lambda value: None if value in choices else f"has {unknown('value', value, choices)}",
+        default,
+    )
+
+
+def flag() -> Any:
+    return ruled(
+        lambda value: None if type(value) is bool else f"must be true or false, got {value!r}",
+        False,
     )
 
 
@@ -81,12 +89,18 @@ def remarks() -> Any:
     return dataclasses.field(default=(), compare=False, metadata=rule)
 
 
-def record(kind: type) -> Any:
-    return dataclasses.field(metadata={"record": kind})
+def record(kind: type, default: Any = REQUIRED) -> Any:
+    return dataclasses.field(default=default, metadata={"record": kind})
 
 
 def records(kind: type) -> Any:
     return dataclasses.field(metadata={"records": kind})
+
+
+def frozen(value: Any) -> Any:
+    if type(value) is not list:
+        return value
+    return tuple(tuple(item) if type(item) is list else item for item in value)
 
 
 class Record:
@@ -95,8 +109,7 @@ class Record:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if type(value) is list:
-                frozen = tuple(tuple(item) if type(item) is list else item for item in value)
-                object.__setattr__(self, name, frozen)
+                object.__setattr__(self, name, frozen(value))
 
     def with_values(self, **values: Any) -> Self:
         """A copy, several times faster than `dataclasses.replace`, that checks nothing."""
@@ -115,8 +128,10 @@ def field_faults(item: Any, prefix: str = "") -> Iterator[str]:
     kind: Any = type(item)
     for name, optional, rule, single, many in _specs(kind):
         value = getattr(item, name)
+        if optional and value is None:
+            continue
         if rule is not None:
-            if not (optional and value is None) and (fault := rule(value)):
+            if fault := rule(value):
                 yield f"{prefix}{name} {fault}"
         elif single is not None:
             yield from _nested_faults(value, single, prefix + name)
@@ -150,5 +165,17 @@ def _specs(kind: Any) -> list[tuple[str, bool, Any, Any, Any]]:
 
 
 def nullable(spec: Any) -> Any:
-    """A field that must be given, but may be None."""
-    return dataclasses.field(metadata={**spec.metadata, "nullable": True})
+    """A field that may be None, though that is not its default."""
+    return dataclasses.field(default=spec.default, metadata={**spec.metadata, "nullable": True})
+
+
+def only_with(physics: str, spec: Any) -> Any:
+    """A field that the other physics refuses. If it has no default, this one requires it."""
+    required = spec.default is REQUIRED
+    metadata = {**spec.metadata, "physics": physics, "required": required}
+    return dataclasses.field(default=None if required else spec.default, metadata=metadata)
+
+
+@functools.cache
+def physics_fields(kind: Any) -> list[dataclasses.Field]:
+    return [spec for spec in dataclasses.fields(kind) if "physics" in spec.metadata]

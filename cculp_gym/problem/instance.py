@@ -19,7 +19,7 @@ class Depot(DepotFields):
         raise_faults(subject, list(field_faults(self)))
         skus = self.skus if isinstance(self, Instance) else None
         raise_faults(subject, consistency.faults(self, skus))
-        if caution := consistency.coarse_step_caution(self, skus or ()):
+        for caution in consistency.cautions(self, skus or ()):
             warnings.warn(f"{subject}: {caution}", stacklevel=3)
 
     def with_skus(self, skus: tuple[Sku, ...]) -> "Instance":

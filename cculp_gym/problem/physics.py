@@ -1,7 +1,7 @@
-"""The simulator's input. Axes: N SKUs, T container types, C climates, Z zones, K stops."""
+"""The simulators' input. Axes: N SKUs, T container types, C climates, Z zones, K stops."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from cculp_gym.problem.arrays import InstanceArrays
 from cculp_gym.problem.dtypes import Array
 from cculp_gym.problem.instance import Depot
+from cculp_gym.problem.records import PAPER, Coolant
 from cculp_gym.problem.zones import Zones
 
 
@@ -21,6 +22,34 @@ class Climates(NamedTuple):
     door_rise_c_per_min: Array  # [C]
     stop_at_min: Array  # [C, K]
     door_min: Array  # [C, K] zero pads a short list of stops
+
+
+class Compartments(NamedTuple):
+    """The climates of the heat balance."""
+
+    ua_w_per_k: Array  # [C]
+    door_ua_w_per_k: Array  # [C]
+    heat_capacity_kj_per_k: Array  # [C]
+    cooling_kw: Array  # [C] before derating; zero where there is no unit
+    heating_kw: Array  # [C]
+    derating_per_c: Array  # [C]
+    setpoint_c: Array  # [C]
+    start_c: Array  # [C]
+    stop_at_min: Array  # [C, K]
+    door_min: Array  # [C, K]
+
+
+class Coolants(NamedTuple):
+    """[T] each. A box without one has a coolant of no conductance."""
+
+    kg: Array
+    melt_c: Array
+    latent_kj_per_kg: Array
+    start_c: Array
+    ua_w_per_k: Array
+    solid_kj_per_kg_k: Array
+    liquid_kj_per_kg_k: Array
+    sublimes: Array  # it leaves no liquid, as dry ice
 
 
 class Goods(NamedTuple):
@@ -40,16 +69,14 @@ def static() -> Any:
     return dataclasses.field(metadata={"static": True})
 
 
-@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class Physics:
-    """All that spoilage and penalty depend on."""
+class Trip:
+    """All that spoilage and penalty depend on. Each physics adds its own values for the boxes."""
 
-    climates: Climates
+    climates: Any
     goods: Goods
     zone_climate: Array  # [Z]
     zone_offset_c: Array  # [Z]
-    box_tau_min: Array  # [T]
     step_min: Array
     ambient_c: Array
     loss_curve: Array  # [points, 2]
@@ -61,8 +88,53 @@ class Physics:
     penalises_cold: bool = static()
     unloads_early: bool = static()
 
+    def worn(self, share: Array) -> Self:
+        """With boxes that have lost this share of their insulation."""
+        raise NotImplementedError
 
-def to_physics(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Physics:
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Physics(Trip):
+    """A trip in the paper's model."""
+
+    climates: Climates
+    box_tau_min: Array  # [T]
+
+    def worn(self, share: Array) -> Self:
+        return dataclasses.replace(self, box_tau_min=self.box_tau_min * (1 - share))
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class HeatPhysics(Trip):
+    """A trip in the heat balance. Its `ambient_c` is [steps], at the start of each step."""
+
+    climates: Compartments
+    box_ua_w_per_k: Array  # [T]
+    coolants: Coolants
+    sku_ua_w_per_k: Array  # [N] between the SKU and the air in its box
+
+    def worn(self, share: Array) -> Self:
+        return dataclasses.replace(self, box_ua_w_per_k=self.box_ua_w_per_k / (1 - share))
+
+
+AnyTrip = TypeVar("AnyTrip", bound=Trip)
+_NO_COOLANT = Coolant(kg=1, melt_c=0, latent_kj_per_kg=0, start_c=0, ua_w_per_k=0)
+
+
+def to_coolants(coolants: list[Coolant | None]) -> Coolants:
+    rows = [
+        Coolants(**vars(one), sublimes=one.liquid_kj_per_kg_k is None)._replace(
+            liquid_kj_per_kg_k=one.liquid_kj_per_kg_k or 1
+        )
+        for one in (coolant or _NO_COOLANT for coolant in coolants)
+    ]
+    return Coolants(*np.array(rows, np.float64).T)
+
+
+def to_physics(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Any:
+    """A `Physics` or a `HeatPhysics`, as the depot asks."""
     skus, costs = dict(arrays.skus), depot.costs
     xp = skus["q10"].__array_namespace__()
     steps_aboard = skus.get("unload_min", xp.full_like(skus["q10"], np.inf)) / depot.step_min
@@ -71,15 +143,13 @@ def to_physics(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Physics:
     skus["last_step"] = steps_aboard.clip(max=depot.steps).astype(np.int32)
     skus["value"] = skus["value_per_kg"] * skus["weight_kg"]
     air = {name: values[zones.climate_vehicle] for name, values in arrays.vehicles.items()}
-    air["cooling_c_per_min"] = 60 * air["cooling_kw"] / air["heat_capacity_kj_per_k"]
     stops = xp.where(air["stops"][..., :1] < np.inf, air["stops"], 0)
     air["stop_at_min"], air["door_min"] = stops[..., 0], stops[..., 1]
-    return Physics(
-        climates=Climates(*(air[name] for name in Climates._fields)),
+    trip = Trip(
+        climates=None,
         goods=Goods(*(skus[name] for name in Goods._fields)),
         zone_climate=zones.zone_climate,
         zone_offset_c=zones.zone_offset_c,
-        box_tau_min=arrays.container_types["tau_min"],
         step_min=np.float64(depot.step_min),
         ambient_c=arrays.depot["ambient_c"],
         loss_curve=np.array(depot.loss_curve, np.float64),
@@ -90,9 +160,28 @@ def to_physics(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Physics:
         penalises_cold=bool(costs.cold_penalty_rate > 0),
         unloads_early="unload_min" in skus,
     )
+    if depot.physics == PAPER:
+        air["cooling_c_per_min"] = 60 * air["cooling_kw"] / air["heat_capacity_kj_per_k"]
+        climates = Climates(*(air[name] for name in Climates._fields))
+        box_tau_min = arrays.container_types["tau_min"]
+        return Physics(**vars(trip) | {"climates": climates}, box_tau_min=box_tau_min)
+    has_unit = air["setpoint_c"] > -np.inf
+    air |= {n: xp.where(has_unit, air[n], 0) for n in ("cooling_kw", "heating_kw", "setpoint_c")}
+    weather = trip.ambient_c.T if trip.ambient_c.ndim else ([0], [trip.ambient_c])
+    changes = {
+        "climates": Compartments(*(air[name] for name in Compartments._fields)),
+        "ambient_c": np.interp(depot.step_min * np.arange(depot.steps), *weather),
+    }
+    heat_capacity_j_per_k = 1000 * skus["weight_kg"] * skus["specific_heat_kj_per_kg_k"]
+    return HeatPhysics(
+        **vars(trip) | changes,
+        box_ua_w_per_k=arrays.container_types["ua_w_per_k"],
+        coolants=to_coolants([kind.coolant for kind in depot.container_types]),
+        sku_ua_w_per_k=heat_capacity_j_per_k / (60 * skus["tau_min"]),
+    )
 
 
-def with_stops(physics: Physics, stops: int) -> Physics:
+def with_stops(physics: AnyTrip, stops: int) -> AnyTrip:
     """Padded to this many stops, whose doors stay shut, so that instances share compiled code."""
     climates = physics.climates
     spare = ((0, 0), (0, stops - climates.door_min.shape[1]))

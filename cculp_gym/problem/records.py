@@ -6,8 +6,25 @@ from typing import Any
 
 from cculp_gym.problem import fields
 from cculp_gym.problem.errors import number_fault
-from cculp_gym.problem.fields import Record, amount, celsius, list_of, number, positive, text
+from cculp_gym.problem.fields import (
+    Record,
+    amount,
+    celsius,
+    list_of,
+    number,
+    only_with,
+    positive,
+    text,
+)
 from cculp_gym.problem.units import thousandths
+
+PAPER, HEAT_BALANCE = "paper", "heat-balance"
+# Conductances and heat capacities are divided by, so they keep clear of zero.
+_LEAST_DIVISOR = 1e-6
+
+
+def _divisor(default: Any = fields.REQUIRED) -> Any:
+    return number(default, at_least=_LEAST_DIVISOR, at_most=1e9)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,14 +37,35 @@ class Costs(Record):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Coolant(Record):
+    kg: float = _divisor()
+    melt_c: float = celsius()
+    latent_kj_per_kg: float = amount()
+    start_c: float = celsius()
+    ua_w_per_k: float = _divisor()
+    solid_kj_per_kg_k: float = _divisor(2.05)
+    liquid_kj_per_kg_k: float | None = fields.nullable(_divisor(4.2))  # None: it sublimes
+
+
+@dataclass(frozen=True, kw_only=True)
 class ContainerType(Record):
+    """With a coolant it is a *pack-out*, whose volume and weight are what is left for goods."""
+
     name: str = text()
     cost: float = amount()
-    tau_min: float = positive()
+    tau_min: float = only_with(PAPER, positive())
+    ua_w_per_k: float = only_with(HEAT_BALANCE, _divisor())
     volume_l: float = number(at_least=0.001)
     max_weight_kg: float = number(at_least=0.001)
     stock: int | None = number(None, at_least=0, whole=True)
     emissions_kg: float = amount(0)
+    outer_volume_l: float | None = number(None, at_least=0.001)
+    tare_kg: float = number(0, at_least=0, at_most=1e6)
+    coolant: Coolant | None = only_with(HEAT_BALANCE, fields.record(Coolant, None))
+
+    @property
+    def pallet_room_l(self) -> float:
+        return self.outer_volume_l or self.volume_l
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,12 +86,15 @@ class Vehicle(Record):
     cost: float = amount()
     volume_l: float = positive()
     payload_kg: float = positive()
-    tau_min: float = positive()
+    tau_min: float = only_with(PAPER, positive())
+    ua_w_per_k: float = only_with(HEAT_BALANCE, _divisor())
     cooling_kw: float = amount()
+    heating_kw: float = only_with(HEAT_BALANCE, amount(0))
     heat_capacity_kj_per_k: float = positive()
     setpoint_c: float | None = fields.nullable(celsius())
     start_c: float = celsius()
-    door_rise_c_per_min: float = amount()
+    door_rise_c_per_min: float = only_with(PAPER, amount())
+    door_ua_w_per_k: float = only_with(HEAT_BALANCE, amount())
     stops: tuple[Stop, ...] = fields.records(Stop)
     derating_per_c: float = amount(0)
     slot_offsets_c: tuple[float, ...] | None = list_of(
@@ -76,11 +117,53 @@ class Sku(Record):
     q10: float = number(above=0, at_most=100)
     shelf_life_min: float = positive()
     reference_c: float = celsius()
+    specific_heat_kj_per_kg_k: float = only_with(HEAT_BALANCE, number(above=0, at_most=100))
     unload_min: float | None = amount(None)
+    customer: str | None = text(None)
     vehicles: tuple[str, ...] | None = list_of(fields.text_fault, None)
     # For a SKU from an order sheet: the line's product, and how many of its units this is.
     product: str | None = text(None)
     units: int | None = number(None, at_least=1, whole=True)
+
+
+def _category_pair_fault(pair: Any) -> str | None:
+    if not isinstance(pair, tuple) or len(pair) != 2 or any(map(fields.text_fault, pair)):
+        return f'must be a pair of categories, as in ["meat", "vegetables"], got {pair!r}'
+    return f"names {pair[0]!r} twice" if pair[0] == pair[1] else None
+
+
+Pairs = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules(Record):
+    apart_in_box: Pairs = list_of(_category_pair_fault, (), may_be_empty=True)
+    apart_in_vehicle: Pairs = list_of(_category_pair_fault, (), may_be_empty=True)
+    one_customer_per_box: bool = fields.flag()
+    one_stop_per_box: bool = fields.flag()
+    last_in_first_out: bool = fields.flag()
+    stay_in_range: tuple[str, ...] = list_of(fields.text_fault, (), may_be_empty=True)
+
+    @property
+    def in_force(self) -> list[str]:
+        return [name for name, value in vars(self).items() if value]
+
+    @property
+    def categories(self) -> list[str]:
+        pairs = (*self.apart_in_box, *self.apart_in_vehicle, self.stay_in_range)
+        return list(dict.fromkeys(name for names in pairs for name in names))
+
+
+def weather_fault(value: Any) -> str | None:
+    celsius_fault = celsius().metadata["rule"]
+
+    def point_fault(point: Any) -> str | None:
+        if not isinstance(point, tuple) or len(point) != 2:
+            return f"must be a pair [minute, °C], got {point!r}"
+        return amount().metadata["rule"](point[0]) or celsius_fault(point[1])
+
+    rule = list_of(point_fault).metadata["rule"] if isinstance(value, tuple) else celsius_fault
+    return rule(value)
 
 
 def _loss_point_fault(point: Any) -> str | None:
@@ -95,20 +178,25 @@ class DepotFields(Record):
     """All of an instance but its SKUs, before the fields are checked against one another."""
 
     name: str = text()
+    physics: str = fields.one_of(PAPER, HEAT_BALANCE, default=PAPER)
     step_min: float = positive()
     route_min: float = positive()
-    ambient_c: float = celsius()
+    ambient_c: Any = fields.ruled(weather_fault)  # a number, or pairs of minute and °C
     costs: Costs = fields.record(Costs)
     loss_curve: tuple[tuple[float, float], ...] = list_of(_loss_point_fault)
     container_types: tuple[ContainerType, ...] = fields.records(ContainerType)
     pallet: Pallet = fields.record(Pallet)
     vehicles: tuple[Vehicle, ...] = fields.records(Vehicle)
+    rules: Rules = fields.record(Rules, Rules())
     currency: str = text("CNY")
     notes: tuple[str, ...] = fields.remarks()
 
     @property
     def steps(self) -> int:
         return round(self.route_min / self.step_min)
+
+    def leaves_min(self, sku: Sku) -> float:
+        return self.route_min if sku.unload_min is None else min(sku.unload_min, self.route_min)
 
     def slot_count(self, vehicle: Vehicle) -> int:
         if vehicle.slot_offsets_c is not None:

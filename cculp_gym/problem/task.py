@@ -5,7 +5,7 @@ L entries: a size for each of a box's D capacities, then a count for each side o
 load of a box is the sum of its SKUs' loads.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from cculp_gym.problem.arrays import Fields, InstanceArrays, to_arrays, whole
 from cculp_gym.problem.box_rules import CAPACITIES, VOLUME, WEIGHT
 from cculp_gym.problem.dtypes import Array
 from cculp_gym.problem.instance import Depot, Instance
-from cculp_gym.problem.physics import Physics, to_physics
+from cculp_gym.problem.physics import to_physics
 from cculp_gym.problem.units import thousandths
 from cculp_gym.problem.zones import Zones, find_zones, served
 
@@ -21,9 +21,15 @@ from cculp_gym.problem.zones import Zones, find_zones, served
 class _Arrays(NamedTuple):
     sku_load: Array  # [N, L]
     allowed: Array  # [N, Z, T] whether the SKU may be in such a box at all
-    sku_cost: Array  # [N, Z, T] the cost table less each SKU's cheapest entry; None until priced
+    # [N, Z, T] the cost table less each SKU's cheapest entry; None until priced. With heat balance
+    # it is only an estimate, which tells a search what is worth simulating.
+    sku_cost: Array
+    sku_vehicle_sides: Array  # [N, 2 * conflicts] as in a load, for goods that share no vehicle
+    sku_stop: Array  # [N] its place in the order of unloading; empty unless last in is first out
+    sku_stays_in_range: Array  # [N] empty if none must
     box_capacity: Array  # [T, D]
     box_outer_ml: Array  # [T] the room that a box takes on a pallet
+    box_tare_g: Array  # [T]
     box_price: Array  # [T]
     box_stock: Array  # [T]
     pallet_ml: Array
@@ -32,6 +38,7 @@ class _Arrays(NamedTuple):
     slot_vehicle: Array  # [P]
     vehicle_price: Array  # [V]
     payload_g: Array  # [V]
+    simulator: Any = None  # with heat balance, what searches price a box with
 
 
 class Task(_Arrays):
@@ -44,6 +51,16 @@ class Task(_Arrays):
     sku_g = property(lambda self: self.sku_load[:, WEIGHT])
     box_ml = property(lambda self: self.box_capacity[:, VOLUME])
     box_g = property(lambda self: self.box_capacity[:, WEIGHT])
+
+    @property
+    def has_vehicle_rules(self) -> bool:
+        return bool(self.sku_vehicle_sides.shape[1] or len(self.sku_stop))
+
+    def of_skus(self, skus: np.ndarray) -> "Task":
+        """The same equipment for some of the SKUs."""
+        by_sku = [name for name in self._fields if name.startswith(("sku_", "allowed"))]
+        arrays = {name: getattr(self, name) for name in by_sku}
+        return self._replace(**{n: a[skus] for n, a in arrays.items() if a is not None and len(a)})
 
     def shares(self, box_type: int | None = None) -> np.ndarray:
         """[N, D] the share of each capacity that a SKU takes in this type, or in the largest."""
@@ -63,7 +80,10 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
     xp = arrays.skus["q10"].__array_namespace__()
     sku_size = xp.stack([arrays.sku_sizes[name] for name in CAPACITIES], axis=1)
     capacity = np.column_stack([whole(kinds, name) for name in CAPACITIES.values()])
-    outer_ml, pallet_ml = whole(kinds, "volume_l"), np.int64(thousandths(depot.pallet.volume_l))
+    outer_ml, pallet_ml = (
+        whole(kinds, "pallet_room_l"),
+        np.int64(thousandths(depot.pallet.volume_l)),
+    )
     fits_alone = (sku_size[:, None] <= capacity.clip(max=np.iinfo(sku_size.dtype).max)).all(2)
     usable_type = fits_alone & (stock > 0) & (outer_ml <= pallet_ml)
     usable_zone = served(depot, arrays)[:, zones.climate_vehicle[zones.zone_climate]]
@@ -71,8 +91,12 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
         sku_load=xp.concat([sku_size, arrays.skus["conflict_sides"]], axis=1).copy(),
         allowed=(usable_zone[:, :, None] & usable_type[:, None, :]).copy(),
         sku_cost=None,
+        sku_vehicle_sides=arrays.skus["vehicle_sides"].copy(),
+        sku_stop=arrays.skus.get("stop", np.zeros(0, np.int64)),
+        sku_stays_in_range=arrays.skus.get("stays_in_range", np.zeros(0, bool)),
         box_capacity=capacity,
         box_outer_ml=outer_ml,
+        box_tare_g=whole(kinds, "tare_kg"),
         box_price=price(arrays.container_types),
         box_stock=stock,
         pallet_ml=pallet_ml,
@@ -84,7 +108,7 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
     )
 
 
-def split(instance: Instance, merge_vehicles: bool = True) -> tuple[Physics, Task]:
+def split(instance: Instance, merge_vehicles: bool = True) -> tuple[Any, Task]:
     """An instance as what the simulator needs and what packing needs."""
     arrays = to_arrays(instance)
     zones = find_zones(instance, arrays, merge_vehicles)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cculp_gym.drawing.boxes import box_views
 from cculp_gym.problem.records import Stop
 from cculp_gym.report.findings import Findings
 from cculp_gym.thermal.montecarlo import StressTest
@@ -27,16 +28,18 @@ class Chart(NamedTuple):
     band: tuple[float, float]  # top and bottom
     curve: str  # SVG points
     doors: str  # an SVG path
+    coolant: str  # what becomes of the box's coolant
+    spent_x: float | None  # where it is spent, if that is while these goods are aboard
     verdict: str  # "warm", "cold" or "fine"
     warm_chance: float
     cold_chance: float
 
 
 def temperature_charts(findings: Findings, stress: StressTest) -> list[Chart]:
-    table, indexed = findings.table, findings.indexed
-    instance, task = table.instance, table.task
-    traces, exposure = trace_plan(table, indexed), table.exposure_in(indexed)
-    charts: dict[tuple, Chart] = {}
+    model, indexed = findings.model, findings.indexed
+    instance, task = model.instance, model.task
+    traces, exposure = trace_plan(model, indexed), model.exposure_in(indexed)
+    charts, views = dict[tuple, Chart](), box_views(model, indexed)
     for index in np.flatnonzero(indexed.sku_box >= 0).tolist():
         sku, box = instance.skus[index], indexed.sku_box[index]
         vehicle = instance.vehicles[task.slot_vehicle[indexed.box_slot[box]]]
@@ -53,6 +56,8 @@ def temperature_charts(findings: Findings, stress: StressTest) -> list[Chart]:
             shown = _telling_steps(curve_c)
             points = zip(traces.time_min[shown] * x_per_min, heights[2:][shown], strict=True)
             warm, cold = exposure.warm_steps[index], exposure.cold_steps[index]
+            spent_min = views[box].coolant_spent_min or np.inf
+            is_aboard = spent_min <= traces.time_min[len(curve_c) - 1]
             charts[key] = Chart(
                 products=[],
                 place=place,
@@ -64,6 +69,8 @@ def temperature_charts(findings: Findings, stress: StressTest) -> list[Chart]:
                 band=(round(float(heights[0]), 1), round(float(heights[1]), 1)),
                 curve=" ".join(f"{x:.0f},{y:.1f}" for x, y in points),
                 doors=_door_path(vehicle.stops, instance.route_min),
+                coolant=views[box].coolant,
+                spent_x=round(spent_min * x_per_min, 1) if is_aboard else None,
                 verdict="warm" if warm else "cold" if cold else "fine",
                 warm_chance=float(stress.warm_chance[index]),
                 cold_chance=float(stress.cold_chance[index]),

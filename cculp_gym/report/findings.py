@@ -8,8 +8,10 @@ import numpy as np
 from cculp_gym.problem.errors import NoPlanError
 from cculp_gym.problem.indexed_plan import IndexedPlan, index_plan
 from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.records import PAPER
 from cculp_gym.solvers.api import Solution, solve
-from cculp_gym.thermal.table import CostTable, cost_table
+from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.models import cost_model
 
 
 class Excursion(NamedTuple):
@@ -31,11 +33,17 @@ class Excursion(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Findings:
-    table: CostTable
+    model: CostModel
     solution: Solution
     indexed: IndexedPlan
     excursions: list[Excursion]  # the unavoidable first, then the warmest
     ffd_total: float | None  # None where FFD finds no plan
+
+    @property
+    def caution(self) -> str:
+        if self.model.instance.physics != PAPER:
+            return ""
+        return "This is the paper's model, which is not for real goods; for those, see cculp init."
 
     @property
     def saving(self) -> float | None:
@@ -49,23 +57,24 @@ class Findings:
 
 
 def gather_findings(instance: Instance, solution: Solution) -> Findings:
-    table, indexed = cost_table(instance), index_plan(instance, solution.plan)
+    model, indexed = cost_model(instance), index_plan(instance, solution.plan)
     try:
         ffd_total = solve(instance, "ffd").score.total
     except NoPlanError:
         ffd_total = None
-    return Findings(table, solution, indexed, _excursions(table, indexed), ffd_total)
+    return Findings(model, solution, indexed, _excursions(model, indexed), ffd_total)
 
 
-def _excursions(table: CostTable, indexed: IndexedPlan) -> list[Excursion]:
-    exposure, instance = table.exposure_in(indexed), table.instance
-    safe = table.task.allowed & (table.exposure.warm_steps + table.exposure.cold_steps == 0)
+def _excursions(model: CostModel, indexed: IndexedPlan) -> list[Excursion]:
+    exposure, instance = model.exposure_in(indexed), model.instance
+    out = np.flatnonzero(exposure.steps_out_of_range)
+    safe = model.task.allowed[out] & (model.at_best(out).steps_out_of_range == 0)
     minutes = instance.step_min * np.column_stack([exposure.warm_steps, exposure.cold_steps])
     found: dict[tuple, np.ndarray] = {}
-    for index in np.flatnonzero(minutes.any(1)).tolist():
+    for index, places in zip(out.tolist(), safe, strict=True):
         sku = instance.skus[index]
         # The parts of a split line count as one product, at their worst.
-        key = (sku.product or sku.id, sku.category, sku.min_c, sku.max_c, not safe[index].any())
+        key = (sku.product or sku.id, sku.category, sku.min_c, sku.max_c, not places.any())
         found[key] = np.maximum(found.get(key, 0), minutes[index])
     excursions = [
         Excursion._make([*key[:4], *worst.tolist(), key[4]]) for key, worst in found.items()

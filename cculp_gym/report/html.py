@@ -38,12 +38,12 @@ def save_findings(findings: Findings, path: PathLike, uncertainty: Uncertainty |
 def report_html(findings: Findings, uncertainty: Uncertainty) -> str:
     import jinja2
 
-    table, instance = findings.table, findings.table.instance
-    trips = sample_trips(table.physics, uncertainty, _TRIPS, seed=0)
-    stress = stress_on_trips(table, findings.solution.plan, trips)
+    model, instance = findings.model, findings.model.instance
+    trips = sample_trips(model.physics, uncertainty, _TRIPS, seed=0)
+    stress = stress_on_trips(model, findings.solution.plan, trips)
     vehicles: dict[str, dict[int, list]] = {}
     names = slot_names(instance)
-    for box in box_views(table, findings.indexed):
+    for box in box_views(model, findings.indexed):
         vehicle, slot = names[box.slot]
         vehicles.setdefault(vehicle, {}).setdefault(slot, []).append(box)
     templates = jinja2.Environment(

@@ -12,12 +12,11 @@ from cculp_gym.evaluation.tables import spreadsheet_safe
 from cculp_gym.files.atomic import PathLike, write_atomically
 from cculp_gym.files.documents import FORMAT, as_plan
 from cculp_gym.files.instances import as_instance
-from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.errors import InputError
-from cculp_gym.problem.indexed_plan import index_plan, slot_names
+from cculp_gym.problem.indexed_plan import slot_names
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
-from cculp_gym.thermal.table import cost_table
+from cculp_gym.thermal.models import cost_model
 
 SUFFIXES = (".csv", ".xlsx")
 _HEADER = ["vehicle", "slot", "box", "box_type", "sku", "category", "quantity", "weight_kg"]
@@ -34,8 +33,7 @@ def save_load_sheet(instance: Instance, plan: Plan, path: PathLike) -> None:
 
 
 def _rows(instance: Instance, plan: Plan) -> list[list[Any]]:
-    check_plan(instance, plan)
-    table, names = cost_table(instance), slot_names(instance)
+    model, names = cost_model(instance), slot_names(instance)
     rows: list[list[Any]] = [list(_HEADER)]
 
     def add(place: list[Any], index: int, temperatures: list[Any]) -> None:
@@ -43,11 +41,11 @@ def _rows(instance: Instance, plan: Plan) -> list[list[Any]]:
         goods = [sku.product or sku.id, sku.category, sku.units or 1, sku.weight_kg, sku.volume_l]
         rows.append([*place, *goods, *temperatures, sku.id, FORMAT])
 
-    indexed = index_plan(instance, plan)
-    exposure = table.exposure_in(indexed)
+    indexed = model.checked(plan)
+    exposure = model.exposure_in(indexed)
     minutes = instance.step_min * np.array([exposure.warm_steps, exposure.cold_steps])
     temperatures = np.column_stack([exposure.peak_c, *minutes]).tolist()
-    for box in box_views(table, indexed):
+    for box in box_views(model, indexed):
         place = [*names[box.slot], box.number, instance.container_types[box.box_type].name]
         for index in box.skus:
             add(place, index, [round(value, 2) for value in temperatures[index]])

@@ -30,7 +30,7 @@ def notes_text(notes: tuple[str, ...]) -> str:
 
 
 def summary_text(findings: Findings) -> str:
-    instance, solution = findings.table.instance, findings.solution
+    instance, solution = findings.model.instance, findings.solution
     sections: list[str] = []
     for unavoidable, heading in (
         (True, "No box keeps these in range:"),
@@ -44,8 +44,9 @@ def summary_text(findings: Findings) -> str:
         if lines:
             title = heading if sections or unavoidable else "Out of range in this plan:"
             sections.append("\n".join([title, *_cut(lines, _MOST_GOODS_NAMED, "the HTML report")]))
-    load = load_text(findings.table, findings.indexed).splitlines()
+    load = load_text(findings.model, findings.indexed).splitlines()
     sections += [
+        findings.caution,
         notes_text(instance.notes),
         "\n".join(_cut(load, _MOST_LOAD_LINES, "the load sheet")),
     ]

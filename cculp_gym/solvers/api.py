@@ -17,11 +17,13 @@ from cculp_gym.problem.indexed_plan import to_plan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.diagnosis import require_a_place_for_each, why_no_plan
 from cculp_gym.solvers.registry import DEFAULT_TIME_LIMITS_S, SOLVERS, load_solver
-from cculp_gym.solvers.result import SolverResult, at_most, is_credible
+from cculp_gym.solvers.result import at_most, is_credible
 from cculp_gym.solvers.robust import run_robust
+from cculp_gym.solvers.simulating import for_solvers
+from cculp_gym.thermal.models import cost_model
 from cculp_gym.thermal.scoring import Score, score_plan
-from cculp_gym.thermal.table import cost_table
 from cculp_gym.thermal.uncertainty import Uncertainties, sample_trips
 
 
@@ -76,7 +78,8 @@ def solve(
         solver: One of our names; or a function, or `"file.py:function"`, that takes the instance
             and returns a plan. It is given `seed` and `time_limit` if it names them.
         seed: Of the solver's random choices.
-        time_limit: In seconds, without one-off compilation. For `milp` the default is 10.
+        time_limit: In seconds, without one-off compilation. For `milp` and `search` the
+            default is 10.
         gap: `milp` stops once its plan is within this much money of its bound.
         uncertainty: Minimise the mean cost over trips that vary in this way.
         cvar: With 0.9, minimise the mean of the dearest tenth of those trips instead.
@@ -91,24 +94,26 @@ def solve(
         raise InputError(f"gap is an option of milp, not of {name}")
     if cvar and uncertainty is None:
         raise InputError("cvar needs an uncertainty to sample trips from")
-    run, table = load_solver(solver), cost_table(instance)
+    run, model = load_solver(solver, instance.physics), cost_model(instance)
+    require_a_place_for_each(model)
     if uncertainty is not None and solver not in list(SOLVERS):
         raise InputError(f"solver {name} sees only the instance, so it cannot plan for uncertainty")
     if gap:
         run = functools.partial(run, gap=gap)  # type: ignore[call-arg]
+    ready = for_solvers(model) if uncertainty is None and name in SOLVERS else model
     started = time.perf_counter()
     deadline = Deadline(time_limit or DEFAULT_TIME_LIMITS_S.get(name))
     if uncertainty is None:
-        result, risk, offset = run(table, seed, deadline), None, table.floor
+        result, risk, offset = run(ready, seed, deadline), None, model.fixed_cost
     else:
         # A stream of its own, so that `stress_test` with any plain seed draws fresh trips.
         own_seed = int(np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(1, np.uint64)[0])
-        trips = sample_trips(table.physics, uncertainty, samples, own_seed)
-        (result, risk), offset = run_robust(run, table, trips, cvar, seed, deadline), 0.0
+        trips = sample_trips(model.physics, uncertainty, samples, own_seed)
+        (result, risk), offset = run_robust(run, model, trips, cvar, seed, deadline), 0.0
     if not result.plan.complete:
-        raise NoPlanError(_why_no_plan(instance, name, result))
+        raise NoPlanError(why_no_plan(model, name, result))
     plan = to_plan(instance, result.plan)
-    score = score_plan(table, plan)
+    score = score_plan(model, plan)
     objective = score.total if risk is None else risk
     bound = None
     if result.bound is not None and is_credible(result.bound + offset, objective):
@@ -124,19 +129,4 @@ def solve(
         seconds=time.perf_counter() - started,
         evaluations=result.evaluations,
         history=tuple((n, cost + offset) for n, cost in result.history if cost < math.inf),
-    )
-
-
-def _why_no_plan(instance: Instance, solver: str, result: SolverResult) -> str:
-    left = [instance.skus[sku].id for sku in np.flatnonzero(result.plan.sku_box < 0)]
-    named = ", ".join(map(repr, left[:5])) + (f" and {len(left) - 5} more" if left[5:] else "")
-    if result.bound == math.inf:
-        return (
-            f"instance {instance.name!r}: the fleet is too small; no plan loads every SKU (no room "
-            f"for {named}). Add vehicles, pallet slots, payload_kg or container stock"
-        )
-    advice = "give it more time" if solver == "milp" else "the solver 'milp' searches harder"
-    return (
-        f"instance {instance.name!r}: {solver} found no room for SKU {named}. The fleet may be too "
-        f"small (vehicles, payload_kg, container stock); {advice}"
     )

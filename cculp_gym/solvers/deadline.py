@@ -4,6 +4,10 @@ import math
 from time import perf_counter
 
 
+class OutOfTimeError(Exception):
+    """From a step that has no result to give once its deadline has passed."""
+
+
 class Deadline:
     def __init__(self, seconds: float | None) -> None:
         self._end = perf_counter() + (math.inf if seconds is None else seconds)

@@ -11,7 +11,7 @@ from cculp_gym.solvers.ffd import largest_first
 from cculp_gym.solvers.first_fit import Preferences, first_fit
 from cculp_gym.solvers.kernels.partial_plan import PartialPlan
 from cculp_gym.solvers.result import SolverResult
-from cculp_gym.thermal.table import CostTable
+from cculp_gym.thermal.base import CostModel
 
 POPULATION = 100
 FFD_SHARE = 0.1
@@ -25,8 +25,8 @@ MOST_IDLE_GENERATIONS = 50
 _GENES_PER_BATCH = 20_000
 
 
-def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
-    task, rng = table.task, np.random.default_rng(seed)
+def run(model: CostModel, seed: int, deadline: Deadline) -> SolverResult:
+    task, rng = model.task, np.random.default_rng(seed)
     order, types = largest_first(task), task.types
     evaluations, history = 0, [(0, np.inf)]
 
@@ -48,8 +48,8 @@ def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
             evaluations += len(found)
         return costs
 
-    alleles = _Alleles(table)
-    population = _first_population(table, alleles, rng)
+    alleles = _Alleles(model)
+    population = _first_population(model, alleles, rng)
     costs = fitness(population)
     idle = 0
     for _ in range(MOST_GENERATIONS):
@@ -73,8 +73,8 @@ def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
 class _Alleles:
     """The pairs of zone and box type that each SKU may take, as `zone * types + type`."""
 
-    def __init__(self, table: CostTable) -> None:
-        self.allowed = table.task.allowed.reshape(table.task.skus, -1)
+    def __init__(self, model: CostModel) -> None:
+        self.allowed = model.task.allowed.reshape(model.task.skus, -1)
         self._columns = np.argsort(~self.allowed, axis=1, kind="stable")
         self._counts = self.allowed.sum(1)
 
@@ -82,17 +82,17 @@ class _Alleles:
         return self._columns[skus, rng.integers(self._counts[skus])]
 
 
-def _first_population(table: CostTable, alleles: _Alleles, rng: np.random.Generator) -> np.ndarray:
+def _first_population(model: CostModel, alleles: _Alleles, rng: np.random.Generator) -> np.ndarray:
     """Random, but for the FFD share: one box type for all goods, or one per temperature class."""
-    skus, zones, types = table.task.allowed.shape
+    skus, zones, types = model.task.allowed.shape
     population = alleles.draw(np.tile(np.arange(skus), (POPULATION, 1)), rng)
-    classes = np.unique(table.physics.goods.max_c, return_inverse=True)[1]
+    classes = np.unique(model.physics.goods.max_c, return_inverse=True)[1]
     for row in range(round(FFD_SHARE * POPULATION)):
         if row < types:
             box_type, zone_order = np.full(skus, row), np.arange(zones)
         else:
             box_type, zone_order = rng.integers(types, size=skus)[classes], rng.permutation(zones)
-        open_to = table.task.allowed[np.arange(skus), :, box_type][:, zone_order]
+        open_to = model.task.allowed[np.arange(skus), :, box_type][:, zone_order]
         genes = zone_order[open_to.argmax(1)] * types + box_type
         population[row] = np.where(open_to.any(1), genes, population[row])
     return population

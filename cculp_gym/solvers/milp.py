@@ -2,6 +2,7 @@
 
 A small instance is settled by enumeration. Otherwise two loops take turns, with more effort each
 time: the bounding loop raises the bound, and the improving loop lowers the cost of the plan.
+Those need a cost table. With heat balance, `milp_simulated` takes their place.
 """
 
 import itertools
@@ -11,18 +12,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from cculp_gym.problem.task import Task
-from cculp_gym.solvers import greedy
+from cculp_gym.solvers import greedy, milp_simulated, search
 from cculp_gym.solvers.deadline import Deadline
-from cculp_gym.solvers.exact import enumeration
+from cculp_gym.solvers.exact import columns, enumeration
 from cculp_gym.solvers.exact.anneal import anneal
 from cculp_gym.solvers.exact.group_packing import GroupPacker, rough_plan
-from cculp_gym.solvers.exact.incumbent import Incumbent
+from cculp_gym.solvers.exact.incumbent import TableIncumbent
 from cculp_gym.solvers.exact.patterns import PatternLp
 from cculp_gym.solvers.exact.relaxation import Cuts, Relaxation, RelaxedSolution
 from cculp_gym.solvers.kernels.moves import checked_cost
 from cculp_gym.solvers.result import SolverResult, at_most
 from cculp_gym.solvers.ruin_recreate import ruin_and_recreate
-from cculp_gym.thermal.table import CostTable
+from cculp_gym.thermal.base import CostModel
 
 _ROUNDS_PER_SKU, _FIRST_EFFORT = 30, 5  # of ruin and recreate
 _EFFORT_GROWTH, _MOST_EFFORT = 1.6, 200
@@ -30,10 +31,11 @@ _MARGINS = (0.006, 0.003, 0.015, 0.05)
 _MOST_ENTRIES_FOR_A_QUICK_WHOLE_MODEL = 1_000
 
 
-def run(table: CostTable, seed: int, deadline: Deadline, gap: float = 0) -> SolverResult:
-    task, best = table.task, Incumbent(table.task, seed, deadline, gap)
-    if not best.plan.complete:
-        best.offer_plan(greedy.repaired(task, best.plan, deadline.share(0.05)).plan)
+def run(model: CostModel, seed: int, deadline: Deadline, gap: float = 0) -> SolverResult:
+    if model.task.simulator is not None:
+        return milp_simulated.run(model.task, seed, deadline, gap)
+    task, best = model.task, TableIncumbent(model.task, seed, deadline, gap)
+    best.repair(0.05)
     is_small = task.skus <= enumeration.MOST_SKUS
     if is_small or task.allowed.shape[1] > 1 or not best.plan.complete:
         # A good plan rules out much of the enumeration, and of a model with many zones.
@@ -52,7 +54,7 @@ def run(table: CostTable, seed: int, deadline: Deadline, gap: float = 0) -> Solv
 
 def bound_only(task: Task, deadline: Deadline) -> float:
     """A bound on the avoidable cost from the relaxation alone, with no search for plans."""
-    best = Incumbent(task, 0, deadline)
+    best = TableIncumbent(task, 0, deadline)
     _raise_bound(best, 0.9)
     if task.allowed.size <= _MOST_ENTRIES_FOR_A_QUICK_WHOLE_MODEL:
         best.cuts.whole_skus = True
@@ -60,16 +62,19 @@ def bound_only(task: Task, deadline: Deadline) -> float:
     return min(best.bound, best.cost)
 
 
-def warm_up(table: CostTable) -> None:
+def warm_up(model: CostModel) -> None:
     """Compile what a tiny instance would never reach."""
-    task, never = table.task, Deadline(None)
-    greedy.warm_up(table)
-    anneal(task, greedy.construct(task, never), 1, 0, np.random.default_rng(0), Deadline(0))
+    task, never = model.task, Deadline(None)
+    greedy.warm_up(model)
     enumeration.solve(task, math.inf, never)
+    if task.simulator is not None:
+        columns.all_fillings(task, 1)
+        return search.warm_up(model)
+    anneal(task, greedy.construct(task, never), 1, 0, np.random.default_rng(0), Deadline(0))
     PatternLp(task.sku_load, task.box_capacity[0], np.arange(task.skus)).refutation(1, never)
 
 
-def _bounding_loop(best: Incumbent) -> Iterator[None]:
+def _bounding_loop(best: TableIncumbent) -> Iterator[None]:
     """Each round solves the relaxation, and then adds a cut that rules its solution out, or stops.
 
     It yields after each try at turning that solution into a plan.
@@ -82,7 +87,7 @@ def _bounding_loop(best: Incumbent) -> Iterator[None]:
         yield
 
 
-def _raise_bound(best: Incumbent, time_share: float) -> RelaxedSolution | None:
+def _raise_bound(best: TableIncumbent, time_share: float) -> RelaxedSolution | None:
     if best.is_done:
         return None
     model = Relaxation(best.task, best.cuts, best.cost)
@@ -91,7 +96,7 @@ def _raise_bound(best: Incumbent, time_share: float) -> RelaxedSolution | None:
     return relaxed
 
 
-def _match_or_cut(best: Incumbent, relaxed: RelaxedSolution, packer: GroupPacker) -> bool:
+def _match_or_cut(best: TableIncumbent, relaxed: RelaxedSolution, packer: GroupPacker) -> bool:
     """Whether a plan now costs as little as the relaxed solution. If not, a cut may be added."""
     rough = rough_plan(best.task, relaxed)
     best.anneal(rough, relaxed.cost)
@@ -110,7 +115,7 @@ def _match_or_cut(best: Incumbent, relaxed: RelaxedSolution, packer: GroupPacker
     return at_most(best.cost, relaxed.cost)
 
 
-def _improving_loop(best: Incumbent) -> Iterator[None]:
+def _improving_loop(best: TableIncumbent) -> Iterator[None]:
     """Each round tries other boxes while the gap is wide, then moves SKUs among the best ones."""
 
     def gap_is_wide() -> bool:
@@ -131,7 +136,7 @@ def _improving_loop(best: Incumbent) -> Iterator[None]:
         yield
 
 
-def _ruin_and_recreate(best: Incumbent, effort: float, time_share: float) -> None:
+def _ruin_and_recreate(best: TableIncumbent, effort: float, time_share: float) -> None:
     if not best.is_done:
         rounds = int(effort * _ROUNDS_PER_SKU * best.task.skus)
         deadline = best.deadline.share(time_share)

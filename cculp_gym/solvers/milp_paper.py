@@ -17,22 +17,29 @@ import pulp
 
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.indexed_plan import NOT_YET_PLACED, IndexedPlan
+from cculp_gym.problem.records import PAPER
 from cculp_gym.problem.task import Task
 from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.exact.fleet_rules import add_vehicle_rules
 from cculp_gym.solvers.exact.highs import Model
 from cculp_gym.solvers.exact.highs_run import Report
 from cculp_gym.solvers.kernels.moves import checked_cost
 from cculp_gym.solvers.kernels.partial_plan import PartialPlan
 from cculp_gym.solvers.result import SolverResult
-from cculp_gym.thermal.table import CostTable
+from cculp_gym.thermal.base import CostModel
 
 _MOST_VARIABLES = 300_000
 
 
-def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
-    task, model, cbc = table.task, _CompactModel(table.task), cbc_path()
-    report = _solve_with_cbc(model.finished(), cbc, deadline) if cbc else model.solve(deadline)
-    plan = model.plan() if report.objective < math.inf else None
+def run(model: CostModel, seed: int, deadline: Deadline) -> SolverResult:
+    if model.instance.physics != PAPER:
+        raise InputError(
+            f"milp-paper needs a cost table, which physics {model.instance.physics!r} does not "
+            "have; use milp"
+        )
+    task, compact, cbc = model.task, _CompactModel(model.task), cbc_path()
+    report = _solve_with_cbc(compact.finished(), cbc, deadline) if cbc else compact.solve(deadline)
+    plan = compact.plan() if report.objective < math.inf else None
     if plan is None or checked_cost(task, plan) == math.inf:
         plan = PartialPlan.empty(task).indexed()
     return SolverResult(plan, bound=max(0.0, report.bound))
@@ -89,8 +96,10 @@ class _CompactModel(Model):
         self._vehicles = binaries(task.vehicle_price, len(task.payload_g))
         self._add_box_rules()
         self._add_carrier_rules()
-        if task.sku_g.sum() > task.payload_g.min():
+        if task.sku_g.sum() + task.skus * task.box_tare_g.max() > task.payload_g.min():
             self._add_payload_rules()
+        if task.has_vehicle_rules:
+            self._add_vehicle_rules()
 
     def _add_box_rules(self) -> None:
         task, (skus, zones, types) = self._task, self._entries.T
@@ -132,7 +141,22 @@ class _CompactModel(Model):
             for vehicle, part in enumerate(parts):
                 self.at_most([(part, 1), *_terms(stands[task.slot_vehicle == vehicle], -1)])
         for vehicle, payload_g in enumerate(task.payload_g.tolist()):
-            self.at_most([(parts[vehicle], 1) for parts in carried], payload_g / heaviest_g)
+            boxes = self._stands[:, task.slot_vehicle == vehicle]
+            tares = _terms(boxes, task.box_tare_g / heaviest_g) if task.box_tare_g.any() else []
+            self.at_most([(parts[vehicle], 1) for parts in carried] + tares, payload_g / heaviest_g)
+
+    def _add_vehicle_rules(self) -> None:
+        """Not in the paper. A SKU is in a slot if some box both holds it and stands there."""
+        task, slots = self._task, []
+        for slot in range(len(task.slot_zone)):
+            slots.append({sku: [self.variable(whole=False)] for sku in range(task.skus)})
+            for sku, box in itertools.product(range(task.skus), repeat=2):
+                both = _terms(self._inside[box, self._entries[:, 0] == sku])
+                both += _terms(self._stands[box, slot])
+                self.at_most([*both, (slots[-1][sku][0], -1)], 1)
+        for vehicle in range(len(task.payload_g)):
+            own = np.flatnonzero(task.slot_vehicle == vehicle)
+            add_vehicle_rules(self, task, [slots[slot] for slot in own])
 
     def plan(self) -> IndexedPlan:
         values = np.vectorize(lambda variable: variable.varValue or 0, [float])

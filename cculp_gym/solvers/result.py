@@ -11,7 +11,7 @@ ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE = 1e-5, 1e-9
 
 @dataclasses.dataclass(frozen=True)
 class SolverResult:
-    """Costs here are avoidable costs."""
+    """Costs here leave out the model's fixed cost."""
 
     plan: IndexedPlan
     evaluations: int = 1  # plans or moves that were costed

@@ -1,8 +1,8 @@
 """Any solver against the mean or the tail (CVaR) of the cost over sampled trips.
 
-The mean cost is a sum over SKUs, so the solver just gets the mean table. CVaR is the worst
-reweighting of the trips, so it is played as a game: solve a weighted table, move the weights
-toward the dearest trips of that plan, and keep the plan whose CVaR is least. Every weighted table
+The mean cost is a sum over boxes, so the solver just gets each box's mean. CVaR is the worst
+reweighting of the trips, so it is played as a game: solve for a weighted mean, move the weights
+toward the dearest trips of that plan, and keep the plan whose CVaR is least. Every weighted mean
 costs a plan no more than its CVaR, so a bound on any of them is a bound on CVaR.
 """
 
@@ -11,23 +11,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cculp_gym.problem.dtypes import Array
 from cculp_gym.problem.indexed_plan import to_plan
-from cculp_gym.problem.physics import Physics
+from cculp_gym.problem.physics import Trip
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.registry import Run
 from cculp_gym.solvers.result import SolverResult, at_most
-from cculp_gym.thermal import simulator
-from cculp_gym.thermal.montecarlo import stress_on_trips, tail_weights, trip_exposures
+from cculp_gym.solvers.simulating import for_trips
+from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.montecarlo import stress_on_trips, tail_weights
 from cculp_gym.thermal.table import CostTable
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS, _MOST_SIMULATED_TRIPS, _MOST_SKUS_ON_ALL_TRIPS = 6, 16, 12
 
 
 def run_robust(
     run: Run,
-    table: CostTable,
-    trips: Sequence[Physics],
+    model: CostModel,
+    trips: Sequence[Trip],
     level: float,
     seed: int,
     deadline: Deadline,
@@ -35,17 +35,17 @@ def run_robust(
     """The result, whose bound is on the total here, and its plan's CVaR. Level 0 is the mean."""
     weights = np.full(len(trips), 1 / len(trips))
     rounds = _MOST_ROUNDS if level else 1
-    best, least, bounds, evaluations = None, math.inf, [], 0
+    best, least, bounds, evaluations, totals = None, math.inf, [], 0, None
     for played in range(rounds):
-        blended = _weighted_table(table, trips, weights)
+        blended, is_whole = _weighted(model, trips, weights, totals)
         result = run(blended, seed, deadline.share(0.9 / (rounds - played)))
         evaluations += result.evaluations
         if not result.plan.complete:
             best = best or result
             break
-        if result.bound is not None:
-            bounds.append(blended.floor + result.bound)
-        totals = stress_on_trips(table, to_plan(table.instance, result.plan), trips).total
+        if result.bound is not None and is_whole:
+            bounds.append(blended.fixed_cost + result.bound)
+        totals = stress_on_trips(model, to_plan(model.instance, result.plan), trips).total
         tail = tail_weights(totals, level)
         if tail @ totals < least:
             best, least = result, float(tail @ totals)
@@ -53,13 +53,25 @@ def run_robust(
             break
         weights += (tail - weights) / (played + 1)
     assert best is not None
-    return SolverResult(best.plan, evaluations, max(bounds, default=best.bound)), least
+    bound = max(bounds, default=None if best.plan.complete else best.bound)
+    return SolverResult(best.plan, evaluations, bound), least
 
 
-def _weighted_table(table: CostTable, trips: Sequence[Physics], weights: np.ndarray) -> CostTable:
+def _weighted(
+    model: CostModel, trips: Sequence[Trip], weights: np.ndarray, totals: np.ndarray | None
+) -> tuple[CostModel, bool]:
+    """The mean over the trips, and whether it is over all of them.
+
+    With heat balance each box is simulated on each trip, so a larger instance gets a sample: trips
+    at even steps of weight, in the order of their `totals` or else of their weather.
+    """
     chosen = np.flatnonzero(weights)
-    exposures = trip_exposures([trips[index] for index in chosen.tolist()])
-    mean: Array = sum(
-        w * np.array(trip) for w, trip in zip(weights[chosen], exposures, strict=True)
+    is_whole = isinstance(model, CostTable) or model.task.skus <= _MOST_SKUS_ON_ALL_TRIPS
+    if is_whole or len(chosen) <= _MOST_SIMULATED_TRIPS:
+        return for_trips(model, [trips[index] for index in chosen], weights[chosen]), True
+    order = np.argsort([trip.ambient_c.mean() for trip in trips] if totals is None else totals)
+    steps = (np.arange(_MOST_SIMULATED_TRIPS) + 0.5) / _MOST_SIMULATED_TRIPS
+    chosen, counts = np.unique(
+        order[np.searchsorted(weights[order].cumsum(), steps)], return_counts=True
     )
-    return CostTable.of(table.instance, table.physics, table.task, simulator.Exposure(*mean))
+    return for_trips(model, [trips[index] for index in chosen], counts / counts.sum()), False

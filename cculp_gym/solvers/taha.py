@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cculp_gym.problem.indexed_plan import IndexedPlan
+from cculp_gym.problem.physics import Physics
 from cculp_gym.problem.task import Task
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.first_fit import ANY, Preferences, first_fit
@@ -13,27 +14,29 @@ from cculp_gym.solvers.kernels.jit import kernel
 from cculp_gym.solvers.kernels.moves import checked_cost, resume
 from cculp_gym.solvers.kernels.partial_plan import PartialPlan
 from cculp_gym.solvers.result import SolverResult
-from cculp_gym.thermal.table import CostTable
+from cculp_gym.thermal.base import CostModel
 
 MOST_ITERATIONS = 500
 MOST_IDLE_ITERATIONS = 100
 # Goods with a limit up to the first open the best box (meat), up to the second the middle one.
 _GRADE_LIMITS_C = (4, 8)
+# A coolant that melts below this is only for goods that must stay below it.
+_DEEP_FROZEN_C = -5
 # An operator draws moves until one is feasible, which samples the feasible ones uniformly.
 _MOST_DRAWS = 200
 
 
-def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
+def run(model: CostModel, seed: int, deadline: Deadline) -> SolverResult:
     rng = np.random.default_rng(seed)
-    best = start(table)
-    best_cost = checked_cost(table.task, best)
+    best = start(model)
+    best_cost = checked_cost(model.task, best)
     evaluations, idle, history = 1, 0, [(1, best_cost)]
     for _ in range(MOST_ITERATIONS):
         if idle >= MOST_IDLE_ITERATIONS or deadline.passed or not best.complete:
             break
         idle += 1
-        for candidate in OPERATORS[rng.integers(len(OPERATORS))](table, best, rng):
-            cost = checked_cost(table.task, candidate)
+        for candidate in OPERATORS[rng.integers(len(OPERATORS))](model, best, rng):
+            cost = checked_cost(model.task, candidate)
             if cost == np.inf:
                 continue
             evaluations += 1
@@ -44,21 +47,40 @@ def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
     return SolverResult(best, evaluations, history=tuple(history))
 
 
-def start(table: CostTable) -> IndexedPlan:
+def start(model: CostModel) -> IndexedPlan:
     """First fit, most sensitive first. A new box takes its grade from the SKU that opens it."""
-    task, max_c = table.task, table.physics.goods.max_c
-    by_insulation = np.lexsort((task.box_price, table.physics.box_tau_min))
-    grades = by_insulation[[-1, len(by_insulation) // 2, 0]]
-    box_type = grades[None, np.searchsorted(_GRADE_LIMITS_C, max_c)]
+    task, max_c = model.task, model.physics.goods.max_c
+    box_type = np.empty((1, task.skus), np.int64)
+    for limit_c in np.unique(max_c):
+        protection = _protection(model, limit_c)
+        ranked = np.lexsort((task.box_price, protection))
+        ranked = ranked[protection[ranked] >= min(0, protection.max())]
+        grades = ranked[[-1, len(ranked) // 2, 0]]
+        box_type[0, max_c == limit_c] = grades[np.searchsorted(_GRADE_LIMITS_C, limit_c)]
     order, anywhere = np.lexsort((-task.sku_ml, max_c)), np.full_like(box_type, ANY)
     preferences = Preferences(order, anywhere, box_type, bind_open_boxes=False)
     return first_fit(task, preferences)[0].indexed()
 
 
-def swaps(table: CostTable, plan: IndexedPlan, rng: np.random.Generator) -> Iterator[IndexedPlan]:
+def _protection(model: CostModel, max_c: float) -> np.ndarray:
+    """[T] how well each type keeps goods below this limit. Negative for one that would freeze them.
+
+    With heat balance it is the time that a kilogram of water and any coolant that melts below the
+    limit hold out against a steady inflow of heat, up to a constant.
+    """
+    physics = model.physics
+    if isinstance(physics, Physics):
+        return physics.box_tau_min
+    coolants = physics.coolants
+    reserve_kj = 4.2 + coolants.kg * coolants.latent_kj_per_kg * (coolants.melt_c < max_c)
+    freezes = (coolants.melt_c < _DEEP_FROZEN_C) & (max_c >= _DEEP_FROZEN_C)
+    return np.where(freezes, -1, reserve_kj / physics.box_ua_w_per_k)
+
+
+def swaps(model: CostModel, plan: IndexedPlan, rng: np.random.Generator) -> Iterator[IndexedPlan]:
     """Two SKUs trade boxes."""
-    partial, pairs = resume(table.task, plan), rng.integers(table.task.skus, size=(2, _MOST_DRAWS))
-    for pair in pairs.T[_can_swap(table.task, partial, pairs, np.empty(_MOST_DRAWS, bool))]:
+    partial, pairs = resume(model.task, plan), rng.integers(model.task.skus, size=(2, _MOST_DRAWS))
+    for pair in pairs.T[_can_swap(model.task, partial, pairs, np.empty(_MOST_DRAWS, bool))]:
         sku_box = plan.sku_box.copy()
         sku_box[pair] = sku_box[pair[::-1]]
         yield plan._replace(sku_box=sku_box)
@@ -78,25 +100,25 @@ def _can_swap(task: Task, plan: PartialPlan, pairs: np.ndarray, found: np.ndarra
 
 
 def upgrades(
-    table: CostTable, plan: IndexedPlan, rng: np.random.Generator
+    model: CostModel, plan: IndexedPlan, rng: np.random.Generator
 ) -> Iterator[IndexedPlan]:
-    """A box in which a SKU gets too warm becomes the best insulated type that is to be had."""
-    tau_min = table.physics.box_tau_min
-    too_warm = table.exposure_in(plan).warm_steps > 0
+    """A box in which a SKU gets too warm becomes the best protecting type that is to be had."""
+    too_warm = model.exposure_in(plan).warm_steps > 0
     for box in rng.permutation(np.unique(plan.sku_box[too_warm]))[:_MOST_DRAWS]:
-        for better in np.argsort(-tau_min, kind="stable"):
-            if tau_min[better] > tau_min[plan.box_type[box]]:
+        protection = _protection(model, model.physics.goods.max_c[plan.sku_box == box].min())
+        for better in np.argsort(-protection, kind="stable"):
+            if protection[better] > protection[plan.box_type[box]]:
                 box_type = plan.box_type.copy()
                 box_type[box] = better
                 yield plan._replace(box_type=box_type)
 
 
 def regroupings(
-    table: CostTable, plan: IndexedPlan, rng: np.random.Generator
+    model: CostModel, plan: IndexedPlan, rng: np.random.Generator
 ) -> Iterator[IndexedPlan]:
     """A box goes to another slot; if it does not fit there, it trades places with a box that is."""
     boxes = rng.integers(len(plan.box_slot), size=_MOST_DRAWS)
-    slots = rng.integers(len(table.task.slot_zone), size=_MOST_DRAWS)
+    slots = rng.integers(len(model.task.slot_zone), size=_MOST_DRAWS)
     for box, slot in zip(boxes, slots, strict=True):
         if slot == plan.box_slot[box]:
             continue

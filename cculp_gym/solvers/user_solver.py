@@ -11,7 +11,7 @@ from cculp_gym.problem.errors import InputError, raise_faults
 from cculp_gym.problem.indexed_plan import index_plan
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.result import SolverResult
-from cculp_gym.thermal.table import CostTable
+from cculp_gym.thermal.base import CostModel
 
 
 def is_solver(given: Any) -> bool:
@@ -35,16 +35,16 @@ def as_run(solver: Any) -> Any:
             f"and `time_limit`: {error}"
         ) from None
 
-    def run(table: CostTable, seed: int, deadline: Deadline) -> SolverResult:
+    def run(model: CostModel, seed: int, deadline: Deadline) -> SolverResult:
         limit_s = deadline.left_s if deadline.left_s < math.inf else None
         given = {"seed": seed, "time_limit": limit_s}
-        found = function(table.instance, **{name: given[name] for name in wanted})
-        subject = f"what solver {name_of(solver)} returned for {table.instance.name!r}"
+        found = function(model.instance, **{name: given[name] for name in wanted})
+        subject = f"what solver {name_of(solver)} returned for {model.instance.name!r}"
         try:
             plan = as_plan(found)
         except InputError as error:
             raise InputError(f"{subject}: {error}") from None
-        raise_faults(subject, plan_faults(table.instance, plan))
-        return SolverResult(index_plan(table.instance, plan), getattr(found, "evaluations", 1))
+        raise_faults(subject, plan_faults(model.instance, plan))
+        return SolverResult(index_plan(model.instance, plan), getattr(found, "evaluations", 1))
 
     return run

@@ -5,12 +5,10 @@ from typing import Any
 
 from cculp_gym.files.documents import as_plan
 from cculp_gym.files.instances import as_instance
-from cculp_gym.problem.checker import check_plan
-from cculp_gym.problem.indexed_plan import index_plan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
-from cculp_gym.problem.task import leave_behind_cost
-from cculp_gym.thermal.table import CostTable, cost_table
+from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.models import cost_model
 
 COST_PARTS = ("equipment", "transport", "spoilage", "penalty", "operating")
 
@@ -54,33 +52,32 @@ class Score:
 
 def score(instance: Instance, plan: Plan) -> Score:
     """Check a `plan` for an `instance` and cost it in float64. Each may be a dict or a path."""
-    return score_plan(cost_table(as_instance(instance)), as_plan(plan))
+    return score_plan(cost_model(as_instance(instance)), as_plan(plan))
 
 
-def score_plan(table: CostTable, plan: Plan) -> Score:
-    instance, task = table.instance, table.task
-    check_plan(instance, plan)
-    indexed = index_plan(instance, plan)
-    exposure, placed, left = table.exposure_in(indexed), indexed.sku_box >= 0, indexed.sku_box < 0
+def score_plan(model: CostModel, plan: Plan) -> Score:
+    instance, task = model.instance, model.task
+    indexed = model.checked(plan)
+    exposure, placed, left = model.exposure_in(indexed), indexed.sku_box >= 0, indexed.sku_box < 0
     # Whatever the plan lists is paid for, empty or not.
     listed = {load.vehicle for load in plan.vehicles}
     vehicles = [v for v, vehicle in enumerate(instance.vehicles) if vehicle.name in listed]
     pallets = sum(len(load.pallets) for load in plan.vehicles)
-    leaving = table.cheapest + leave_behind_cost(task, table.physics.goods.value)
+    leaving = model.leaving_costs()[left].sum() if left.any() else 0
     parts = {
         "equipment": float(task.box_price[indexed.box_type].sum()),
         "transport": float(task.vehicle_price[vehicles].sum() + task.pallet_price * pallets),
         "spoilage": float(exposure.spoilage.sum()),
-        "penalty": float(exposure.penalty.sum() + leaving[left].sum()),
-        "operating": table.operating,
+        "penalty": float(exposure.penalty.sum() + leaving),
+        "operating": model.operating,
     }
-    sku_steps = max(1, int(table.physics.goods.last_step[placed].sum()))
+    sku_steps = max(1, int(model.physics.goods.last_step[placed].sum()))
     boxes = len(indexed.box_type)
     filled = (task.sku_ml[placed] / task.box_ml[indexed.box_type[indexed.sku_box[placed]]]).sum()
     return Score(
         **parts,
         total=sum(parts.values()),
-        floor=table.floor,
+        floor=model.floor,
         violation_rate=float(exposure.warm_steps.sum()) / sku_steps,
         cold_rate=float(exposure.cold_steps.sum()) / sku_steps,
         peak_c=float(exposure.peak_c[placed].max()) if placed.any() else None,

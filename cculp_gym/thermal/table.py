@@ -1,7 +1,7 @@
-"""The float64 cost table, from which every reported figure and every solver's costs come."""
+"""The paper's model as a cost table, with an entry for each SKU in each zone and box type."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
@@ -9,69 +9,84 @@ import numpy as np
 
 from cculp_gym.problem.indexed_plan import IndexedPlan
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.physics import Physics, with_stops
-from cculp_gym.problem.task import Task, split
+from cculp_gym.problem.physics import Physics
+from cculp_gym.problem.task import Task, leave_behind_cost, split
 from cculp_gym.thermal import simulator
-from cculp_gym.thermal.fork_guard import refuse_forked_jax
+from cculp_gym.thermal.base import (
+    CostModel,
+    in_float64,
+    of_those_aboard,
+    on_each_trip,
+    with_round_stops,
+)
+from cculp_gym.thermal.exposure import Exposure, priced
 
-_exposure = jax.jit(simulator.exposure)
+_exposure, _exposures = jax.jit(simulator.exposure), jax.jit(jax.vmap(simulator.exposure))
+_trajectories = jax.jit(simulator.trajectories)
 
 
-def in_float64(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Run JAX code in double precision and fetch the result. No global setting changes."""
-    refuse_forked_jax()
-    with jax.enable_x64(True):
-        return jax.device_get(function(*arguments))
-
-
-def exact_exposure(physics: Physics) -> simulator.Exposure:
-    count, stops = len(physics.goods.start_c), physics.climates.door_min.shape[1]
-    # Rounding the sizes up lets instances of like size share compiled code.
+def exact_exposure(physics: Physics) -> Exposure:
+    count = len(physics.goods.start_c)
     skus = np.minimum(np.arange(count + -count % 8), count - 1)
     goods = type(physics.goods)(*(column[skus] for column in physics.goods))
-    padded = dataclasses.replace(with_stops(physics, stops + -stops % 16), goods=goods)
-    result = in_float64(_exposure, padded)
-    return simulator.Exposure(*(array[:count] for array in result))
+    result = in_float64(_exposure, dataclasses.replace(with_round_stops(physics), goods=goods))
+    return Exposure(*(array[:count] for array in result))
 
 
 @dataclasses.dataclass(frozen=True)
-class CostTable:
+class CostTable(CostModel):
     """An instance, simulated once. After that, any plan's cost is a look-up."""
 
-    instance: Instance
-    physics: Physics
-    exposure: simulator.Exposure
-    task: Task
-    cheapest: np.ndarray  # [N] each SKU's least spoilage plus penalty
-
-    @property
-    def operating(self) -> float:
-        return float(self.instance.costs.operating_per_min * self.instance.route_min)
-
-    @property
-    def floor(self) -> float:
-        return self.operating + float(self.cheapest.sum())
+    exposure: Exposure
 
     @classmethod
-    def of(
-        cls, instance: Instance, physics: Physics, task: Task, exposure: simulator.Exposure
-    ) -> "CostTable":
-        cheapest, sku_cost = simulator.avoidable_table(task.allowed, exposure)
-        task = task._replace(sku_cost=np.ascontiguousarray(sku_cost))
-        return cls(instance, physics, exposure, task, cheapest)
+    def of(cls, instance: Instance, physics: Physics, task: Task, table: Exposure) -> "CostTable":
+        cheapest, task = priced(task, table)
+        dense = {
+            name: np.ascontiguousarray(getattr(task, name)) for name in ("allowed", "sku_cost")
+        }
+        return cls(instance, physics, task._replace(**dense), cheapest, table)
 
-    def exposure_in(self, plan: IndexedPlan, trip: Any = None) -> simulator.Exposure:
-        """[N] each: what a plan does to each SKU. Zero for one not aboard, whose peak is NaN.
+    @property
+    def fixed_cost(self) -> float:
+        return self.floor
 
-        `trip` is an exposure to look up in place of the table's own.
-        """
+    def exposure_in(self, plan: IndexedPlan) -> Exposure:
+        return self._look_up(plan, self.exposure)
+
+    def exposures_in(self, plan: IndexedPlan, trips: Sequence[Any]) -> Iterator[Exposure]:
+        return (self._look_up(plan, table) for table in self._tables(trips))
+
+    def curves(self, plan: IndexedPlan) -> tuple[np.ndarray, ...]:
+        # A SKU that is not aboard is simulated in a further box.
+        box = np.maximum(plan.sku_box, -1)
+        sku_zone = np.append(self.task.slot_zone[plan.box_slot], 0)[box]
+        sku_type = np.append(plan.box_type, 0)[box]
+        air_c, boxes_c, skus_c = in_float64(_trajectories, self.physics, sku_zone, sku_type)
+        return air_c, boxes_c[sku_zone, sku_type], skus_c
+
+    def at_best(self, skus: np.ndarray) -> Exposure:
+        return Exposure(*(values[skus] for values in self.exposure))
+
+    def leaving_costs(self) -> np.ndarray:
+        return self.cheapest + leave_behind_cost(self.task, self.physics.goods.value)
+
+    def mean_over(self, trips: Sequence[Any], weights: np.ndarray) -> "CostTable":
+        tables = zip(weights, self._tables(trips), strict=True)
+        mean: Any = sum(weight * np.array(table) for weight, table in tables)
+        # Ranges are kept on the timetable, and the task has that already.
+        task = self.task._replace(sku_stays_in_range=np.zeros(0, bool))
+        return CostTable.of(self.instance, self.physics, task, Exposure(*mean))
+
+    def _tables(self, trips: Sequence[Any]) -> Iterator[Exposure]:
+        entries = max(self.task.skus, self.physics.steps) * self.task.allowed[0].size
+        return on_each_trip(_exposures, trips, entries)
+
+    def _look_up(self, plan: IndexedPlan, table: Exposure) -> Exposure:
         aboard = np.flatnonzero(plan.sku_box >= 0)
         boxes = plan.sku_box[aboard]
         entries = aboard, self.task.slot_zone[plan.box_slot[boxes]], plan.box_type[boxes]
-        found = np.zeros((len(self.exposure), len(plan.sku_box)))
-        found[-1] = np.nan
-        found[:, aboard] = [values[entries] for values in trip or self.exposure]
-        return simulator.Exposure(*found)
+        return of_those_aboard(plan, [values[entries] for values in table])
 
 
 def cost_table(instance: Instance, *, merge_vehicles: bool = True) -> CostTable:

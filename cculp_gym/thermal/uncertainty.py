@@ -8,7 +8,7 @@ import numpy as np
 from cculp_gym.problem.errors import InputError, raise_faults, require_number, require_seed
 from cculp_gym.problem.fields import Record, amount, field_faults, number
 from cculp_gym.problem.generators.settings import STOP_MARGIN_MIN
-from cculp_gym.problem.physics import Physics
+from cculp_gym.problem.physics import Physics, Trip
 
 # The paper keeps cluster centres this far apart (3.5.5).
 _CLUSTER_SPACING_MIN = 40
@@ -46,23 +46,23 @@ SCENARIOS = {
 Uncertainties = Uncertainty | Sequence[Uncertainty]
 
 
-def sample_trips(physics: Physics, given: Uncertainties, samples: int, seed: int) -> list[Physics]:
+def sample_trips(physics: Trip, given: Uncertainties, samples: int, seed: int) -> list[Trip]:
     """Several uncertainties take turns, which makes an even mixture of them."""
     mixture = list(given) if isinstance(given, Sequence) else [given]
     if not mixture or not all(isinstance(entry, Uncertainty) for entry in mixture):
         raise InputError(f"uncertainty must be an Uncertainty or a list of them, got {given!r}")
     require_number("samples", samples, at_least=1, at_most=1e6, whole=True)
-    worn_tau_min = physics.box_tau_min.min() * (1 - max(entry.most_box_wear for entry in mixture))
-    if physics.step_min >= 2 * worn_tau_min:
+    worn = physics.worn(max(entry.most_box_wear for entry in mixture))
+    if isinstance(worn, Physics) and worn.step_min >= 2 * worn.box_tau_min.min():
         raise InputError(
-            f"most_box_wear cuts a box's tau_min to {worn_tau_min:g}, at which step_min "
+            f"most_box_wear cuts a box's tau_min to {worn.box_tau_min.min():g}, at which step_min "
             f"{physics.step_min:g} is unstable"
         )
     rng = np.random.default_rng(require_seed(seed))
     return [_trip(physics, mixture[index % len(mixture)], rng) for index in range(int(samples))]
 
 
-def _trip(physics: Physics, uncertainty: Uncertainty, rng: np.random.Generator) -> Physics:
+def _trip(physics: Trip, uncertainty: Uncertainty, rng: np.random.Generator) -> Trip:
     def around(spread: float, shape: tuple[int, ...] = ()) -> np.ndarray:
         return spread * rng.uniform(-1, 1, shape)
 
@@ -76,11 +76,11 @@ def _trip(physics: Physics, uncertainty: Uncertainty, rng: np.random.Generator) 
         stop_at_min=np.maximum(0, stop_at_min + around(uncertainty.stop_jitter_min, shape)),
         door_min=climates.door_min * (1 + around(uncertainty.door_spread, shape)),
     )
+    ambient_c = physics.ambient_c + around(uncertainty.ambient_spread_c)
     return dataclasses.replace(
-        physics,
+        physics.worn(uncertainty.most_box_wear * rng.random()),
         climates=climates,
-        ambient_c=physics.ambient_c + around(uncertainty.ambient_spread_c),
-        box_tau_min=physics.box_tau_min * (1 - uncertainty.most_box_wear * rng.random()),
+        ambient_c=ambient_c,
         goods=physics.goods._replace(q10=physics.goods.q10 * (1 + around(uncertainty.q10_spread))),
     )
 

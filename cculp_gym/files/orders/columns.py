@@ -2,11 +2,11 @@
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from cculp_gym.files.orders.grids import is_blank
+from cculp_gym.files.grids import is_blank
+from cculp_gym.files.text import words
 
 
 def _spelt(*groups: tuple[str, float]) -> dict[str, float]:
@@ -67,6 +67,8 @@ ROLES = {
     "tau_min": Role("tau", _TIME),
     "unload_min": Role("unload", _TIME),
     "vehicles": Role("vehicles", is_text=True),
+    "customer": Role("customer,customer name,customer id", is_text=True),
+    "specific_heat_kj_per_kg_k": Role("specific heat kj per kg k,specific heat kj kg k"),
 }
 # Headers that must not pass as unrelated while the sheet has no column for this role.
 _SIGNS = {
@@ -110,12 +112,6 @@ class Header(NamedTuple):
         return absent + ([] if sized else ["volume_l (or length, width and height)"])
 
 
-def words(text: Any) -> str:
-    """Letter case, punctuation and spacing make no difference to a name."""
-    plain = unicodedata.normalize("NFKC", str(text)).casefold().replace("^", "")
-    return " ".join(re.findall(r"[^\W_]+", plain))
-
-
 def converted(role: str, value: float, unit: str) -> float:
     if unit in _FAHRENHEIT:
         return (value - 32) / 1.8
@@ -144,8 +140,13 @@ def meaning(header: Any) -> tuple[str, int, str | None] | None:
     return None
 
 
-def read_header(cells: Sequence[Any], renamed: dict[str, str], skip: Sequence[str]) -> Header:
-    """`renamed` gives, for some of our column names, the sheet's own. `skip` are not read."""
+def read_header(
+    cells: Sequence[Any], renamed: dict[str, str], skip: Sequence[str], idle: Sequence[str]
+) -> Header:
+    """`renamed` gives, for some of our column names, the sheet's own.
+
+    The headers in `skip` and the roles in `idle` are not read.
+    """
     skipped = set(map(words, skip))
     ours = {words(theirs): name for name, theirs in renamed.items()}
     found: dict[str, list[tuple[int, Column]]] = {}
@@ -154,7 +155,7 @@ def read_header(cells: Sequence[Any], renamed: dict[str, str], skip: Sequence[st
         if is_blank(cell) or words(cell) in skipped:
             continue
         header, named = " ".join(str(cell).split()), ours.get(words(cell))
-        if (known := meaning(named or cell)) is None:
+        if (known := meaning(named or cell)) is None or known[0] in idle:
             ignored.append(header)
             continue
         role, rank, unit = known
@@ -172,7 +173,7 @@ def read_header(cells: Sequence[Any], renamed: dict[str, str], skip: Sequence[st
     for name, theirs in renamed.items():
         if words(theirs) not in present:
             faults.append(f"there is no column {theirs!r}, which the setup file names for {name}")
-    unused = {words(role): role for role in ROLES if role not in found}
+    unused = {words(role): role for role in ROLES if role not in (*found, *idle)}
     unused |= {
         ROLES[role].spellings.split(",")[0]: role for role in unused.values() if len(role) > 7
     }

@@ -6,18 +6,26 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from cculp_gym.files.grids import Grid, Padded, Row, is_blank
+from cculp_gym.files.numbers import USUAL_MARK, decimal_marks, read_number
 from cculp_gym.files.orders import columns
+from cculp_gym.files.orders.categories import (
+    CATEGORY_KEYS,
+    SKU_RULES,
+    SPECIFIC_HEAT,
+    usual_goods,
+    vehicle_names,
+)
 from cculp_gym.files.orders.columns import ROLES, SIDES, Header
-from cculp_gym.files.orders.grids import Grid, Padded, Row, is_blank
-from cculp_gym.files.orders.numbers import decimal_marks, read_number
-from cculp_gym.files.orders.setup import CATEGORY_KEYS, SKU_RULES, USUAL_GOODS, Setup, vehicle_names
+from cculp_gym.files.orders.setup import Setup
+from cculp_gym.files.text import words
+from cculp_gym.problem import equipment
 from cculp_gym.problem.consistency import MOST_SKUS
 from cculp_gym.problem.errors import number_fault, unknown
-from cculp_gym.problem.records import Sku
+from cculp_gym.problem.records import PAPER, Sku
 from cculp_gym.problem.units import thousandths
 
-# A file's delimiter hints at its decimal mark, where its numbers prove nothing.
-_USUAL_MARK = {",": ".", ";": ","}
+_DECIMAL_OPTION = 'decimal = "." or "," under [sheet] in the setup file'
 _MOST_ROWS_NAMED = 8
 
 
@@ -36,7 +44,7 @@ class LineReader:
         self.faults: list[str] = []
         self.notes: list[str] = []
         self._header, self._rows, self._setup = header, rows, setup
-        self._usual_mark = _USUAL_MARK.get(grid.delimiter or ",", ".")
+        self._usual_mark = USUAL_MARK.get(grid.delimiter or ",", ".")
         proven = {
             role: decimal_marks(self._cell(cells, role) for _, cells in rows)
             for role in header.columns
@@ -77,7 +85,7 @@ class LineReader:
                 self._note(
                     "too much for one box, so split by whole units into #1, #2 and so on", number
                 )
-            skus += _parts(name, line, most)
+            skus += _parts(name, line, most, self._setup.depot.step_min)
         self.notes += [
             f"{listed_rows(rows)}: {note}" for note, rows in self._repeated_notes.items()
         ]
@@ -101,7 +109,9 @@ class LineReader:
             if role == "vehicles":
                 value = vehicle_names(re.split(r"\s*[,;|]\s*", value), self._setup.vehicle_groups)
         else:
-            value, written_unit = read_number(cell, self._marks[role], self._usual_mark)
+            value, written_unit = read_number(
+                cell, self._marks[role], self._usual_mark, _DECIMAL_OPTION
+            )
             units, unit = ROLES[role].units, written_unit or self._header.columns[role].unit
             if role == "quantity" and written_unit in ("pc", "pcs", "x", "units"):
                 unit = written_unit = None
@@ -142,10 +152,10 @@ class LineReader:
         if line.get("quantity") == 0:
             self._note("quantity 0, so nothing is loaded", number)
             return None
-        category = self._setup.categories.get(columns.words(line.get("category", "")))
+        category = self._setup.categories.get(words(line.get("category", "")))
         if category is None and "category" in line:
             if all(key in present for key in ("min_c", "max_c", "value_per_kg")):
-                category = {"name": line["category"], **USUAL_GOODS}
+                category = {"name": line["category"], **usual_goods(self._setup.depot.physics)}
             else:
                 wrong["category"] = _unknown_category(line["category"], self._setup)
         for role, cause in wrong.items():
@@ -157,6 +167,11 @@ class LineReader:
             cause = f"min_c {line['min_c']:g} is above max_c {line['max_c']:g}"
             self._fault("min_c" if "min_c" in present else "max_c", cause, number)
             return None
+        if self._setup.depot.physics != PAPER and SPECIFIC_HEAT not in line:
+            is_frozen = line["max_c"] < 0
+            usual = equipment.FROZEN_KJ_PER_KG_K if is_frozen else equipment.CHILLED_KJ_PER_KG_K
+            self._note(f"no {SPECIFIC_HEAT} for {line['category']}, so {usual} is taken", number)
+            line[SPECIFIC_HEAT] = usual
         if by_sides:
             line["volume_l"] = float(f"{math.prod(line[side] for side in SIDES):.12g}")
         if "quantity" not in line:
@@ -172,7 +187,7 @@ class LineReader:
         """As many as every box type holds that holds any, so that no type is ruled out."""
         depot, counts = self._setup.depot, []
         for kind in depot.container_types:
-            if kind.stock != 0 and kind.volume_l <= depot.pallet.volume_l:
+            if kind.stock != 0 and kind.pallet_room_l <= depot.pallet.volume_l:
                 limits = (
                     (kind.volume_l, line["volume_l"]),
                     (kind.max_weight_kg, line["weight_kg"]),
@@ -211,12 +226,19 @@ def _unknown_category(name: str, setup: Setup) -> str:
     )
 
 
-def _parts(name: str, line: dict[str, Any], most: int) -> list[Sku]:
+def _parts(name: str, line: dict[str, Any], most: int, step_min: float) -> list[Sku]:
     middle_c = (line["min_c"] + line["max_c"]) / 2
     fields = {"start_c": middle_c, "reference_c": middle_c}
-    fields |= {key: line[key] for key in CATEGORY_KEYS if key in line}
+    fields |= {key: line[key] for key in (*CATEGORY_KEYS, "customer") if key in line}
     full, rest = divmod(line["quantity"], most)
     counts = [most] * full + [rest] * bool(rest)
+
+    def time_constant(units: int) -> dict[str, float]:
+        if "tau_min" in fields:
+            return {}
+        size = units * line["volume_l"], units * line["weight_kg"], line[SPECIFIC_HEAT]
+        return {"tau_min": max(step_min, round(equipment.sku_tau_min(*size), 3))}
+
     return [
         Sku(
             id=name if len(counts) == 1 else f"{name}#{part}",
@@ -226,6 +248,7 @@ def _parts(name: str, line: dict[str, Any], most: int) -> list[Sku]:
             product=line["sku"],
             units=units,
             **fields,
+            **time_constant(units),
         )
         for part, units in enumerate(counts, 1)
     ]

@@ -1,4 +1,4 @@
-"""The setup file: categories, boxes, vehicles, stops, prices and column names, in TOML.
+"""The setup file: categories, boxes, vehicles, rules, stops, prices and column names, in TOML.
 
 Whatever it leaves out is taken from the paper's depot, and listed as assumed.
 """
@@ -7,36 +7,33 @@ import dataclasses
 import math
 import re
 import tomllib
-from collections.abc import Sequence
 from typing import Any
 
 from cculp_gym.files.atomic import PathLike
-from cculp_gym.files.documents import FORMAT, from_dict, plain, require_format
-from cculp_gym.files.orders.columns import ROLES, meaning, words
-from cculp_gym.files.text import read_text
+from cculp_gym.files.documents import (
+    FORMAT,
+    NEWEST_INSTANCE_FORMAT,
+    from_dict,
+    plain,
+    require_format,
+)
+from cculp_gym.files.orders.categories import read_categories, with_category_names
+from cculp_gym.files.orders.columns import ROLES, meaning
+from cculp_gym.files.orders.equipment import box_values, usual_boxes, vehicle_values
+from cculp_gym.files.text import read_text, words
+from cculp_gym.problem import equipment
 from cculp_gym.problem.consistency import MOST_VEHICLES
 from cculp_gym.problem.errors import InputError, number_fault, raise_faults, unknown
-from cculp_gym.problem.fields import text_fault
+from cculp_gym.problem.fields import frozen, place_in_list, text_fault
 from cculp_gym.problem.generators import goods, urban
 from cculp_gym.problem.generators.settings import SCALES, STOP_MARGIN_MIN
 from cculp_gym.problem.instance import Depot
-from cculp_gym.problem.records import Sku
+from cculp_gym.problem.records import HEAT_BALANCE, PAPER, ContainerType, weather_fault
 
-SKU_RULES = {spec.name: spec.metadata["rule"] for spec in dataclasses.fields(Sku)}
-_CATEGORY_NEEDS = ("min_c", "max_c", "value_per_kg")
-CATEGORY_KEYS = (
-    *_CATEGORY_NEEDS,
-    "q10",
-    "shelf_life_min",
-    "reference_c",
-    "start_c",
-    "tau_min",
-    "unload_min",
-    "vehicles",
-)
-USUAL_GOODS = {"q10": 2.0, "shelf_life_min": 7200, "tau_min": 30}
 _USUAL_DEPOT: dict[str, Any] = {
     "name": "depot",
+    "physics": PAPER,
+    "rules": {},
     "currency": "CNY",
     "step_min": 1,
     "route_min": SCALES["medium"]["route_min"],
@@ -45,7 +42,7 @@ _USUAL_DEPOT: dict[str, Any] = {
     "costs": {"operating_per_min": 0.5, "penalty_rate": 5, "penalty_basis": "minutes"},
     "pallet": plain(urban.PALLET),
 }
-_TABLES = ("costs", "pallet", "columns", "sheet", "categories")
+_TABLES = ("costs", "pallet", "rules", "columns", "sheet", "categories")
 _LISTS = ("container_types", "vehicles", "stops")
 _SHEET_KEYS = ("encoding", "decimal", "name", "ignore")
 _USUAL_DOOR_MIN = 3
@@ -74,21 +71,29 @@ class Setup:
                 )
         return found
 
-    def depot_for(self, volume_l: float, weight_kg: float) -> Depot:
+    @property
+    def idle_roles(self) -> list[str]:
+        """Columns of a sheet that mean nothing under this setup."""
+        idle = {"customer": not self.depot.rules.one_customer_per_box}
+        idle["specific_heat_kj_per_kg_k"] = self.depot.physics == PAPER
+        return [role for role, is_idle in idle.items() if is_idle]
+
+    def depot_for(self, skus: int, volume_l: float, weight_kg: float) -> Depot:
         """Where no vehicles were given, enough trucks for any sensible packing of this much."""
         if self.own_fleet:
             return self.depot
         depot, truck = self.depot, self.depot.vehicles[0]
-        kinds = [kind for kind in depot.container_types if kind.volume_l <= depot.pallet.volume_l]
-        # Any two boxes together are more than full, by volume or by weight.
-        pallets = max(
-            (2 * (volume_l / kind.volume_l + weight_kg / kind.max_weight_kg) + len(kinds))
-            / (depot.pallet.volume_l // kind.volume_l)
-            for kind in kinds
-        )
-        count = math.ceil(
-            max(pallets / depot.slot_count(truck), 1.1 * weight_kg / truck.payload_kg)
-        )
+        kinds = [k for k in depot.container_types if k.pallet_room_l <= depot.pallet.volume_l]
+
+        def trucks_for(kind: ContainerType) -> float:
+            # Any two boxes together are more than full, unless a rule keeps their goods apart.
+            boxes = 2 * (volume_l / kind.volume_l + weight_kg / kind.max_weight_kg) + len(kinds)
+            boxes = skus if depot.rules.in_force else boxes
+            pallets = boxes / (depot.pallet.volume_l // kind.pallet_room_l)
+            load_kg = weight_kg + boxes * kind.tare_kg
+            return max(pallets / depot.slot_count(truck), 1.1 * load_kg / truck.payload_kg)
+
+        count = math.ceil(max(map(trucks_for, kinds))) + len(depot.rules.apart_in_vehicle)
         trucks = [
             dataclasses.replace(truck, name=f"truck-{n + 1}")
             for n in range(min(count, MOST_VEHICLES))
@@ -98,25 +103,25 @@ class Setup:
 
 def load_setup(path: PathLike | None) -> Setup:
     data, source = ({}, "the usual setup") if path is None else (_read_toml(path), str(path))
-    require_format({"format": FORMAT} | data, source)
-    faults = list(_shape_faults(data))
+    require_format({"format": FORMAT} | data, source, NEWEST_INSTANCE_FORMAT)
+    faults, physics = list(_shape_faults(data)), data.get("physics", PAPER)
     raise_faults(source, faults)
-    vehicles, groups = _vehicles(data, faults)
-    categories = _categories(data.get("categories", {}), groups, faults)
+    vehicles, groups = _vehicles(data, physics, faults)
+    categories = read_categories(data.get("categories", {}), physics, groups, faults)
     faults += _sheet_faults(data.get("columns", {}), data.get("sheet", {}))
-    usual_boxes = [plain(kind) for kind in goods.container_types(0)]
-    by_name = {box["name"]: box for box in usual_boxes}
     values = {name: data.get(name, usual) for name, usual in _USUAL_DEPOT.items()}
     values |= {name: _USUAL_DEPOT[name] | data.get(name, {}) for name in ("costs", "pallet")}
-    if "vehicles" in data or "categories" in data:
+    if "vehicles" in data or "categories" in data or physics != PAPER:
         # The paper never counts cold, which would put medicines in the freezer if that were free.
         values["costs"].setdefault("cold_penalty_rate", values["costs"]["penalty_rate"])
     values["container_types"] = [
-        by_name.get(str(box.get("name")), {}) | box
-        for box in data.get("container_types", usual_boxes)
+        box_values(box, physics, place_in_list("container_types", index, box.get("name")), faults)
+        for index, box in enumerate(data.get("container_types", usual_boxes(physics)))
     ]
     try:
         depot = from_dict(Depot, {"format": FORMAT, **values, "vehicles": vehicles}, source)
+        rules = with_category_names(depot.rules, categories, faults)
+        depot = depot if faults else dataclasses.replace(depot, rules=rules)
     except InputError as error:
         if not faults:
             raise
@@ -124,7 +129,7 @@ def load_setup(path: PathLike | None) -> Setup:
             line.removeprefix("  - ") for line in str(error).splitlines()[1:] or [str(error)]
         ]
     raise_faults(source, faults)
-    if all(kind.volume_l > depot.pallet.volume_l for kind in depot.container_types):
+    if all(kind.pallet_room_l > depot.pallet.volume_l for kind in depot.container_types):
         raise InputError(f"{source}: no container type is small enough for pallet.volume_l")
     columns, sheet = data.get("columns", {}), data.get("sheet", {})
     return Setup(
@@ -159,6 +164,8 @@ def _shape_faults(data: dict[str, Any]) -> list[str]:
         for name in _TABLES
         if not isinstance(data.get(name, {}), dict)
     ]
+    if (physics := data.get("physics", PAPER)) not in (PAPER, HEAT_BALANCE):
+        faults.append(f"physics has {unknown('value', physics, (PAPER, HEAT_BALANCE))}")
     for name in _LISTS:
         entries = data.get(name, [])
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
@@ -186,7 +193,9 @@ def _sheet_faults(columns: dict[str, Any], sheet: dict[str, Any]) -> list[str]:
     return faults
 
 
-def _vehicles(data: dict[str, Any], faults: list[str]) -> tuple[list[Any], dict[str, list[str]]]:
+def _vehicles(
+    data: dict[str, Any], physics: str, faults: list[str]
+) -> tuple[list[Any], dict[str, list[str]]]:
     route_min = data.get("route_min", _USUAL_DEPOT["route_min"])
     if number_fault(route_min, above=0, at_most=1e9):
         route_min = _USUAL_DEPOT["route_min"]
@@ -195,11 +204,15 @@ def _vehicles(data: dict[str, Any], faults: list[str]) -> tuple[list[Any], dict[
     stops = data.get(
         "stops", [{"at_min": round(margin_min + n * gap_min, 1)} for n in range(count)]
     )
+    first_c = data.get("ambient_c", _USUAL_DEPOT["ambient_c"])
+    if weather_fault(frozen(first_c)):
+        first_c = 0
+    elif isinstance(first_c, list):
+        first_c = first_c[0][1]
     vehicles, groups = [], dict[str, list[str]]()
     for index, entry in enumerate(data.get("vehicles", [{}])):
-        vehicle = (
-            plain(goods.TRUCK) | {"stops": stops, "start_c": entry.get("setpoint_c", 0)} | entry
-        )
+        place = place_in_list("vehicles", index, entry.get("name", goods.TRUCK.name))
+        vehicle = vehicle_values({"stops": stops} | entry, physics, first_c, place, faults)
         if isinstance(vehicle["stops"], list):
             vehicle["stops"] = [
                 {"door_min": _USUAL_DOOR_MIN} | stop if isinstance(stop, dict) else stop
@@ -207,7 +220,7 @@ def _vehicles(data: dict[str, Any], faults: list[str]) -> tuple[list[Any], dict[
             ]
         copies, name = vehicle.pop("count", 1), vehicle["name"]
         if fault := number_fault(copies, at_least=1, at_most=MOST_VEHICLES, whole=True):
-            faults.append(f"vehicles[{index}] ({name!r}).count {fault}")
+            faults.append(f"{place}.count {fault}")
             copies = 1
         names = [name] if copies == 1 else [f"{name}-{n + 1}" for n in range(int(copies))]
         vehicles += [vehicle | {"name": one} for one in names]
@@ -216,57 +229,10 @@ def _vehicles(data: dict[str, Any], faults: list[str]) -> tuple[list[Any], dict[
     return vehicles, groups
 
 
-def vehicle_names(given: Sequence[str], groups: dict[str, list[str]]) -> tuple[str, ...]:
-    """Raises ValueError for a name that the setup file does not have."""
-    for name in given:
-        if words(name) not in groups:
-            raise ValueError(f"{unknown('vehicle', name, groups)} (names come from the setup file)")
-    return tuple(dict.fromkeys(one for name in given for one in groups[words(name)]))
-
-
-def _categories(
-    given: dict[str, Any], groups: dict[str, list[str]], faults: list[str]
-) -> dict[str, dict[str, Any]]:
-    usual = {
-        entry.name: USUAL_GOODS | entry._asdict() | {"reference_c": goods.REFERENCE_C}
-        for entry in goods.CATEGORIES
-    }
-    categories, claimed = dict(usual), dict[str, str]()
-    for name, entry in given.items():
-        place = f"categories.{name}"
-        if not isinstance(entry, dict):
-            faults.append(f"{place} must be a table, as in [{place}]")
-            continue
-        values: dict[str, Any] = usual.get(words(name), USUAL_GOODS) | {"name": name}
-        for key, value in entry.items():
-            value = tuple(value) if isinstance(value, list) else value
-            if key not in (*CATEGORY_KEYS, "matches"):
-                faults.append(f"{place}: {unknown('key', key, (*CATEGORY_KEYS, 'matches'))}")
-            elif fault := SKU_RULES["vehicles" if key == "matches" else key](value):
-                faults.append(f"{place}.{key} {fault}")
-            else:
-                values[key] = value
-        faults += [
-            f"{place}: missing key {key!r}" for key in _CATEGORY_NEEDS if key not in values | entry
-        ]
-        if values.get("min_c", -math.inf) > values.get("max_c", math.inf):
-            faults.append(f"{place}: min_c {values['min_c']:g} is above max_c {values['max_c']:g}")
-        if "vehicles" in values:
-            try:
-                values["vehicles"] = vehicle_names(values["vehicles"], groups)
-            except ValueError as error:
-                faults.append(f"{place}.vehicles: {error}")
-        for alias in (name, *values.get("matches", ())):
-            if claimed.setdefault(words(alias), name) != name:
-                faults.append(f"{place}: {alias!r} already belongs to {claimed[words(alias)]!r}")
-            categories[words(alias)] = values
-    return categories
-
-
 def _assumed(data: dict[str, Any], depot: Depot) -> list[str]:
     truck, costs = goods.TRUCK, depot.costs
     described = {
-        "ambient_c": f"{depot.ambient_c:g} °C outside",
+        "ambient_c": f"{_USUAL_DEPOT['ambient_c']} °C outside",
         "route_min": f"a route of {depot.route_min:g} minutes",
         "stops": f"{SCALES['medium']['stops']} evenly spaced stops of {_USUAL_DOOR_MIN} minutes",
         "vehicles": f"enough trucks, held at {truck.setpoint_c} °C, at {truck.cost} each",
@@ -279,6 +245,14 @@ def _assumed(data: dict[str, Any], depot: Depot) -> list[str]:
     }
     if "costs" in data and "cold_penalty_rate" not in data["costs"]:
         described["cold_penalty_rate"] = f"a cold_penalty_rate of {costs.cold_penalty_rate:g}"
+    if depot.physics == HEAT_BALANCE and any(
+        not {"ua_w_per_k", "k_w_per_m2_k"} & vehicle.keys()
+        for vehicle in data.get("vehicles", [{}])
+    ):
+        described["ua_w_per_k"] = (
+            f"walls of {equipment.TRUCK_UA_W_PER_K} W/K for a refrigerated vehicle, and "
+            f"{equipment.DRY_VAN_UA_W_PER_K} for a dry one"
+        )
     if all("stops" in vehicle for vehicle in data.get("vehicles", [{}])):
         del described["stops"]
     return [text for key, text in described.items() if key not in data]

@@ -2,23 +2,24 @@
 
 import dataclasses
 import itertools
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 from cculp_gym.files.atomic import PathLike
-from cculp_gym.files.orders import grids
+from cculp_gym.files.grids import MOST_ROWS_ABOVE_HEADER, Grid, open_grids
 from cculp_gym.files.orders.columns import Header, read_header
-from cculp_gym.files.orders.grids import Grid
 from cculp_gym.files.orders.lines import LineReader, listed_rows
 from cculp_gym.files.orders.setup import Setup, load_setup
-from cculp_gym.files.text import decode, read_bytes
 from cculp_gym.problem.consistency import MOST_SKUS
-from cculp_gym.problem.errors import InputError, raise_faults, require_known
+from cculp_gym.problem.errors import InputError, raise_faults
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.records import Sku
 
-_MOST_ROWS_ABOVE_HEADER = 30
+_NEEDED_BY_RULE = {
+    "one_customer_per_box": "customer",
+    "one_stop_per_box": "unload_min",
+    "last_in_first_out": "unload_min",
+}
 
 
 class Orders(NamedTuple):
@@ -35,7 +36,9 @@ class _Found(NamedTuple):
 
 def load_orders(path: PathLike, setup_path: PathLike | None) -> Instance:
     skus, setup, notes = read_orders(path, setup_path)
-    depot = setup.depot_for(sum(sku.volume_l for sku in skus), sum(sku.weight_kg for sku in skus))
+    depot = setup.depot_for(
+        len(skus), sum(sku.volume_l for sku in skus), sum(sku.weight_kg for sku in skus)
+    )
     name = " ".join(Path(path).stem.split()) or "orders"
     try:
         return dataclasses.replace(depot, name=name, notes=notes).with_skus(skus)
@@ -45,7 +48,12 @@ def load_orders(path: PathLike, setup_path: PathLike | None) -> Instance:
 
 def read_orders(path: PathLike, setup_path: PathLike | None) -> Orders:
     setup, notes = load_setup(setup_path), list[str]()
-    grid, header_row, header = _find_header(_open(path, setup, notes), path, setup)
+    options, expected = setup.sheet, [*setup.categories, *setup.columns.values()]
+    how = "encoding under [sheet] in the setup file"
+    candidates = open_grids(
+        path, options.get("name"), options.get("encoding"), how, notes, expected
+    )
+    grid, header_row, header = _find_header(candidates, path, setup)
     rows, above = [], []
     for number, cells in grid.rows():
         if cells and number < header_row:
@@ -71,28 +79,11 @@ def read_orders(path: PathLike, setup_path: PathLike | None) -> Orders:
         notes.append(
             "goods start in the middle of their range, unless their category has a start_c"
         )
+    rules = setup.depot.rules
+    for rule, key in _NEEDED_BY_RULE.items():
+        if getattr(rules, rule) and all(getattr(sku, key) is None for sku in skus):
+            notes.append(f"rules.{rule} has no effect, since no line has a value for {key}")
     return Orders(tuple(skus), setup, (*notes, *setup.cautions, *reader.notes))
-
-
-def _open(path: PathLike, setup: Setup, notes: list[str]) -> list[Grid]:
-    data = read_bytes(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old .xls or a protected workbook; save it as .xlsx or CSV")
-    if data.startswith(b"PK\x03\x04"):
-        sheets, name = grids.workbook_grids(data, path), setup.sheet.get("name")
-        if name is not None:
-            require_known(f"worksheet of {path}", name, [str(grid.sheet) for grid in sheets])
-        return [grid for grid in sheets if name in (None, grid.sheet)]
-    expected = [*setup.categories, *setup.columns.values()]
-    text, guess = decode(data, path, setup.sheet.get("encoding"), expected)
-    if guess:
-        notes.append(
-            f"{Path(path).name} is not UTF-8 and was read as {guess}; if names look wrong, set "
-            "encoding under [sheet] in the setup file"
-        )
-        warnings.warn(notes[-1], stacklevel=5)
-    # Old DOS programs end a file with Ctrl-Z.
-    return grids.text_grids(text.rstrip("\x1a"), path)
 
 
 def _find_header(candidates: list[Grid], path: PathLike, setup: Setup) -> _Found:
@@ -100,9 +91,13 @@ def _find_header(candidates: list[Grid], path: PathLike, setup: Setup) -> _Found
     complete, nearest, errors = [], None, []
     for grid in candidates:
         try:
-            for number, cells in itertools.islice(grid.rows(), _MOST_ROWS_ABOVE_HEADER + 1):
+            for number, cells in itertools.islice(grid.rows(), MOST_ROWS_ABOVE_HEADER + 1):
                 found = _Found(
-                    grid, number, read_header(cells, setup.columns, setup.sheet.get("ignore", ()))
+                    grid,
+                    number,
+                    read_header(
+                        cells, setup.columns, setup.sheet.get("ignore", ()), setup.idle_roles
+                    ),
                 )
                 if not found.header.missing:
                     complete.append(found)
@@ -128,6 +123,6 @@ def _find_header(candidates: list[Grid], path: PathLike, setup: Setup) -> _Found
         if errors
         else InputError(
             f"{path} has no header with sku, category, weight_kg and volume_l in its first "
-            f"{_MOST_ROWS_ABOVE_HEADER} rows; {advice}"
+            f"{MOST_ROWS_ABOVE_HEADER} rows; {advice}"
         )
     )

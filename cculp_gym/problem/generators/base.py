@@ -9,12 +9,12 @@ import jax.numpy as jnp
 
 from cculp_gym.problem.arrays import InstanceArrays, changed_records, to_arrays
 from cculp_gym.problem.dtypes import Array, narrowed
-from cculp_gym.problem.errors import require_seed
+from cculp_gym.problem.errors import InputError, require_seed
 from cculp_gym.problem.generators.random_streams import RandomStreams, seed_words
 from cculp_gym.problem.generators.settings import Settings
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.physics import Physics, to_physics
-from cculp_gym.problem.records import Sku
+from cculp_gym.problem.records import PAPER, Sku
 from cculp_gym.problem.task import Task, split, to_task
 from cculp_gym.problem.zones import find_zones
 
@@ -22,6 +22,14 @@ from cculp_gym.problem.zones import find_zones
 Draw = tuple[Array, InstanceArrays]
 # An instance's own draws never reach this stream, so a sample cannot repeat its SKUs.
 _SAMPLING_STREAM = 1000
+
+
+def require_paper_physics(depot: Depot) -> None:
+    if depot.physics != PAPER:
+        raise InputError(
+            f"{depot.name!r} has physics {depot.physics!r}, and this environment plays only the "
+            "paper's model; plan it with solve, or write a setup with cculp init --physics paper"
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,7 +50,8 @@ class Generator(abc.ABC):
     @functools.cached_property
     def example_task(self) -> Task:
         """One instance's task. Those of all others have the same shapes."""
-        return split(self.instance(0), self.merges_vehicles)[1]
+        require_paper_physics(instance := self.instance(0))
+        return split(instance, self.merges_vehicles)[1]
 
 
 class TemplateGenerator(Generator):

@@ -20,6 +20,7 @@ from cculp_gym.solvers.exact.labels import (
     LEFT,
     MOST_COUNTED_TYPES,
     TRUE,
+    USAGES,
     Labels,
     Limits,
     join_subsets,
@@ -27,6 +28,7 @@ from cculp_gym.solvers.exact.labels import (
 
 MOST_SKUS = 12
 _MOST_LABELS = 2_000_000
+_NO_LIMITS = Limits(np.zeros(0), 0, 0.0, 0, np.zeros(0, np.int64), np.zeros((0, 2), np.int64))
 
 
 class _Table(NamedTuple):
@@ -73,8 +75,8 @@ class _Enumeration:
         room_is_short = task.skus * task.box_outer_ml.max() > task.pallet_ml
         self._pallet_ml = int(task.pallet_ml) * bool(room_is_short)
         start = np.minimum(np.arange(len(self._members) + 1), 1)
-        self._nothing = _Table(Labels(start, np.zeros((1, 2)), np.zeros((1, 4), np.int64)))
-        loads = self._members @ task.sku_load
+        self._nothing = _Table(Labels(start, np.zeros((1, 2)), np.zeros((1, USAGES), np.int64)))
+        loads, self._weight_g = self._members @ task.sku_load, self._members @ task.sku_g
         self._fillings = lambda zone: filling_costs(self._task, zone, self._members, loads)
 
     def count(self, types: np.ndarray, cutoff: float) -> None:
@@ -97,31 +99,48 @@ class _Enumeration:
 
     def fleet(self) -> _Table:
         task, pallet = self._task, functools.cache(self._pallet)
-        weight_g = self._members @ task.sku_g
+        sides = self._members @ task.sku_vehicle_sides
+        may_share = ~(sides[:, ::2] * sides[:, 1::2]).any(1)
+        stops = _NO_LIMITS.stops
+        if len(task.sku_stop):
+            first = np.where(self._members, task.sku_stop, task.skus).min(1)
+            stops = np.column_stack([first, (self._members * task.sku_stop).max(1)])
 
         @functools.cache
         def vehicle(payload_g: int, zones: tuple[int, ...]) -> _Table:
-            ceiling = np.where(weight_g <= payload_g, self._ceiling, -1)
+            ceiling = np.where(may_share & (self._weight_g <= payload_g), self._ceiling, -1)
+            limits = _NO_LIMITS._replace(
+                ceiling=ceiling, tare_g=self._spare_g(payload_g), stops=stops
+            )
             pallets = [((zone,), task.pallet_price, slot) for slot, zone in enumerate(zones)]
-            return self._join_all(pallet, pallets, ceiling)
+            return self._join_all(pallet, pallets, limits)
 
         vehicles = []
         for v, price in enumerate(task.vehicle_price):
             slots = np.flatnonzero(task.slot_vehicle == v)
             vehicles.append(((task.payload_g[v], tuple(task.slot_zone[slots])), price, slots[0]))
-        return self._join_all(vehicle, vehicles, self._ceiling)
+        return self._join_all(vehicle, vehicles, _NO_LIMITS._replace(ceiling=self._ceiling))
 
-    def _join_all(self, table_of: Any, parts: list[Any], ceiling: np.ndarray) -> _Table:
+    def _spare_g(self, payload_g: int, least_payload_g: int | None = None) -> np.ndarray:
+        """What each subset leaves of a payload for tare; nothing if no payload is at stake."""
+        most_tare_g = self._task.skus * self._task.box_tare_g.max()
+        may_bind = most_tare_g and self._weight_g[-1] + most_tare_g > (least_payload_g or payload_g)
+        return payload_g - self._weight_g if may_bind else _NO_LIMITS.tare_g
+
+    def _join_all(self, table_of: Any, parts: list[Any], limits: Limits) -> _Table:
         """Each part is a pallet or a vehicle: the arguments of its table, a price and a slot."""
         table, useless = self._nothing, set()
         for kind, price, slot in parts:
             if (kind, price) not in useless:
-                old, table = table.labels, self._join(table_of(*kind), table, ceiling, price)
+                old, table = table.labels, self._join(table_of(*kind), table, limits, price)
                 table, new = table._replace(slot=int(slot)), table.labels
                 # If a part changes no label, neither will another of its kind.
                 before, after = ((t.start, t.cost, t.usage[:, :LEFT]) for t in (old, new))
                 if all(map(np.array_equal, before, after)):
                     useless.add((kind, price))
+                elif len(limits.stops):
+                    # Nearer the door than this part, one of those kinds may be of use again.
+                    useless.clear()
         return table
 
     def _pallet(self, zone: int) -> _Table:
@@ -129,26 +148,22 @@ class _Enumeration:
         costs = self._fillings(zone)
         subset, box_type = np.nonzero(costs < math.inf)
         outer_ml = task.box_outer_ml[box_type] * (self._pallet_ml > 0)
-        usage = np.column_stack([outer_ml, self._counts[box_type], subset, box_type])
+        usage = np.column_stack(
+            [outer_ml, task.box_tare_g[box_type], self._counts[box_type], subset, box_type]
+        )
         start = np.searchsorted(subset, np.arange(len(costs) + 1))
         cost = costs[subset, box_type, None] + self._duals[box_type, None] * [0, 1]
         boxes = _Table(Labels(start, cost, usage))
-        undominated = self._join(boxes, self._nothing, self._ceiling, 0, self._pallet_ml)
-        return self._join(undominated, None, self._ceiling, 0, self._pallet_ml)
+        tare_g = self._spare_g(task.payload_g.max(), max(1, task.payload_g.min()))
+        limits = _NO_LIMITS._replace(ceiling=self._ceiling, outer_ml=self._pallet_ml, tare_g=tare_g)
+        return self._join(self._join(boxes, self._nothing, limits), None, limits)
 
-    def _join(
-        self,
-        left: _Table,
-        right: _Table | None,
-        ceiling: np.ndarray,
-        price: float,
-        room_ml: int = 0,
-    ) -> _Table:
+    def _join(self, left: _Table, right: _Table | None, limits: Limits, price: float = 0) -> _Table:
         """A label of each table, for disjoint subsets. With no `right`, any number from `left`."""
-        space = np.zeros((_MOST_LABELS, 2)), np.zeros((_MOST_LABELS, 4), np.int64)
+        space = np.zeros((_MOST_LABELS, 2)), np.zeros((_MOST_LABELS, USAGES), np.int64)
         out, subset = Labels(self._nothing.labels.start.copy(), *space), 1
-        limits = Limits(ceiling, int(self._counts @ self._stock), float(price), room_ml)
-        while subset < len(ceiling):
+        limits = limits._replace(counts=int(self._counts @ self._stock), price=float(price))
+        while subset < len(limits.ceiling):
             others = out if right is None else right.labels
             subset = join_subsets(left.labels, others, out, subset, limits, right is None)
             if subset < 0 or self._deadline.passed:

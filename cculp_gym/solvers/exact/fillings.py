@@ -3,9 +3,10 @@
 import numpy as np
 
 from cculp_gym.problem.task import Task
-from cculp_gym.solvers.kernels.box_cost import box_cost
+from cculp_gym.solvers.kernels.box_cost import legal_cost
 from cculp_gym.solvers.kernels.feasibility import overflow
 from cculp_gym.solvers.kernels.jit import kernel
+from cculp_gym.solvers.kernels.reference import by_reference
 
 
 def subset_members(task: Task) -> np.ndarray:
@@ -16,12 +17,13 @@ def subset_members(task: Task) -> np.ndarray:
 @kernel
 def filling_costs(task: Task, zone: int, members: np.ndarray, loads: np.ndarray) -> np.ndarray:
     """[subsets, T] a box's price and the cost of its contents; infinite where they do not fit."""
+    task = by_reference(task)
     costs = np.full((len(loads), len(task.box_price)), np.inf)
     for subset in range(1, len(loads)):
         skus = np.flatnonzero(members[subset])
         for box_type, price in enumerate(task.box_price):
             if overflow(task.box_capacity[box_type], loads[subset], loads[subset], 0) == 0:
-                costs[subset, box_type] = price + box_cost(task, skus, zone, box_type)
+                costs[subset, box_type] = price + legal_cost(task, skus, zone, box_type)
     return costs
 
 

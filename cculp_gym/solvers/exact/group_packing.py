@@ -78,11 +78,10 @@ class GroupPacker:
         task, skus, loads = self._task, group.skus, self._task.sku_load[group.skus]
         if not len(skus):
             return start
-        free = task._replace(
-            sku_load=loads,
-            allowed=task.allowed[skus],
+        free = task.of_skus(skus)._replace(
             sku_cost=np.zeros_like(task.sku_cost[skus]),
             payload_g=np.full_like(task.payload_g, task.sku_g.sum()),
+            box_tare_g=np.zeros_like(task.box_tare_g),
         )
         boxes = IndexedPlan(start, np.full(group.boxes, group.box_type), np.zeros(group.boxes, int))
         moves, any_cost = int(effort * _MOVES_PER_SKU * len(skus)), np.finfo(float).max

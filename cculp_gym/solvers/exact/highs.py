@@ -18,6 +18,14 @@ from cculp_gym.solvers.exact.highs_run import Report
 
 # On larger models HiGHS can go half a minute without looking at its clock.
 MOST_VARIABLES_IN_PROCESS = 12_000
+# Strong branching and sub-MIP heuristics cost our models more than they save.
+QUICK_SEARCH: dict[str, Any] = {
+    "parallel": "off",
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 Terms = Iterable[tuple[Any, float]]  # variables with their coefficients
 # The fast way to make a sum, in either PuLP.
 _sum_of = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
@@ -46,20 +54,27 @@ class Model:
         self.lp += _sum_of(self._prices)
         return self.lp
 
-    def solve(self, deadline: Deadline, gap: float = 0.0, **options: Any) -> Report:
-        """PuLP's own status says "Optimal" at a time limit, so all is read from HiGHS."""
+    def loaded(self) -> Any:
+        """The model in HiGHS. Its columns are in the order of `lp.variables()`."""
         loader, lp = pulp.HiGHS(msg=False), self.finished()
         if hasattr(loader, "createAndConfigureSolver"):  # PuLP 3
             loader.createAndConfigureSolver(lp)
         loader.buildSolverModel(lp)
-        options |= {"mip_rel_gap": 0.0, "mip_abs_gap": float(gap)}
-        if len(self._prices) <= MOST_VARIABLES_IN_PROCESS or deadline.left_s == math.inf:
-            report = highs_run.run_highs(lp.solverModel, options | {"time_limit": deadline.left_s})
-        else:
-            report = _run_in_a_child(lp.solverModel, options, deadline)
-        for variable, value in zip(lp.variables(), report.values or [], strict=False):
+        return lp.solverModel
+
+    def solve(self, deadline: Deadline, gap: float = 0.0, **options: Any) -> Report:
+        """PuLP's own status says "Optimal" at a time limit, so all is read from HiGHS."""
+        report = solve_mip(self.loaded(), deadline, gap, **options)
+        for variable, value in zip(self.lp.variables(), report.values or [], strict=False):
             variable.varValue = value
         return report
+
+
+def solve_mip(highs: Any, deadline: Deadline, gap: float, **options: Any) -> Report:
+    options |= {"mip_rel_gap": 0.0, "mip_abs_gap": float(gap)}
+    if highs.getNumCol() <= MOST_VARIABLES_IN_PROCESS or deadline.left_s == math.inf:
+        return highs_run.run_highs(highs, options | {"time_limit": deadline.left_s})
+    return _run_in_a_child(highs, options, deadline)
 
 
 def _run_in_a_child(highs: Any, options: dict[str, Any], deadline: Deadline) -> Report:

@@ -29,7 +29,8 @@ def run_highs(highs: Any, options: dict[str, Any]) -> Report:
     if status == statuses.kInfeasible:
         return Report(finished=True, bound=math.inf)
     finished = status == statuses.kOptimal
-    trusted = finished or (status == statuses.kTimeLimit and math.isfinite(info.mip_dual_bound))
+    at_a_limit = status in (statuses.kTimeLimit, statuses.kSolutionLimit)  # the latter: of nodes
+    trusted = finished or (at_a_limit and math.isfinite(info.mip_dual_bound))
     report = Report(finished, info.mip_dual_bound if trusted else -math.inf)
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return report

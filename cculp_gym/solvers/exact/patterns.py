@@ -32,7 +32,9 @@ class PatternLp:
         held = np.zeros((start.max() + 1, kinds), np.int64)
         np.add.at(held, (start, self._kind_of), 1)
         self._add(np.eye(kinds, dtype=np.int64))
-        self._add(held[[overflow(capacity, load, load, 0) == 0 for load in held @ self._loads]])
+        self._add(
+            held[[overflow.py_func(capacity, load, load, 0) == 0 for load in held @ self._loads]]
+        )
 
     def refutation(self, boxes: int, deadline: Deadline) -> np.ndarray | None:
         """A size for each SKU, such that no box holds more than 1 and they sum above `boxes`."""

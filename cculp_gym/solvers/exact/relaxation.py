@@ -16,18 +16,16 @@ import numpy as np
 from cculp_gym.problem.task import Task
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.exact.bounds import entries_below, least_counts
-from cculp_gym.solvers.exact.highs import Model
+from cculp_gym.solvers.exact.fleet_rules import (
+    Takes,
+    add_pallet_rules,
+    add_payload_rule,
+    add_vehicle_rules,
+)
+from cculp_gym.solvers.exact.highs import QUICK_SEARCH, Model
 from cculp_gym.solvers.exact.highs_run import Report
 from cculp_gym.solvers.exact.slot_pools import Pooling, SlotPool, make_pools
 
-# Strong branching and sub-MIP heuristics cost these models more than they save.
-_HIGHS_OPTIONS = {
-    "parallel": "off",
-    "mip_pscost_minreliable": 0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
 # Building, loading and presolving a model cannot be cut short, so it must be small enough.
 _VARIABLES_PER_SECOND, _MOST_VARIABLES = 8_000, 400_000
 
@@ -43,6 +41,13 @@ class Cuts:
     # By box type: further sizes [N] of the SKUs, such that no box can hold more than 1.
     sizes: dict[int, list[np.ndarray]] = dataclasses.field(default_factory=dict)
     tolerance: float = 1e-6  # HiGHS's usual one, under which a gram in a few tonnes is lost
+
+    @classmethod
+    def first_for(cls, task: Task) -> "Cuts":
+        """The rules for vehicles need each vehicle, or each slot, in the model by itself."""
+        if len(task.sku_stop):
+            return cls(Pooling.NONE)
+        return cls(Pooling.LIKE_SLOTS if task.has_vehicle_rules else Pooling.LIKE_VEHICLES)
 
     def count(self) -> tuple[object, ...]:
         """It changes whenever a cut is added."""
@@ -97,6 +102,8 @@ class Relaxation(Model):
         """Build and solve in this share of the time. A model too large for it is left unsolved."""
         task, usable = self._task, entries_below(self._task, self._cutoff)
         entries = usable.sum(0)[[pool.zone for pool in self._pools]]
+        # Last in, first out repeats each entry in a row for every slot of its vehicle.
+        entries = entries * (np.bincount(task.slot_vehicle).max() if len(task.sku_stop) else 1)
         size = entries.sum() + sum(n * entries[key] for key, n in self._cuts.single_boxes.items())
         if size > min(_MOST_VARIABLES, _VARIABLES_PER_SECOND * deadline.left_s):
             return Report(), None
@@ -117,7 +124,7 @@ class Relaxation(Model):
         for variables, least in zip(counted, least_counts(task), strict=True):
             self.at_most(((variable, -1) for variable in variables), -least)
         tolerance = self._cuts.tolerance
-        report = self.solve(deadline, gap, mip_feasibility_tolerance=tolerance, **_HIGHS_OPTIONS)
+        report = self.solve(deadline, gap, mip_feasibility_tolerance=tolerance, **QUICK_SEARCH)
         is_useful = report.objective < self._cutoff + 1e-6
         return report, self._solution(report.objective) if is_useful else None
 
@@ -166,14 +173,11 @@ class Relaxation(Model):
     def _add_pallet_rules(self) -> None:
         task, pallet_ml = self._task, int(self._task.pallet_ml)
         for index, groups in itertools.groupby(self._groups, lambda group: group.pool):
-            sizes = [(group.boxes, int(task.box_outer_ml[group.box_type])) for group in groups]
             pool, pallets = self._pools[index], self._pallets[index]
             self.at_most([(pallets, 1), (self._vehicles[pool.vehicle_class], -pool.slots.shape[1])])
-            if len(volumes_ml := {ml for _, ml in sizes}) > 1:
-                self.at_most([*((boxes, ml / pallet_ml) for boxes, ml in sizes), (pallets, -1)])
-            for least_ml in volumes_ml:
-                as_large = [(boxes, 1) for boxes, ml in sizes if ml >= least_ml]
-                self.at_most([*as_large, (pallets, -min(pallet_ml // least_ml, task.skus))])
+            add_pallet_rules(
+                self, task, [(g.boxes, g.box_type) for g in groups], pallets, pallet_ml
+            )
         for box_type, stock in enumerate(task.box_stock.tolist()):
             used = [(group.boxes, 1) for group in self._groups if group.box_type == box_type]
             if used and stock < task.skus:
@@ -182,8 +186,8 @@ class Relaxation(Model):
             if (one.vehicle_class, one.zone) == (other.vehicle_class, other.zone):
                 self.at_most([(self._pallets[index + 1], 1), (self._pallets[index], -1)])
 
-    def _takes_by_sku(self, pools: Container[int]) -> dict[int, list[Any]]:
-        takes: dict[int, list[Any]] = {}
+    def _takes_by_sku(self, pools: Container[int]) -> Takes:
+        takes: Takes = {}
         for group in self._groups:
             if group.pool in pools:
                 for sku, take in zip(group.skus.tolist(), group.takes, strict=True):
@@ -196,10 +200,10 @@ class Relaxation(Model):
             pools = {i for i, pool in enumerate(self._pools) if pool.vehicle_class == index}
             takes_of = self._takes_by_sku(pools)
             payload_g = int(task.payload_g[self._classes[index][0]])
-            if task.sku_g[list(takes_of)].sum() > payload_g:
-                shares = (task.sku_g / payload_g).tolist()
-                load = [(take, shares[sku]) for sku, takes in takes_of.items() for take in takes]
-                self.at_most([*load, (vehicles, -1)])
+            boxes = [(group.boxes, group.box_type) for group in self._groups if group.pool in pools]
+            add_payload_rule(self, task, takes_of, boxes, vehicles, payload_g)
+            if task.has_vehicle_rules:
+                add_vehicle_rules(self, task, [self._takes_by_sku([p]) for p in sorted(pools)])
             # This is implied, but it keeps the LP from paying for a sliver of each vehicle.
             for takes in takes_of.values() if len(self._classes) > 1 else ():
                 self.at_most([*((take, 1) for take in takes), (vehicles, -1)])

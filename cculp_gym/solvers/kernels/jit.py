@@ -1,12 +1,16 @@
 """How Numba compiles the searches."""
 
+from typing import Any
+
 import numba
 
-kernel = numba.njit(cache=True, nogil=True)
-# For code that allocates nothing. Counting references to a Task's arrays at each call would
-# take longer than the work.
-lean_kernel = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
-# For small functions in inner loops, where merely passing a Task would.
-inline_kernel = numba.njit(
-    cache=True, nogil=True, _nrt=False, forceinline=True, error_model="numpy"
-)
+_ALL: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
+# For code that allocates nothing. Counting references to arrays would take longer than the work.
+_LEAN = _ALL | {"_nrt": False, "error_model": "numpy"}
+
+# These two are called from Python, and are kept on disk.
+kernel = numba.njit(cache=True, **_ALL)
+lean_kernel = numba.njit(cache=True, **_LEAN)
+# These two get no entry from Python, which is slow to compile. There, call their `py_func`.
+inner_kernel = numba.njit(no_cpython_wrapper=True, **_LEAN)
+inline_kernel = numba.njit(no_cpython_wrapper=True, forceinline=True, **_LEAN)

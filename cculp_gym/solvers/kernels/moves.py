@@ -5,10 +5,12 @@ import numpy as np
 from cculp_gym.problem.box_rules import WEIGHT
 from cculp_gym.problem.indexed_plan import NOT_YET_PLACED, IndexedPlan
 from cculp_gym.problem.task import Task
-from cculp_gym.solvers.kernels.box_cost import added_cost
+from cculp_gym.solvers.kernels.box_cache import NOTHING, entry, row_with, sku_key
+from cculp_gym.solvers.kernels.box_cost import added_cost, cost_moved
 from cculp_gym.solvers.kernels.feasibility import can_open, fits
 from cculp_gym.solvers.kernels.jit import inline_kernel, lean_kernel
 from cculp_gym.solvers.kernels.partial_plan import PartialPlan
+from cculp_gym.solvers.kernels.reference import by_reference
 
 
 @inline_kernel
@@ -35,8 +37,26 @@ def _count_box(task: Task, plan: PartialPlan, box: int, sign: int) -> None:
     before = transport_cost(task, plan, slot)
     plan.slot_ml[slot] += sign * task.box_outer_ml[box_type]
     plan.vehicle_boxes[task.slot_vehicle[slot]] += sign
+    plan.vehicle_g[task.slot_vehicle[slot]] += sign * task.box_tare_g[box_type]
     plan.type_boxes[box_type] += sign
     plan.cost[0] += sign * task.box_price[box_type] + before - transport_cost(task, plan, slot)
+
+
+@inline_kernel
+def _count_rider(task: Task, plan: PartialPlan, sku: int, slot: int, sign: int) -> None:
+    """Keeps what `may_ride` reads."""
+    for side in range(task.sku_vehicle_sides.shape[1]):
+        plan.vehicle_sides[task.slot_vehicle[slot], side] += (
+            sign * task.sku_vehicle_sides[sku, side]
+        )
+    if len(task.sku_stop):
+        counts, span, stop = plan.slot_stops[slot], plan.slot_span[slot], task.sku_stop[sku]
+        counts[stop] += sign
+        span[0], span[1] = min(span[0], stop), max(span[1], stop)
+        while span[0] < span[1] and not counts[span[0]]:
+            span[0] += 1
+        while span[0] < span[1] and not counts[span[1]]:
+            span[1] -= 1
 
 
 @inline_kernel
@@ -57,6 +77,7 @@ def link(task: Task, plan: PartialPlan, sku: int, box: int) -> None:
         plan.box_end[0] = max(plan.box_end[0], box + 1)
     ring[0, sku], ring[1, sku], ring[0, before], ring[1, after] = after, before, sku, sku
     plan.sku_box[sku], plan.box_member[box], plan.box_skus[box] = box, sku, plan.box_skus[box] + 1
+    _count_rider(task, plan, sku, plan.box_slot[box], 1)
 
 
 @inline_kernel
@@ -65,34 +86,83 @@ def unlink(task: Task, plan: PartialPlan, sku: int) -> None:
     after, before = ring[0, sku], ring[1, sku]
     ring[0, before], ring[1, after], plan.box_member[box] = after, before, after
     plan.sku_box[sku], plan.box_skus[box] = NOT_YET_PLACED, plan.box_skus[box] - 1
+    _count_rider(task, plan, sku, plan.box_slot[box], -1)
     if after == sku:
         _count_box(task, plan, box, -1)
 
 
 @inline_kernel
 def put(task: Task, plan: PartialPlan, sku: int, box: int) -> None:
-    cost = added_cost(task, plan, sku, box)
+    """With heat balance the cost waits for `settle`, so that several moves need one simulation."""
     link(task, plan, sku, box)
-    add_load(task, plan, box, task.sku_load[sku], 1)
-    plan.cost[0] += cost
+    _count_contents(task, plan, sku, box, 1)
 
 
 @inline_kernel
 def take(task: Task, plan: PartialPlan, sku: int) -> None:
     box = plan.sku_box[sku]
     unlink(task, plan, sku)
-    add_load(task, plan, box, task.sku_load[sku], -1)
-    plan.cost[0] -= added_cost(task, plan, sku, box)
+    _count_contents(task, plan, sku, box, -1)
+
+
+@inline_kernel
+def _count_contents(task: Task, plan: PartialPlan, sku: int, box: int, sign: int) -> None:
+    add_load(task, plan, box, task.sku_load[sku], sign)
+    if task.simulator is None:
+        plan.cost[0] += sign * added_cost(task, plan, sku, box)
+    else:
+        plan.box_key[box] += sign * sku_key(task.simulator, sku)
+
+
+@inline_kernel
+def settle(task: Task, plan: PartialPlan, box: int) -> None:
+    """Bring the plan's cost up to date with a box that has changed."""
+    if task.simulator is not None:
+        cost, zone = 0.0, task.slot_zone[plan.box_slot[box]]
+        if plan.box_skus[box]:
+            cost = entry(
+                task.simulator,
+                row_with(task.simulator, task, plan, box, NOTHING, zone),
+                plan.box_type[box],
+            )
+        plan.cost[0] += abs(cost) - abs(plan.box_cost[box])
+        plan.box_cost[box] = cost
+
+
+@inline_kernel
+def count_whole_box(task: Task, plan: PartialPlan, box: int, sign: int) -> None:
+    """Lift a box out of its slot with -1. Set it down with 1, in its slot and type of that time."""
+    slot, sku = plan.box_slot[box], plan.box_member[box]
+    _count_box(task, plan, box, sign)
+    plan.vehicle_g[task.slot_vehicle[slot]] += sign * plan.box_load[box, WEIGHT]
+    for _ in range(plan.box_skus[box]):
+        _count_rider(task, plan, sku, slot, sign)
+        sku = plan.sku_ring[0, sku]
+    if task.simulator is None:
+        plan.cost[0] += sign * cost_moved(task, plan, box, task.slot_zone[slot], plan.box_type[box])
+
+
+@inline_kernel
+def move_box(task: Task, plan: PartialPlan, box: int, slot: int, box_type: int) -> None:
+    if slot != plan.box_slot[box] or box_type != plan.box_type[box]:
+        is_there = plan.box_skus[box] > 0
+        for sign in (-1, 1):
+            if is_there:
+                count_whole_box(task, plan, box, sign)
+            plan.box_slot[box], plan.box_type[box] = slot, box_type
 
 
 @lean_kernel
 def _fill(task: Task, plan: PartialPlan, sku_box: np.ndarray, checked: bool) -> None:
+    task, plan = by_reference(task), by_reference(plan)
     for sku, box in enumerate(sku_box):
         if box >= 0:
             is_new, place = plan.box_skus[box] == 0, (plan.box_slot[box], plan.box_type[box])
             legal = can_open(task, plan, sku, *place) if is_new else fits(task, plan, sku, box)
             if legal or not checked:
                 put(task, plan, sku, box)
+    for box in range(plan.box_end[0]):
+        settle(task, plan, box)
 
 
 def resume(task: Task, start: IndexedPlan, checked: bool = True) -> PartialPlan:
@@ -105,6 +175,6 @@ def resume(task: Task, start: IndexedPlan, checked: bool = True) -> PartialPlan:
 
 
 def checked_cost(task: Task, indexed: IndexedPlan) -> float:
-    """The avoidable cost, or infinity for a plan that is unfinished or breaks a rule."""
+    """The plan's cost, or infinity for one that is unfinished or breaks a rule."""
     plan = resume(task, indexed)
-    return float(plan.cost[0]) if plan.sku_box.min() >= 0 else np.inf
+    return float(plan.cost[0]) if min(plan.sku_box.min(), plan.box_cost.min()) >= 0 else np.inf

@@ -5,13 +5,15 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from cculp_gym.files.atomic import PathLike
-from cculp_gym.problem.errors import InputError
+from cculp_gym.files.text import decode, read_bytes
+from cculp_gym.problem.errors import InputError, require_known
 
-MOST_ROWS, MOST_COLUMNS = 200_000, 500
+MOST_ROWS, MOST_COLUMNS, MOST_ROWS_ABOVE_HEADER = 200_000, 500, 30
 _MOST_UNPACKED_BYTES = 256 * 2**20
 _DELIMITERS = ",;\t|"
 
@@ -36,7 +38,35 @@ def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
-def text_grids(text: str, source: PathLike) -> list[Grid]:
+def open_grids(
+    path: PathLike,
+    sheet: str | None,
+    encoding: str | None,
+    encoding_option: str,
+    notes: list[str],
+    expected: Iterable[str] = (),
+) -> list[Grid]:
+    """A guessed code page gets a note, which names the option. `expected` words help the guess."""
+    data = read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old .xls or a protected workbook; save it as .xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        sheets = _workbook_grids(data, path)
+        if sheet is not None:
+            require_known(f"worksheet of {path}", sheet, [str(grid.sheet) for grid in sheets])
+        return [grid for grid in sheets if sheet in (None, grid.sheet)]
+    text, guess = decode(data, path, encoding, expected)
+    if guess:
+        notes.append(
+            f"{Path(path).name} is not UTF-8 and was read as {guess}; if names look wrong, set "
+            f"{encoding_option}"
+        )
+        warnings.warn(notes[-1], stacklevel=5)
+    # Old DOS programs end a file with Ctrl-Z.
+    return _text_grids(text.rstrip("\x1a"), path)
+
+
+def _text_grids(text: str, source: PathLike) -> list[Grid]:
     def rows(delimiter: str) -> Iterator[Row]:
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
@@ -62,7 +92,7 @@ def text_grids(text: str, source: PathLike) -> list[Grid]:
     return [Grid(lambda d=d: rows(d), delimiter=d) for d in _DELIMITERS]  # type: ignore[misc]
 
 
-def workbook_grids(data: bytes, source: PathLike) -> list[Grid]:
+def _workbook_grids(data: bytes, source: PathLike) -> list[Grid]:
     import openpyxl
 
     def unreadable(error: Exception) -> InputError:

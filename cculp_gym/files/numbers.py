@@ -5,12 +5,14 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from cculp_gym.files.orders.columns import words
-from cculp_gym.files.orders.grids import Padded
+from cculp_gym.files.grids import Padded
+from cculp_gym.files.text import words
 
 _WRITTEN = re.compile(
     r"([+-]?)\s*([0-9.,][0-9.,' ]*?)(e[+-]?[0-9]{1,3})?\s*([^\W\d].*|°.*)?", re.IGNORECASE
 )
+# A file's delimiter hints at its decimal mark, where its numbers prove nothing.
+USUAL_MARK = {",": ".", ";": ","}
 _OTHER = {".": ",", ",": "."}
 
 
@@ -40,11 +42,13 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     return proven
 
 
-def read_number(cell: Any, mark: str | None, usual_mark: str | None) -> tuple[float, str | None]:
+def read_number(
+    cell: Any, mark: str | None, usual_mark: str | None, option: str
+) -> tuple[float, str | None]:
     """The value, and any unit after it. Raises ValueError with the cause.
 
     `mark` is the decimal mark where it is known. Otherwise a number that can be read both ways is
-    accepted only if it holds `usual_mark`.
+    accepted only if it holds `usual_mark`, and the error names the `option` that sets the mark.
     """
     if isinstance(cell, Padded):
         return cell.value, None
@@ -62,7 +66,6 @@ def read_number(cell: Any, mark: str | None, usual_mark: str | None) -> tuple[fl
         if mark is None:
             raise ValueError(
                 f"{cell!r} may mean {min(values.values()):g} or {max(values.values()):g}; write it "
-                'without a thousands mark, or set decimal = "." or "," under [sheet] '
-                "in the setup file"
+                f"without a thousands mark, or set {option}"
             )
     return values.get(mark or "", next(iter(values.values()))), words(parts[4] or "") or None

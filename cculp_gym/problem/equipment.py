@@ -1,0 +1,54 @@
+"""Thermal values from what people know of their boxes, vehicles and goods.
+
+docs/heat-balance.md gives the source of each constant.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+BOX_UA_W_PER_K = {"cardboard": 3.7, "eps": 2.0, "epp": 1.35}  # of a box of 96 L
+TRUCK_UA_W_PER_K, DRY_VAN_UA_W_PER_K, DOOR_UA_W_PER_K = 27, 80, 600
+SPECIFIC_HEAT_KJ_PER_KG_K = {"meat": 3.2, "dairy": 3.9, "vegetables": 3.9}
+CHILLED_KJ_PER_KG_K, FROZEN_KJ_PER_KG_K = 3.2, 2.05
+# Each with its W/K for a kilogram.
+COOLANTS: dict[str, tuple[float, dict[str, Any]]] = {
+    "gel": (4, {"melt_c": 0, "latent_kj_per_kg": 334, "start_c": -5}),
+    "eutectic": (4, {"melt_c": -21, "latent_kj_per_kg": 250, "start_c": -26}),
+    "dry ice": (
+        0.4,
+        {"melt_c": -78.5, "latent_kj_per_kg": 571, "start_c": -78.5, "liquid_kj_per_kg_k": None},
+    ),
+}
+CONDUCTIVITY_W_PER_M_K = {
+    "cardboard": 0.06,
+    "eps": 0.035,
+    "epp": 0.038,
+    "xps": 0.032,
+    "pur": 0.025,
+    "vip": 0.007,
+}
+SURFACE_RESISTANCE_M2_K_PER_W = 0.2  # of the air films inside and outside together
+STILL_AIR_W_PER_M2_K = 5
+
+
+def coolant(kind: str, kg: float) -> dict[str, Any]:
+    ua_w_per_k_kg, values = COOLANTS[kind]
+    return {"kg": kg, "ua_w_per_k": ua_w_per_k_kg * kg, **values}
+
+
+def surface_m2(sides_m: Sequence[float]) -> float:
+    return 2 * sum(one * other for one, other in itertools.combinations(sides_m, 2))
+
+
+def box_ua_w_per_k(inner_m: Sequence[float], wall_m: float, w_per_m_k: float) -> float:
+    """Over the geometric mean of the inner and the outer surface."""
+    area_m2 = math.sqrt(surface_m2(inner_m) * surface_m2([side + 2 * wall_m for side in inner_m]))
+    return area_m2 / (wall_m / w_per_m_k + SURFACE_RESISTANCE_M2_K_PER_W)
+
+
+def sku_tau_min(volume_l: float, weight_kg: float, specific_heat_kj_per_kg_k: float) -> float:
+    """Of a cube of this volume in still air."""
+    ua_w_per_k = STILL_AIR_W_PER_M2_K * surface_m2([(max(volume_l, 0.001) / 1000) ** (1 / 3)] * 3)
+    return 1000 * weight_kg * specific_heat_kj_per_kg_k / (60 * ua_w_per_k)

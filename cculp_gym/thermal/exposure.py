@@ -1,0 +1,134 @@
+"""From a SKU's temperatures to its spoilage and penalty, which are the same in both physics."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.physics import Goods, Trip
+from cculp_gym.problem.task import Task
+
+# An excess this small is rounding, not an excursion.
+TOLERANCE_C = 1e-6
+# Least relative squares fit of 2 ** x on [0, 1], highest power first.
+_EXP2_POLYNOMIAL = (
+    0.00187623429,
+    0.00899259431,
+    0.0558235814,
+    0.240154545,
+    0.693152965,
+    0.999999927,
+)
+
+
+class Exposure(NamedTuple):
+    """What the route does to each SKU: [N] in a plan, or [N, Z, T] in each zone and box type."""
+
+    damage: Array
+    spoilage: Array
+    penalty: Array
+    warm_steps: Array
+    cold_steps: Array
+    peak_c: Array
+
+    @property
+    def steps_out_of_range(self) -> Array:
+        return self.warm_steps + self.cold_steps
+
+
+class Sums(NamedTuple):
+    """The SKUs' temperatures at one step, and sums over the steps so far."""
+
+    sku_c: Array
+    decay: Array
+    warm_steps: Array
+    cold_steps: Array
+    warm_degrees: Array
+    cold_degrees: Array
+    peak_c: Array
+
+
+class Tally:
+    """Keeps the `Sums` of some goods. Under `jit`, those that nobody uses are never computed."""
+
+    def __init__(self, physics: Trip, goods: Goods) -> None:
+        self._physics, self._goods = physics, goods
+        self._doublings_per_c = jnp.log2(goods.q10) / 10
+
+    def _decay_rate(self, sku_c: Array) -> Array:
+        return exp2(self._doublings_per_c * (sku_c - self._goods.reference_c))
+
+    def start(self, zeros: Array) -> Sums:
+        start_c, decay = zeros + self._goods.start_c, zeros + self._decay_rate(self._goods.start_c)
+        return Sums(start_c, decay, zeros, zeros, zeros, zeros, start_c)
+
+    def add(self, sums: Sums, sku_c: Array, step: Array) -> Sums:
+        goods = self._goods
+        aboard = step <= goods.last_step if self._physics.unloads_early else True
+        over_c, under_c = sku_c - goods.max_c, goods.min_c - sku_c
+        warm, cold = aboard & (over_c > TOLERANCE_C), aboard & (under_c > TOLERANCE_C)
+        return Sums(
+            sku_c,
+            sums.decay + jnp.where(aboard, self._decay_rate(sku_c), 0),
+            sums.warm_steps + warm,
+            sums.cold_steps + cold,
+            sums.warm_degrees + jnp.where(warm, over_c, 0),
+            sums.cold_degrees + jnp.where(cold, under_c, 0),
+            jnp.where(aboard, jnp.maximum(sums.peak_c, sku_c), sums.peak_c),
+        )
+
+    def exposure(self, sums: Sums) -> Exposure:
+        physics, goods, dt = self._physics, self._goods, self._physics.step_min
+        damage = dt / goods.shelf_life_min * sums.decay
+        warm, cold = sums.warm_degrees, sums.cold_degrees
+        if physics.counts_minutes:
+            warm, cold = sums.warm_steps, sums.cold_steps
+        penalty = physics.penalty_rate * dt * warm
+        if physics.penalises_cold:
+            penalty = penalty + physics.cold_penalty_rate * dt * cold
+        spoilage = goods.value * loss_share(damage, physics.loss_curve)
+        return Exposure(damage, spoilage, penalty, sums.warm_steps, sums.cold_steps, sums.peak_c)
+
+
+def exp2(power: Array) -> Array:
+    """2 ** power. XLA's exp is most of a cost table's time, so float32 takes a shorter way.
+
+    The whole part goes into the exponent bits and a polynomial does the rest, to within 3e-7.
+    It holds while the result is a normal float32.
+    """
+    if power.dtype != jnp.float32:
+        return jnp.exp2(power)
+    whole = jnp.floor(power)
+    part, result = power - whole, jnp.float32(_EXP2_POLYNOMIAL[0])
+    for coefficient in _EXP2_POLYNOMIAL[1:]:
+        result = result * part + coefficient
+    # Adding 2 ** 23 leaves the biased exponent in the low bits, with no conversion.
+    exponent_bits = jax.lax.bitcast_convert_type(whole + (2**23 + 127), jnp.int32) << 23
+    return result * jax.lax.bitcast_convert_type(exponent_bits, jnp.float32)
+
+
+def loss_share(damage: Array, curve: Array) -> Array:
+    """Interpolate the loss curve, flat past its ends: a sum of ramps needs no search."""
+    lows, highs = curve[:-1, 0], curve[1:, 0]
+    slopes = (curve[1:, 1] - curve[:-1, 1]) / (highs - lows)
+    return curve[0, 1] + (slopes * (jnp.clip(damage[..., None], lows, highs) - lows)).sum(-1)
+
+
+def avoidable_table(allowed: Array, exposure: Exposure) -> tuple[Array, Array]:
+    """Each SKU's cheapest entry [N], and the cost above it [N, Z, T], infinite where barred."""
+    xp = exposure.spoilage.__array_namespace__()
+    table = xp.where(allowed, exposure.spoilage + exposure.penalty, xp.inf)
+    cheapest = table.min(axis=(1, 2))
+    return cheapest, table - cheapest[:, None, None]
+
+
+def priced(task: Task, table: Exposure) -> tuple[Array, Task]:
+    """Each SKU's cheapest entry, and the task with the costs of those that break no range."""
+    xp = table.spoilage.__array_namespace__()
+    cheapest, sku_cost = avoidable_table(task.allowed, table)
+    if len(task.sku_stays_in_range):
+        breaks = task.sku_stays_in_range[:, None, None] & (table.steps_out_of_range > 0)
+        task = task._replace(allowed=task.allowed & ~breaks)
+        sku_cost = xp.where(task.allowed, sku_cost, xp.inf)
+    return cheapest, task._replace(sku_cost=sku_cost)

@@ -1,0 +1,117 @@
+"""Costs with heat balance. A SKU's cost depends on its neighbours, so each plan is simulated."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from cculp_gym.problem.indexed_plan import IndexedPlan
+from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.physics import Goods, HeatPhysics
+from cculp_gym.problem.task import leave_behind_cost, split
+from cculp_gym.thermal import heat_balance
+from cculp_gym.thermal.base import (
+    CostModel,
+    in_float64,
+    of_those_aboard,
+    on_each_trip,
+    with_round_stops,
+)
+from cculp_gym.thermal.exposure import Exposure
+from cculp_gym.thermal.heat_balance import Placement
+
+_exposure, _trajectories = jax.jit(heat_balance.exposure), jax.jit(heat_balance.trajectories)
+_exposures = jax.jit(jax.vmap(heat_balance.exposure, (0, None)))
+_ROUND_SKUS, _ENTRIES_PER_CALL = 32, 1024
+
+
+@dataclasses.dataclass(frozen=True)
+class HeatModel(CostModel):
+    @classmethod
+    def of(cls, instance: Instance) -> "HeatModel":
+        physics, task = split(instance)
+        goods: Goods = physics.goods
+        rate = goods.q10 ** ((np.minimum(goods.min_c, goods.start_c) - goods.reference_c) / 10)
+        damage = physics.step_min / goods.shelf_life_min * (goods.last_step + 1) * rate
+        return cls(instance, physics, task, goods.value * np.interp(damage, *physics.loss_curve.T))
+
+    @property
+    def fixed_cost(self) -> float:
+        # The floor is no bound here, and the solvers rely on costs that are never negative.
+        return self.operating
+
+    def exposure_in(self, plan: IndexedPlan) -> Exposure:
+        found = in_float64(_exposure, self._padded(self.physics), self._placement(plan))
+        return self._of_those_aboard(plan, found)
+
+    def exposures_in(self, plan: IndexedPlan, trips: Sequence[Any]) -> Iterator[Exposure]:
+        entries = 10 * self.task.skus + self.physics.steps * len(self.physics.climates.start_c)
+        padded = [self._padded(trip) for trip in trips]
+        found = on_each_trip(_exposures, padded, entries, self._placement(plan))
+        return (self._of_those_aboard(plan, each) for each in found)
+
+    def curves(self, plan: IndexedPlan) -> tuple[np.ndarray, ...]:
+        placement, count = self._placement(plan), self.task.skus
+        air_c, box_c, contents = in_float64(_trajectories, self._padded(self.physics), placement)
+        box = placement.sku_box[:count]
+        coolants = jax.tree.map(lambda a: a[placement.box_type[box], None], self.physics.coolants)
+        latent = coolants.latent_kj_per_kg
+        left = ((latent - contents.coolant_kj_per_kg[box]) / latent.clip(1e-9)).clip(0, 1)
+        coolant_left = np.where(coolants.ua_w_per_k > 0, left, np.nan)
+        return air_c, box_c[box], contents.sku_c[:count], coolant_left
+
+    def at_best(self, skus: np.ndarray) -> Exposure:
+        """The better of two loads: the SKU alone, and among as many of its like as there can be."""
+        task = self.task
+        category = np.unique([sku.category for sku in self.instance.skus], return_inverse=True)[1]
+        in_stock = np.bincount(category, task.sku_g)[category[skus]] / task.sku_g[skus].clip(1)
+        fit = (task.box_capacity // task.sku_size[skus, None].clip(1)).min(2)
+        copies = np.minimum(fit, in_stock[:, None]).clip(1)
+        alone, crowded = self.among_its_like(skus, 1), self.among_its_like(skus, copies)
+        is_better = crowded.steps_out_of_range < alone.steps_out_of_range
+        return Exposure(*np.where(is_better, crowded, alone))
+
+    def among_its_like(self, skus: np.ndarray, copies: Any) -> Exposure:
+        """[skus, Z, T] each SKU in a box that holds `copies` of it, which may be [skus, T]."""
+        shape = (len(skus), *self.task.allowed.shape[1:])
+        copies, found = np.broadcast_to(copies, shape[::2]), [np.zeros((len(Exposure._fields), 0))]
+        boxes, count = np.arange(_ENTRIES_PER_CALL), int(np.prod(shape))
+        for first in range(0, count, _ENTRIES_PER_CALL):
+            row, zone, box_type = np.unravel_index((first + boxes).clip(max=count - 1), shape)
+            physics = _of_skus(self.physics, skus[row], copies[row, box_type])
+            found.append(in_float64(_exposure, physics, Placement(boxes, zone, box_type)))
+        return Exposure(*np.hstack(found)[:, :count].reshape(len(Exposure._fields), *shape))
+
+    def leaving_costs(self) -> np.ndarray:
+        alone = self.among_its_like(np.arange(self.task.skus), 1)
+        task = self.task._replace(sku_cost=alone.spoilage + alone.penalty)
+        return leave_behind_cost(task, self.physics.goods.value)
+
+    def _padded(self, physics: HeatPhysics) -> HeatPhysics:
+        count = self.task.skus
+        return _of_skus(physics, np.arange(count + -count % _ROUND_SKUS).clip(max=count - 1))
+
+    def _placement(self, plan: IndexedPlan) -> Placement:
+        """The last box takes the padding, and the SKUs that are not aboard."""
+        plan, skus = plan.without_empty_boxes(), self.task.skus + -self.task.skus % _ROUND_SKUS
+        sku_box = np.pad(plan.sku_box, (0, skus - self.task.skus), constant_values=-1)
+        places = self.task.slot_zone[plan.box_slot], plan.box_type
+        padded = (np.pad(values, (0, skus + 1 - len(values))) for values in places)
+        return Placement(np.where(sku_box < 0, skus, sku_box), *padded)
+
+    def _of_those_aboard(self, plan: IndexedPlan, found: Exposure) -> Exposure:
+        aboard = np.flatnonzero(plan.sku_box >= 0)
+        return of_those_aboard(plan, [values[aboard] for values in found])
+
+
+def _of_skus(physics: HeatPhysics, skus: np.ndarray, copies: Any = 1) -> HeatPhysics:
+    return dataclasses.replace(
+        with_round_stops(physics),
+        goods=Goods(*(column[skus] for column in physics.goods)),
+        sku_ua_w_per_k=physics.sku_ua_w_per_k[skus] * copies,
+        # These terms are cheap here, and with them all instances share compiled code.
+        penalises_cold=True,
+        unloads_early=True,
+    )
