@@ -20,6 +20,7 @@ from cculp_gym.policies.registry import make_policy
 from cculp_gym.problem.errors import InputError, NoPlanError
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
+from cculp_gym.report.fit import fit
 from cculp_gym.report.html import save_report
 from cculp_gym.report.load_sheet import save_load_sheet
 from cculp_gym.solvers.api import Solution, solve
@@ -44,6 +45,7 @@ __all__ = [
     "best_known",
     "emissions_front",
     "evaluate",
+    "fit",
     "format_results",
     "functional",
     "generate",

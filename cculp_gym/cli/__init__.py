@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from cculp_gym.cli import evaluate, front, generate, init, score, solve
+from cculp_gym.cli import evaluate, fit, front, generate, init, score, solve
 from cculp_gym.problem.errors import InputError
 
 _COMMANDS = {
@@ -17,6 +17,7 @@ _COMMANDS = {
     "solve": solve,
     "score": score,
     "front": front,
+    "fit": fit,
     "evaluate": evaluate,
 }
 
