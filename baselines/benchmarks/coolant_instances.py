@@ -43,7 +43,7 @@ def coolant_instance(seed: int, skus: int, **changes: Any) -> cc.Instance:
     shared["stops"] = [{"at_min": at_min, "door_min": 3} for at_min in stops_min]
     truck = {"cost": 180, "ua_w_per_k": 27, "cooling_kw": 3.5, "heating_kw": 1, "setpoint_c": 2}
     payload_kg = round(rng.uniform(0.6, 1.3) * sum(sku["weight_kg"] for sku in goods) / pairs)
-    kinds = {
+    kinds: dict[str, Any] = {
         "truck": truck | {"start_c": 2, "derating_per_c": 0.02, "payload_kg": payload_kg},
         "van": {"cost": 70, "ua_w_per_k": 80, "cooling_kw": 0, "setpoint_c": None}
         | {"start_c": morning_c, "payload_kg": 2500},

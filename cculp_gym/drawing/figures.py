@@ -20,7 +20,7 @@ CATEGORY_COLOURS = ("#b2432f", "#3b6fb6", "#3f8f3f", "#8a56a8", "#c77c11", "#168
 TOO_WARM, TOO_COLD = "#d7191c", "#1f4fd8"
 # Names are the user's text, so a dollar sign in one must not start a formula.
 PLAIN_TEXT: dict = {"text.parse_math": False, "font.size": 9}
-_MOST_LEGEND_ENTRIES = 8
+_MOST_LEGEND_ENTRIES = 6
 
 
 def load_figure(model: CostModel, indexed: IndexedPlan) -> Figure:
@@ -78,15 +78,25 @@ def draw_load(axes: Axes, model: CostModel, indexed: IndexedPlan) -> None:
     axes.set_xlabel("colour height: volume filled; number: peak °C", loc="right", color="#666666")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
+    used = Counter(box.box_type for box in boxes)
+    listed = sorted(range(task.types), key=lambda t: -used[t])[:_MOST_LEGEND_ENTRIES]
     handles = [
-        Patch(fc=TYPE_COLOURS[t % len(TYPE_COLOURS)], label=kind.name)
-        for t, kind in enumerate(instance.container_types[:_MOST_LEGEND_ENTRIES])
+        Patch(fc=TYPE_COLOURS[t % len(TYPE_COLOURS)], label=instance.container_types[t].name)
+        for t in sorted(listed)
     ]
     handles += [
         Patch(fc="white", ec=TOO_WARM, lw=2, label="too warm"),
         Patch(fc="white", ec=TOO_COLD, lw=1, label="too cold"),
     ]
-    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False)
+    axes.legend(
+        handles=handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=9,
+        frameon=False,
+        columnspacing=1,
+        handlelength=1.4,
+    )
 
 
 def _tile(box: BoxView, left: float, bottom: float, width: float, height: float) -> list[Rectangle]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime as dt
+import functools
 import itertools
 import re
 from collections.abc import Callable, Sequence
@@ -45,9 +46,8 @@ def seconds(cells: Sequence[Any], time_format: str | None) -> np.ndarray:
     readings, errors = {}, []
     for order in orders:
         try:
-            readings[order] = _each(
-                cells, lambda c, o=order: _moment_s(c, o), "is not a date and time"
-            )  # type: ignore[misc]
+            read = functools.partial(_moment_s, order=order)
+            readings[order] = _each(cells, read, "is not a date and time")
         except CellError as error:
             errors.append(error)
     if not readings:

@@ -46,7 +46,7 @@ def to_arrays(instance: Instance) -> InstanceArrays:
     def numbers(items: Sequence[Any], shared: str) -> Fields:
         own = [
             spec.name
-            for spec in physics_fields(type(items[0]))
+            for spec in physics_fields(items[0])
             if spec.metadata["physics"] == instance.physics and "rule" in spec.metadata
         ]
         return {name: field(items, name) for name in shared.split() + own}

@@ -88,7 +88,7 @@ def _physics_faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
     lists = {"container_types": depot.container_types, "vehicles": depot.vehicles, "skus": skus}
     for path, entries in lists.items():
         for index, entry in enumerate(entries):
-            for spec in physics_fields(type(entry)):
+            for spec in physics_fields(entry):
                 owner, given = spec.metadata["physics"], vars(entry)[spec.name] != spec.default
                 if given == (owner == depot.physics) or not (given or spec.metadata["required"]):
                     continue

@@ -176,6 +176,11 @@ def only_with(physics: str, spec: Any) -> Any:
     return dataclasses.field(default=None if required else spec.default, metadata=metadata)
 
 
+def physics_fields(item: Any) -> list[dataclasses.Field]:
+    kind: Any = type(item)
+    return _physics_fields(kind)
+
+
 @functools.cache
-def physics_fields(kind: Any) -> list[dataclasses.Field]:
+def _physics_fields(kind: Any) -> list[dataclasses.Field]:
     return [spec for spec in dataclasses.fields(kind) if "physics" in spec.metadata]

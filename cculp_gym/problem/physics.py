@@ -69,7 +69,7 @@ def static() -> Any:
     return dataclasses.field(metadata={"static": True})
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Trip:
     """All that spoilage and penalty depend on. Each physics adds its own values for the boxes."""
 
@@ -94,7 +94,7 @@ class Trip:
 
 
 @jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Physics(Trip):
     """A trip in the paper's model."""
 
@@ -106,7 +106,7 @@ class Physics(Trip):
 
 
 @jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class HeatPhysics(Trip):
     """A trip in the heat balance. Its `ambient_c` is [steps], at the start of each step."""
 
@@ -164,7 +164,9 @@ def to_physics(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Any:
         air["cooling_c_per_min"] = 60 * air["cooling_kw"] / air["heat_capacity_kj_per_k"]
         climates = Climates(*(air[name] for name in Climates._fields))
         box_tau_min = arrays.container_types["tau_min"]
-        return Physics(**vars(trip) | {"climates": climates}, box_tau_min=box_tau_min)
+        return Physics(
+            **vars(dataclasses.replace(trip, climates=climates)), box_tau_min=box_tau_min
+        )
     has_unit = air["setpoint_c"] > -np.inf
     air |= {n: xp.where(has_unit, air[n], 0) for n in ("cooling_kw", "heating_kw", "setpoint_c")}
     weather = trip.ambient_c.T if trip.ambient_c.ndim else ([0], [trip.ambient_c])

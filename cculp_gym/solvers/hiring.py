@@ -9,7 +9,7 @@ from cculp_gym.problem.task import Task
 from cculp_gym.solvers.exact.slot_pools import Pooling, make_pools
 from cculp_gym.solvers.kernels.box_cost import estimates
 
-_MOST_VEHICLES_TO_CHOOSE_FROM, _MOST_SKUS_IN_A_MODEL = 40, 300
+_MOST_VEHICLES_TO_DROP, _MOST_VEHICLES_TO_ASSIGN, _MOST_ENTRIES_IN_A_MODEL = 40, 200, 600
 
 
 class Hiring(NamedTuple):
@@ -23,7 +23,8 @@ def hire(task: Task, room_price: np.ndarray, vehicle_value: float, usable_room: 
     everything = Hiring(
         np.ones(vehicles, bool), np.zeros((task.allowed.shape[1], task.sku_size.shape[1]))
     )
-    if not 1 < vehicles <= _MOST_VEHICLES_TO_CHOOSE_FROM:
+    most = _MOST_VEHICLES_TO_DROP if task.simulator is None else _MOST_VEHICLES_TO_ASSIGN
+    if not 1 < vehicles <= most:
         return everything
     by_zone = (estimates(task) + room_price[:, None]).min(2)
     zones_of = [np.unique(task.slot_zone[task.slot_vehicle == v]) for v in range(vehicles)]
@@ -64,10 +65,8 @@ def _by_assignment(task: Task, worth: np.ndarray, room: np.ndarray, scale: float
     from scipy.optimize import linprog
 
     classes = make_pools(task, Pooling.LIKE_VEHICLES)[0]
-    first, skus = (
-        [like[0] for like in classes],
-        np.arange(task.skus)[:: 1 + task.skus // _MOST_SKUS_IN_A_MODEL],
-    )
+    first = [like[0] for like in classes]
+    skus = np.arange(task.skus)[:: 1 + task.skus * len(first) // _MOST_ENTRIES_IN_A_MODEL]
     weight, cost = task.skus / len(skus), worth[first][:, skus]
     shares = [weight * task.sku_size[skus].T / room[v, :, None].clip(1) for v in first]
     hires = sparse.kron(sparse.eye(len(first)), -np.ones((room.shape[1], 1)))
@@ -82,8 +81,9 @@ def _by_assignment(task: Task, worth: np.ndarray, room: np.ndarray, scale: float
     }
     most = np.append(cost < np.inf, [len(like) for like in classes]).astype(float)
     bounds, is_count = np.column_stack([0 * most, most]), np.arange(len(most)) >= cost.size
-    chosen = linprog(**model, bounds=bounds, integrality=is_count, options={"mip_rel_gap": 0.005})
-    if not chosen.success:
+    options = {"mip_rel_gap": 0.005, "mip_max_nodes": 100}
+    chosen = linprog(**model, bounds=bounds, integrality=is_count, options=options)
+    if chosen.x is None:
         return None
     bounds[is_count] = chosen.x[is_count, None].round()
     if not (priced := linprog(**model, bounds=bounds)).success:

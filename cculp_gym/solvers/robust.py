@@ -68,10 +68,12 @@ def _weighted(
     chosen = np.flatnonzero(weights)
     is_whole = isinstance(model, CostTable) or model.task.skus <= _MOST_SKUS_ON_ALL_TRIPS
     if is_whole or len(chosen) <= _MOST_SIMULATED_TRIPS:
-        return for_trips(model, [trips[index] for index in chosen], weights[chosen]), True
+        return for_trips(model, [trips[index] for index in chosen.tolist()], weights[chosen]), True
     order = np.argsort([trip.ambient_c.mean() for trip in trips] if totals is None else totals)
     steps = (np.arange(_MOST_SIMULATED_TRIPS) + 0.5) / _MOST_SIMULATED_TRIPS
     chosen, counts = np.unique(
         order[np.searchsorted(weights[order].cumsum(), steps)], return_counts=True
     )
-    return for_trips(model, [trips[index] for index in chosen], counts / counts.sum()), False
+    return for_trips(
+        model, [trips[index] for index in chosen.tolist()], counts / counts.sum()
+    ), False

@@ -98,11 +98,9 @@ class _Route:
     def __init__(self, physics: HeatPhysics, placement: Placement) -> None:
         self._physics, self.air_c = physics, air_temperatures(physics)
         types = jax.tree.map(jnp.asarray, (physics.box_ua_w_per_k, physics.coolants))
+        walls, coolants = jax.tree.map(lambda by_type: by_type[placement.box_type], types)
         self._boxes = Boxes(
-            *jax.tree.map(lambda by_type: by_type[placement.box_type], types),
-            placement.sku_box,
-            physics.sku_ua_w_per_k,
-            physics.goods.tau_min,
+            walls, coolants, placement.sku_box, physics.sku_ua_w_per_k, physics.goods.tau_min
         )
         self._climate = jnp.asarray(physics.zone_climate)[placement.box_zone]
         self._offset_c = jnp.asarray(physics.zone_offset_c)[placement.box_zone]
@@ -122,12 +120,13 @@ def trajectories(physics: HeatPhysics, placement: Placement) -> tuple[Array, Arr
     """The air in the vehicles, the air in the boxes, and the contents. Time is the last axis."""
     route = _Route(physics, placement)
 
-    def advance(now: Contents, step: Array) -> tuple[Contents, tuple[Array, Contents]]:
+    def advance(now: Contents, step: Array) -> tuple[Contents, Array]:
         after, box_c = route.advance(now, step)
         return after, (box_c, now)
 
-    last, (box_c, contents) = jax.lax.scan(advance, route.start, route.steps)
-    ends = jax.tree.map(lambda a, end: jnp.vstack([a, end]).T, (box_c, contents), (box_c[-1], last))
+    history: Array
+    last, history = jax.lax.scan(advance, route.start, route.steps)
+    ends = jax.tree.map(lambda a, end: jnp.vstack([a, end]).T, history, (history[0][-1], last))
     return route.air_c.T, *ends
 
 

@@ -43,12 +43,12 @@ def vehicle_names(given: Sequence[str], groups: dict[str, list[str]]) -> tuple[s
 def read_categories(
     given: dict[str, Any], physics: str, groups: dict[str, list[str]], faults: list[str]
 ) -> dict[str, dict[str, Any]]:
-    usual = {
+    usual: dict[str, dict[str, Any]] = {
         entry.name: usual_goods(physics) | entry._asdict() | {"reference_c": goods.REFERENCE_C}
         for entry in goods.CATEGORIES
     }
-    for name, values in usual.items() if physics == HEAT_BALANCE else ():
-        values[SPECIFIC_HEAT] = SPECIFIC_HEAT_KJ_PER_KG_K[name]
+    for name in usual if physics == HEAT_BALANCE else ():
+        usual[name][SPECIFIC_HEAT] = SPECIFIC_HEAT_KJ_PER_KG_K[name]
     categories, claimed = dict(usual), dict[str, str]()
     for name, entry in given.items():
         place = f"categories.{name}"

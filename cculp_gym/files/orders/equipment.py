@@ -28,7 +28,7 @@ def box_values(entry: Entry, physics: str, place: str, faults: list[str]) -> Ent
     values = {key: value for key, value in entry.items() if key not in _BOX_KEYS}
     if isinstance(coolant := entry.get("coolant"), dict) and "kind" in coolant:
         values["coolant"] = coolant = _coolant(coolant, f"{place}.coolant", faults)
-    coolant_kg = coolant.get("kg") if isinstance(coolant, dict) else 0
+    coolant_kg: Any = coolant.get("kg") if isinstance(coolant, dict) else 0
     coolant_kg = 0 if number_fault(coolant_kg, at_least=0, at_most=1e6) else coolant_kg
     derived: Entry = {"tare_kg": coolant_kg} if coolant_kg else {}
     if len(values) < len(entry):
@@ -45,7 +45,7 @@ def box_values(entry: Entry, physics: str, place: str, faults: list[str]) -> Ent
         derived["outer_volume_l"] = round(1000 * math.prod(m + 2 * wall_m for m in inner_m), 3)
         if "ua_w_per_k" not in entry:
             by_material = equipment.CONDUCTIVITY_W_PER_M_K.get(entry.get("wall_material", ""))
-            w_per_m_k = entry.get("wall_w_per_m_k", by_material)
+            w_per_m_k: Any = entry.get("wall_w_per_m_k", by_material)
             derived["ua_w_per_k"] = round(equipment.box_ua_w_per_k(inner_m, wall_m, w_per_m_k), 6)
     return usual | derived | values
 
@@ -86,7 +86,7 @@ def _size_faults(entry: Entry, physics: str, keys: tuple[str, ...], least: float
     elif not isinstance(size, list) or len(size) != 3:
         faults.append(f".{keys[0]} must be a list of length, width and height, got {size!r}")
     else:
-        limits = {"at_least": least, "at_most": 1000 * least}
+        limits: Entry = {"at_least": least, "at_most": 1000 * least}
         faults += [
             f".{keys[0]} {fault}" for side in size if (fault := number_fault(side, **limits))
         ]

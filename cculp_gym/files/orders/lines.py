@@ -233,7 +233,7 @@ def _parts(name: str, line: dict[str, Any], most: int, step_min: float) -> list[
     full, rest = divmod(line["quantity"], most)
     counts = [most] * full + [rest] * bool(rest)
 
-    def time_constant(units: int) -> dict[str, float]:
+    def time_constant(units: int) -> dict[str, Any]:
         if "tau_min" in fields:
             return {}
         size = units * line["volume_l"], units * line["weight_kg"], line[SPECIFIC_HEAT]

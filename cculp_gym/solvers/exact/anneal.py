@@ -30,7 +30,7 @@ from cculp_gym.solvers.kernels.reference import by_reference
 
 # In units of a typical box's price: the first and the last temperature, and the least penalty for a
 # whole box of overflow.
-_ON_A_TABLE, _SIMULATED = (0.02, 0.0003, 1), (0.1, 0.005, 3)
+_ON_A_TABLE, _SIMULATED = (0.02, 0.0003, 1.0), (0.1, 0.005, 3.0)
 # Estimates are rough, so this share of one, less this much of the least penalty, must bar a move.
 _TRUST, _DOUBT = 0.1, 0.02
 _MOVES_PER_SIMULATION = 12

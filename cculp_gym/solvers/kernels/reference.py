@@ -9,6 +9,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils, imputils, types
+from numba.core.types.containers import NamedTuple
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
@@ -20,7 +21,7 @@ class _Reference(types.Type):
 
     def field_type(self, name: str) -> Any:
         field = self.target[self.target.fields.index(name)]
-        return _Reference(field) if isinstance(field, types.NamedTuple) else field
+        return _Reference(field) if isinstance(field, NamedTuple) else field
 
 
 @register_model(_Reference)
