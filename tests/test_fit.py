@@ -59,6 +59,30 @@ def test_a_boxs_wall_comes_back_and_its_lines_make_a_setup(tmp_path):
     assert tomllib.loads(found.setup_lines) == pytest.approx(found.values, rel=1e-3)
 
 
+def test_without_the_goods_own_delay_the_wall_comes_with_its_least_value(tmp_path):
+    known = dict(goods_kg=3, specific_heat_kj_per_kg_k=3.2)
+    found = cc.fit(simulated_log(tmp_path / "log.csv", "box"), known=known)
+    assert found.time_constant_min == pytest.approx(70, rel=0.01)
+    assert "if the goods' tau_min is 35; at least 2.29" in found.setup_lines
+
+
+def test_a_logger_that_ran_before_packing_gives_no_values_until_that_is_cut_off(tmp_path):
+    rows = [f"{n},{22 if n < 10 else 25 - 21 * np.exp(-n / 600):.2f}" for n in range(0, 480, 5)]
+    (log := tmp_path / "log.csv").write_text("\n".join(["minutes,inside_c", *rows]))
+    spoilt, cut = (cc.fit(log, known=GOODS, outside_c=25, from_min=first) for first in (0, 10))
+    assert spoilt.values == {}
+    assert "at minute 10" in spoilt.untold[0]
+    assert cut.time_constant_min == pytest.approx(600, rel=0.01)
+
+
+def test_a_column_for_a_closed_door_is_turned_round(tmp_path):
+    rows = [f"{n},5,20,{['1', '0', 'open', 'closed'][n % 4]}" for n in range(12)]
+    (log := tmp_path / "log.csv").write_text(
+        "\n".join(["seconds,in_c,outside_c,Door closed", *rows])
+    )
+    assert read_log(log, LogFormat(inside=2)).series["door"].tolist() == [0, 1, 1, 0] * 3
+
+
 def test_the_held_out_part_plays_no_part_in_the_fit(tmp_path):
     lines = (log := simulated_log(tmp_path / "log.csv", "box")).read_text().splitlines()
     honest = cc.fit(log, known=GOODS)
@@ -147,6 +171,18 @@ HEADER, ISO = "Time,Inside °C,Ambient °C", "%Y-%m-%d %H:%M"
         (["Logger 7", "Serial,1234", "", HEADER, *rows_of("%Y-%m-%dT%H:%M:%S+01:00")], {}),
         ([HEADER, *reversed(rows_of("%b %d %Y %I:%M %p"))], {}),
         ([HEADER, *rows_of("%H:%M:%S")], {}),
+        ([HEADER, *rows_of("%b %d %Y %H:%M"), "", "Min,0.5,20", "End of log"], {}),
+        (
+            [
+                "Time (mm:ss),Celsius(°C),Outside °C",
+                *(f"{m}:00,{n}.5,20" for n, m in enumerate(MINUTES)),
+            ],
+            {},
+        ),
+        (
+            rows_of("%d.%m.%Y,%I:%M,%p"),
+            dict(time="1+2+3", time_format="dmy", inside=4, outside=5, unit="C"),
+        ),
         (["Unit,Time,Inside,Outside", ",,°C,°C", *rows_of("van," + ISO)], {}),
         ([HEADER, *rows_of("%d/%m/%Y %H:%M")], dict(time_format="dmy")),
         ([HEADER, *rows_of("%m/%d/%y %I:%M %p")], dict(time_format="%m/%d/%y %I:%M %p")),
@@ -204,7 +240,7 @@ GOOD = [HEADER, *rows_of(ISO)]
             {},
             r"row 6, column 1 \(Time\): in '05/03/2024 00:05', day and month are in doubt; give",
         ),
-        ([*GOOD, "soon,1,2"], {}, "row 15, .* 'soon' is not a date and time"),
+        ([*GOOD, "soon,1,2", GOOD[-1]], {}, "row 15, .* 'soon' is not a date and time"),
         ([*GOOD, GOOD[-3]], {}, "row 15: the time runs backward"),
         ([*GOOD, GOOD[-1].replace("12.5", "-127")], {}, r"row 15, column 2 .* no real temperature"),
         ([*GOOD, GOOD[-1].replace("12.5", "ERR")], {}, "row 15, .* 'ERR' is not a number"),

@@ -66,6 +66,11 @@ def test_sizes_and_materials_give_conductances_and_volumes(load):
     assert (van.ua_w_per_k, van.setpoint_c, van.start_c) == (80, None, 18)
 
 
+def test_a_van_that_says_nothing_of_its_unit_is_not_refrigerated_in_silence(load):
+    notes = " ".join(load(HEAT + '[[vehicles]]\nname = "van"').notes)
+    assert "van has a unit of 3.5 kW (a dry van needs cooling_kw = 0), a setpoint of 0 °C" in notes
+
+
 def test_goods_get_a_specific_heat_and_the_time_constant_of_their_size(load):
     instance = load(
         HEAT + "[categories.ice]\nmin_c = -30\nmax_c = -18\nvalue_per_kg = 1",
@@ -93,7 +98,7 @@ def test_rules_serve_both_physics_and_read_the_customer_only_when_asked(load):
         ('physics = "heat"', "physics has unknown value 'heat'"),
         (
             SIZED + 'wall_material = "eps"\nwall_mm = 9',
-            r"\('b'\).inner_size_mm belongs to physics 'heat-balance'",
+            "container_types: inner_size_mm needs the line physics =",
         ),
         (
             "[categories.meat]\nspecific_heat_kj_per_kg_k = 3",
@@ -131,6 +136,11 @@ def test_rules_serve_both_physics_and_read_the_customer_only_when_asked(load):
         (
             HEAT + SIZED + 'ua_w_per_k = 1\ncoolant = { kind = "gel", kg = "2" }',
             "coolant.kg must be a number",
+        ),
+        (HEAT + SIZED + 'ua_w_per_k = 1\ncoolant = { kind = "gel", kg = 2000 }', "leaves no room"),
+        (
+            HEAT + SIZED + 'ua_w_per_k = 1\ntare_kg = 1\ncoolant = { kind = "gel", kg = 2 }',
+            "must include",
         ),
         (HEAT + "[[vehicles]]\nk_w_per_m2_k = 0.4", "missing key 'inner_size_m'"),
         (

@@ -115,6 +115,14 @@ def test_with_too_many_fillings_milp_gives_the_plan_of_search_and_no_bound(ticki
     )
 
 
+def test_greedy_loads_a_large_order_in_batches_at_little_loss(monkeypatch):
+    whole = cc.solve(instance := coolant_instance(1, 500), "greedy")
+    monkeypatch.setattr("cculp_gym.solvers.greedy._PAIRS_OF_SKUS", 0)
+    batched = cc.solve(instance, "greedy")
+    assert batched.plan != whole.plan
+    assert batched.score.avoidable < 1.1 * whole.score.avoidable
+
+
 def test_set_partitioning_joins_boxes_that_no_plan_had_together():
     instance = coolant_instance(3, 14)
     task = for_solvers(cost_model(instance)).task

@@ -10,10 +10,11 @@ from cculp_gym.files.documents import FORMAT
 from cculp_gym.files.logs import LogFormat
 from cculp_gym.problem.equipment import COOLANTS
 from cculp_gym.problem.errors import require_known
-from cculp_gym.report.fit import KNOWN, PICTURES, fit
+from cculp_gym.report.fit import PICTURES, fit
+from cculp_gym.thermal.fit_unknowns import KNOWN
 
 _COLUMNS = {
-    "time": "dates and times, or elapsed time",
+    "time": "dates and times, or elapsed time; join columns with +",
     "inside": "the temperature among a box's goods, or of a vehicle's air",
     "outside": "the temperature around it",
     "heater": "whether the heater is on",
@@ -60,6 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--outside-c", type=float, metavar="C", help="a steady temperature outside")
     add("--unit", metavar="C|F", help="of the temperatures")
     add("--time-format", help="dmy, mdy, ymd, a strptime format, or s, min, h or d for numbers")
+    add("--from-min", type=float, metavar="MIN", help="leave out the rows before this minute")
+    add("--until-min", type=float, metavar="MIN", help="leave out the rows after this minute")
     add("--decimal", metavar=".|,")
     add("--sheet", help="the worksheet")
     add("--encoding")

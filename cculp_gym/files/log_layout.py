@@ -8,8 +8,8 @@ from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.grids import MOST_ROWS_ABOVE_HEADER, Grid, Row, is_blank
 from cculp_gym.problem.errors import InputError
 
-_NUMBER = re.compile(r"[-+\u2212]?\d[\d.,]*(?: ?°?[CF])?")
-_UNIT = re.compile(r"[(\[]?(?:°? ?[CF]|s|min|h)?[)\]]?")
+_NUMBER = re.compile(r"(?!\d\d?\.\d\d?\.)[-+\u2212]?\d[\d.,]*(?: ?°?[CF])?")
+_UNIT = re.compile(r"[(\[]?(?:°? ?[CF]|s|min|h)[)\]]?")
 _ROWS_IN_A_RUN = 3
 
 
@@ -17,7 +17,9 @@ def is_reading(cell: Any) -> bool:
     return type(cell) in (int, float) or bool(_NUMBER.fullmatch(str(cell).strip()))
 
 
-def find_readings(grids: list[Grid], path: PathLike) -> tuple[Grid, list[str], list[Row]]:
+def find_readings(
+    grids: list[Grid], path: PathLike, notes: list[str]
+) -> tuple[Grid, list[str], list[Row]]:
     """The delimiter or worksheet that has rows of readings, with any header and those rows."""
     found, errors = [], []
     for grid in grids:
@@ -34,7 +36,17 @@ def find_readings(grids: list[Grid], path: PathLike) -> tuple[Grid, list[str], l
     if not found:
         raise errors[0] if errors else InputError(f"{path} has no rows of a time and a temperature")
     # A comma is a decimal mark if anything else parts the cells.
-    return min(found, key=lambda one: one[0].delimiter == ",")
+    grid, header, rows = min(found, key=lambda one: one[0].delimiter == ",")
+    end = len(rows)
+    while _starts_with_digit(rows[0]) and not _starts_with_digit(rows[end - 1]):
+        end -= 1
+    if rows[end:]:
+        notes.append(f"from row {rows[end][0]} on there are no times, so that is taken as a footer")
+    return grid, header, rows[:end]
+
+
+def _starts_with_digit(row: Row) -> bool:
+    return bool(re.match(r"\s*(?:\w{3,9},? ){0,2}\d", str(row[1][0])))
 
 
 def _first_data_row(rows: list[Row]) -> int | None:
@@ -51,8 +63,8 @@ def _first_data_row(rows: list[Row]) -> int | None:
 
 
 def _header(above: list[list[Any]]) -> list[str]:
-    """The last row, joined to the one before if it holds only units."""
+    """The last row, joined to the one before if it holds units."""
     texts = [["" if is_blank(c) else " ".join(str(c).split()) for c in row] for row in above[-2:]]
-    if len(texts) == 2 and all(map(_UNIT.fullmatch, texts[1])):
+    if len(texts) == 2 and len(texts[0]) >= len(texts[1]) and any(map(_UNIT.fullmatch, texts[1])):
         return [" ".join(pair).strip() for pair in itertools.zip_longest(*texts, fillvalue="")]
     return texts[-1] if texts and len(texts[-1]) > 1 else []

@@ -1,6 +1,7 @@
 """A temperature log, from CSV or XLSX."""
 
 import dataclasses
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _ROLES = {
     "cooler": "cooler cooling compressor",
     "door": "door lid",
 }
+_TEMPERATURE_WORDS = {"temp", "temperature", "temperatur", "celsius", "fahrenheit"}
 SWITCHES = ("heater", "cooler", "door")
 _SECONDS = dict.fromkeys(("s", "sec", "secs", "seconds"), 1) | {
     "ms": 1e-3,
@@ -52,6 +54,8 @@ class LogFormat:
     outside_c: float | None = None  # if it was steady, and has no column
     unit: str | None = None  # "C" or "F"
     time_format: str | None = None  # "dmy", "mdy", "ymd", as for strptime, or a unit such as "min"
+    from_min: float | None = None  # rows before this many minutes into the log are not used
+    until_min: float | None = None
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
@@ -69,7 +73,7 @@ def read_log(path: PathLike, given: LogFormat) -> Log:
     require_known("unit", (given.unit or "C").upper(), ("C", "F"))
     require_known("decimal mark", given.decimal or ".", (".", ","))
     grids = open_grids(path, given.sheet, given.encoding, "the encoding", notes)
-    grid, header, rows = find_readings(grids, path)
+    grid, header, rows = find_readings(grids, path, notes)
     reader = _Reader(path, given, grid, header, rows)
     time_s = reader.time_s()
     series = {role: reader.values(role) for role in reader.columns if role != "time"}
@@ -80,10 +84,16 @@ def read_log(path: PathLike, given: LogFormat) -> Log:
     if len(backward := np.flatnonzero(np.diff(time_s) * (-1 if newest_first else 1) < 0)):
         raise InputError(
             f"{path}, row {rows[backward[0] + 1][0]}: the time runs backward; sort the rows, or "
-            "export the log in UTC if the clocks changed"
+            "export the log in UTC if the clocks changed; join columns of the time as --time 1+2"
         )
+    order = np.arange(len(rows))[:: -1 if newest_first else 1]
+    time_min = (time_s[order] - time_s.min()) / 60
+    last_min = np.inf if given.until_min is None else given.until_min
+    is_used = ((given.from_min or 0) <= time_min) & (time_min <= last_min)
+    time_min = time_min[is_used]
+    series = {role: values[order][is_used] for role, values in series.items()}
     for role, values in series.items():
-        readings = len(np.unique(time_s[~np.isnan(values)]))
+        readings = len(np.unique(time_min[~np.isnan(values)]))
         if readings < (LEAST_READINGS if role == "inside" else 1):
             raise InputError(
                 f"{path}, {reader.place(role)}: {readings} readings at distinct times are too few"
@@ -91,10 +101,8 @@ def read_log(path: PathLike, given: LogFormat) -> Log:
         if missing := int(np.isnan(values).sum()):
             notes.append(f"{reader.place(role)} has no reading in {missing} rows")
     used = "; ".join(f"{role}: {reader.place(role)}" for role in reader.columns)
-    notes.insert(0, f"{len(rows)} rows over {np.ptp(time_s) / 3600:.1f} h. {used}")
-    order = slice(None, None, -1 if newest_first else 1)
-    time_min = (time_s[order] - time_s.min()) / 60
-    return Log(time_min, {role: values[order] for role, values in series.items()}, notes)
+    notes.insert(0, f"{len(time_min)} rows over {np.ptp(time_min) / 60:.1f} h. {used}")
+    return Log(time_min, series, notes)
 
 
 class _Reader:
@@ -105,8 +113,8 @@ class _Reader:
         self._path, self._given, self._header, self._rows = path, given, header, rows
         self._usual_mark = USUAL_MARK.get(grid.delimiter or ",", ".")
         named = {role: vars(given)[role] for role in _ROLES if vars(given)[role] is not None}
-        self.columns = {role: [self._index(role, name)] for role, name in named.items()}
-        taken = {index for (index,) in self.columns.values()}
+        self.columns = {role: self._indices(role, name) for role, name in named.items()}
+        taken = {index for indices in self.columns.values() for index in indices}
         if given.outside_c is not None and "outside" in named:
             raise InputError("give a column for the outside or a steady outside_c, not both")
         for role in _ROLES:
@@ -120,6 +128,11 @@ class _Reader:
             raise InputError(
                 f"{path}, row {wide}: more cells than the header has; does a comma need quotes?"
             )
+
+    def _indices(self, role: str, name: str | int) -> list[int]:
+        """A time may stand in several columns, as in `Date+Time`."""
+        is_joined = role == "time" and name not in self._header
+        return [self._index(role, part) for part in (str(name).split("+") if is_joined else [name])]
 
     def _index(self, role: str, name: str | int) -> int:
         known, width = (
@@ -142,9 +155,7 @@ class _Reader:
         if role == "inside" and not found:
             others = set(" ".join(_ROLES.values()).split())
             names = {index: set(words(self._header[index]).split()) for index in free}
-            found = [
-                i for i in free if names[i] & {"temp", "temperature"} and not names[i] & others
-            ]
+            found = [i for i in free if names[i] & _TEMPERATURE_WORDS and not names[i] & others]
         if role == "time" and not self._header:
             found = [0]
         date_and_time = role == "time" and [
@@ -180,10 +191,10 @@ class _Reader:
     def time_s(self) -> np.ndarray:
         cells, *clock = map(self._cells, self.columns["time"])
         if clock:
-            cells = [
-                f"{str(day).removesuffix(' 00:00:00')} {time}"
-                for day, time in zip(cells, clock[0], strict=True)
-            ]
+            days = [str(day).removesuffix(" 00:00:00") for day in cells]
+            cells = [" ".join(map(str, parts)) for parts in zip(days, *clock, strict=True)]
+        if re.search("(?<!h:)mm:ss", self.place("time").lower()):
+            cells = [f"0:{cell}" if str(cell).count(":") == 1 else cell for cell in cells]
         time_format = self._given.time_format
         if (
             type(cells[0]) in (int, float, str)
@@ -213,9 +224,13 @@ class _Reader:
         if unit and self._given.unit and unit != self._given.unit.lower():
             self.faults.append(f"{self.place(role)} is in °{unit.upper()}, not °{self._given.unit}")
         unit = unit or (self._given.unit or "").lower()
+        header = set(words(self.place(role)).split())
+        says_closed = role == "door" and header & {"closed", "shut"} and "open" not in header
         for index, cell in enumerate(cells):
             try:
                 found[index] = self._value(role, cell, mark, unit)
+                if says_closed and words(cell) not in ("open", "closed", "shut"):
+                    found[index] = 1 - found[index]
             except _NoUnitError:
                 self.faults.append(f"{self.place(role)} has no unit; give --unit C or --unit F")
                 break

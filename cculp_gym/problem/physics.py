@@ -164,9 +164,8 @@ def to_physics(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Any:
         air["cooling_c_per_min"] = 60 * air["cooling_kw"] / air["heat_capacity_kj_per_k"]
         climates = Climates(*(air[name] for name in Climates._fields))
         box_tau_min = arrays.container_types["tau_min"]
-        return Physics(
-            **vars(dataclasses.replace(trip, climates=climates)), box_tau_min=box_tau_min
-        )
+        trip = dataclasses.replace(trip, climates=climates)
+        return Physics(**vars(trip), box_tau_min=box_tau_min)
     has_unit = air["setpoint_c"] > -np.inf
     air |= {n: xp.where(has_unit, air[n], 0) for n in ("cooling_kw", "heating_kw", "setpoint_c")}
     weather = trip.ambient_c.T if trip.ambient_c.ndim else ([0], [trip.ambient_c])

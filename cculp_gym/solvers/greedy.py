@@ -25,6 +25,8 @@ TUNED = GreedyParameters()
 TUNED_FOR_HEAT_BALANCE = TUNED._replace(balance=0.09, pallet_share=0.04, scarcity=0.23, regret=0.63)
 _SHORT_LIST = 12
 _ENTRIES_PER_CALL = 2_000_000
+# With heat balance, more than 1,000 SKUs are loaded in batches, to keep the time linear.
+_PAIRS_OF_SKUS, _LEAST_BATCH = 1_000_000, 300
 _REPAIR_SKU_ATTEMPTS, _REPAIR_ROUNDS = 12_000, 100
 
 
@@ -86,10 +88,16 @@ def construct(
     unit_price = np.empty(task.allowed.shape[1:])
     state = Pass(parameters, *sizes, price, hired, rent, *space, unit_price, *short_list)
     boxes_per_call = 1 if simulates else max(1, _ENTRIES_PER_CALL // task.allowed.size)
-    while len(waiting := waiting[: fill_boxes(task, plan, state, waiting, boxes_per_call)]):
+    batch = max(_LEAST_BATCH, _PAIRS_OF_SKUS // task.skus) if simulates else task.skus
+    waiting, later = waiting[:batch], waiting[batch:]
+    while True:
+        waiting = waiting[: fill_boxes(task, plan, state, waiting, boxes_per_call)]
+        if len(later) and len(waiting) < batch // 8:
+            waiting, later = np.append(waiting, later[:batch]), later[batch:]
+        if not len(waiting):
+            return plan.indexed()
         if deadline.passed:
-            return _first_fit_rest(task, plan, waiting)
-    return plan.indexed()
+            return _first_fit_rest(task, plan, np.append(waiting, later))
 
 
 def _first_fit_rest(task: Task, plan: PartialPlan, waiting: np.ndarray) -> IndexedPlan:

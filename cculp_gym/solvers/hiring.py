@@ -6,6 +6,9 @@ import numpy as np
 
 from cculp_gym.problem.box_rules import WEIGHT
 from cculp_gym.problem.task import Task
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.exact.fleet_rules import Takes, merged
+from cculp_gym.solvers.exact.highs import QUICK_SEARCH, Model, solve_mip
 from cculp_gym.solvers.exact.slot_pools import Pooling, make_pools
 from cculp_gym.solvers.kernels.box_cost import estimates
 
@@ -61,37 +64,32 @@ def _by_dropping(
 
 def _by_assignment(task: Task, worth: np.ndarray, room: np.ndarray, scale: float) -> Hiring | None:
     """Whole vehicles, with shares of SKUs. A truck and a dry van differ too much to ignore room."""
-    from scipy import sparse
-    from scipy.optimize import linprog
-
-    classes = make_pools(task, Pooling.LIKE_VEHICLES)[0]
-    first = [like[0] for like in classes]
-    skus = np.arange(task.skus)[:: 1 + task.skus * len(first) // _MOST_ENTRIES_IN_A_MODEL]
-    weight, cost = task.skus / len(skus), worth[first][:, skus]
-    shares = [weight * task.sku_size[skus].T / room[v, :, None].clip(1) for v in first]
-    hires = sparse.kron(sparse.eye(len(first)), -np.ones((room.shape[1], 1)))
-    model = {
-        "c": np.append(weight * np.where(cost < np.inf, cost, 0), task.vehicle_price[first]),
-        "A_ub": sparse.hstack([sparse.block_diag(shares), hires]),
-        "b_ub": np.zeros(hires.shape[0]),
-        "A_eq": sparse.hstack(
-            [sparse.eye(len(skus))] * len(first) + [np.zeros((len(skus), len(first)))]
-        ),
-        "b_eq": np.ones(len(skus)),
-    }
-    most = np.append(cost < np.inf, [len(like) for like in classes]).astype(float)
-    bounds, is_count = np.column_stack([0 * most, most]), np.arange(len(most)) >= cost.size
-    options = {"mip_rel_gap": 0.005, "mip_max_nodes": 100}
-    chosen = linprog(**model, bounds=bounds, integrality=is_count, options=options)
-    if chosen.x is None:
+    classes, model = make_pools(task, Pooling.LIKE_VEHICLES)[0], Model()
+    skus = np.arange(task.skus)[:: 1 + task.skus * len(classes) // _MOST_ENTRIES_IN_A_MODEL]
+    weight, takes, counts = task.skus / len(skus), list[Takes](), []
+    for like in classes:
+        counts.append(model.variable(task.vehicle_price[like[0]], len(like)))
+        costs = {sku: weight * worth[like[0], sku] for sku in skus.tolist()}
+        takes.append({s: [model.variable(c, 1, False)] for s, c in costs.items() if c < np.inf})
+        for shares in (weight * task.sku_size / room[like[0]].clip(1)).T.tolist():
+            load = [(take, shares[sku]) for sku, (take,) in takes[-1].items()]
+            model.at_most([*load, (counts[-1], -1)])
+    for each in merged(takes).values():
+        model.exactly(((take, 1) for take in each), 1)
+    highs, never = model.loaded(), Deadline(None)
+    options = QUICK_SEARCH | {"mip_max_nodes": 100}
+    if (values := solve_mip(highs, never, 0, **options).values) is None:
         return None
-    bounds[is_count] = chosen.x[is_count, None].round()
-    if not (priced := linprog(**model, bounds=bounds)).success:
-        return None
+    names = [variable.name for variable in model.lp.variables()]
     hiring = Hiring(np.zeros(len(room), bool), np.zeros((task.allowed.shape[1], room.shape[1])))
-    duals = -priced.ineqlin.marginals.reshape(len(first), -1) / scale
-    for like, count, dual in zip(classes, bounds[is_count, 0].astype(int), duals, strict=True):
-        hiring.hired[like[:count]] = True
-        if count:
-            hiring.rent[task.slot_zone[task.slot_vehicle == like[0]]] = dual / room[like[0]].clip(1)
+    for like, count in zip(classes, counts, strict=True):
+        whole = round(values[index := names.index(count.name)])
+        highs.changeColBounds(index, whole, whole)
+        hiring.hired[like[:whole]] = True
+    solve_mip(highs, never, 0, solve_relaxation=True)
+    duals = -np.array(highs.getSolution().row_dual[: len(classes) * room.shape[1]]) / scale
+    for (first, *_), dual in zip(classes, duals.reshape(len(classes), -1), strict=True):
+        zones = task.slot_zone[task.slot_vehicle == first]
+        if hiring.hired[first]:
+            hiring.rent[zones] = dual / room[first].clip(1)
     return hiring

@@ -34,6 +34,7 @@ class Replay(NamedTuple):
     restart_c: np.ndarray  # [steps] NaN where the simulation goes on
     reading_step: np.ndarray  # [readings] counted in steps and parts of one
     reading_c: np.ndarray
+    first_min: float  # of the first reading, in the log
 
     @classmethod
     def of(cls, log: Log, held_out_from_min: float = np.inf) -> "Replay":
@@ -57,7 +58,7 @@ class Replay(NamedTuple):
         first = np.searchsorted(times, [start for start in starts if start <= times[-1]])
         steps, restart_c = (times - times[0]) / step_min, np.full(len(edges) - 1, np.nan)
         restart_c[steps[first].astype(int)] = inside_c[first]
-        return cls(float(step_min), inputs, restart_c, steps, inside_c)
+        return cls(float(step_min), inputs, restart_c, steps, inside_c, float(times[0]))
 
 
 def vehicle_step(values: Values, state: Contents, inputs: Values, step_min: Array) -> Contents:

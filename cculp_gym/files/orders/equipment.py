@@ -7,11 +7,34 @@ from cculp_gym.files.documents import plain
 from cculp_gym.problem import equipment
 from cculp_gym.problem.errors import number_fault, unknown
 from cculp_gym.problem.generators import goods
-from cculp_gym.problem.records import HEAT_BALANCE, PAPER
+from cculp_gym.problem.records import HEAT_BALANCE
 
 Entry = dict[str, Any]
 _WALL_KEYS = ("wall_mm", "wall_material", "wall_w_per_m_k")
 _BOX_KEYS, _VEHICLE_KEYS = ("inner_size_mm", *_WALL_KEYS), ("inner_size_m", "k_w_per_m2_k")
+
+
+def needs_heat_balance(entry: Entry) -> list[str]:
+    """The keys of a box or a vehicle that the paper's model does not have."""
+    keys = (*_BOX_KEYS, *_VEHICLE_KEYS, "ua_w_per_k", "door_ua_w_per_k", "heating_kw", "coolant")
+    return [key for key in keys if key in entry]
+
+
+def assumed_of_vehicles(entries: list[Entry]) -> list[str]:
+    """With heat balance, the usual values that decide whether goods stay cold."""
+    truck, found = goods.TRUCK, []
+    for entry in entries:
+        is_dry = entry.get("cooling_kw") == 0
+        walls = equipment.DRY_VAN_UA_W_PER_K if is_dry else equipment.TRUCK_UA_W_PER_K
+        usual = {
+            f"a unit of {truck.cooling_kw:g} kW (a dry van needs cooling_kw = 0)": "cooling_kw"
+            in entry,
+            f"a setpoint of {truck.setpoint_c:g} °C": is_dry or "setpoint_c" in entry,
+            f"walls of {walls} W/K": "ua_w_per_k" in entry or "k_w_per_m2_k" in entry,
+        }
+        if missing := [text for text, is_given in usual.items() if not is_given]:
+            found.append(f"{entry.get('name', truck.name)} has {', '.join(missing)}")
+    return found
 
 
 def usual_boxes(physics: str) -> list[Entry]:
@@ -31,8 +54,10 @@ def box_values(entry: Entry, physics: str, place: str, faults: list[str]) -> Ent
     coolant_kg: Any = coolant.get("kg") if isinstance(coolant, dict) else 0
     coolant_kg = 0 if number_fault(coolant_kg, at_least=0, at_most=1e6) else coolant_kg
     derived: Entry = {"tare_kg": coolant_kg} if coolant_kg else {}
+    if not number_fault(entry.get("tare_kg")) and 0 <= entry["tare_kg"] < coolant_kg:
+        faults.append(f"{place}.tare_kg must include the {coolant_kg:g} kg of coolant")
     if len(values) < len(entry):
-        found = list(_box_size_faults(entry, physics))
+        found = _box_size_faults(entry)
         faults += [f"{place}{fault}" for fault in found]
         if found:
             return {"ua_w_per_k": 1, "volume_l": 1} | usual | values
@@ -42,6 +67,9 @@ def box_values(entry: Entry, physics: str, place: str, faults: list[str]) -> Ent
         )
         # A litre for each kilogram of coolant is not there for goods.
         derived["volume_l"] = round(1000 * math.prod(inner_m) - coolant_kg, 3)
+        if derived["volume_l"] <= 0:
+            faults.append(f"{place}.coolant.kg of {coolant_kg:g} leaves no room for goods")
+            derived["volume_l"] = 0.001
         derived["outer_volume_l"] = round(1000 * math.prod(m + 2 * wall_m for m in inner_m), 3)
         if "ua_w_per_k" not in entry:
             by_material = equipment.CONDUCTIVITY_W_PER_M_K.get(entry.get("wall_material", ""))
@@ -60,8 +88,8 @@ def _coolant(entry: Entry, place: str, faults: list[str]) -> Entry:
     return {key: value for key, value in usual.items() if key != "kg"} | values
 
 
-def _box_size_faults(entry: Entry, physics: str) -> list[str]:
-    faults = _size_faults(entry, physics, _BOX_KEYS, least=10)
+def _box_size_faults(entry: Entry) -> list[str]:
+    faults = _size_faults(entry, _BOX_KEYS, least=10)
     materials = [key for key in _WALL_KEYS[1:] if key in entry]
     if "ua_w_per_k" in entry:
         return faults + [f": give ua_w_per_k or {key}, not both" for key in materials]
@@ -75,11 +103,9 @@ def _box_size_faults(entry: Entry, physics: str) -> list[str]:
     return faults
 
 
-def _size_faults(entry: Entry, physics: str, keys: tuple[str, ...], least: float) -> list[str]:
+def _size_faults(entry: Entry, keys: tuple[str, ...], least: float) -> list[str]:
     """The first of `keys` is the size, whose sides run from `least` to a thousand times that."""
     given = [key for key in keys if key in entry]
-    if physics == PAPER:
-        return [f".{key} belongs to physics {HEAT_BALANCE!r}, not {PAPER!r}" for key in given]
     faults, size = [], entry.get(keys[0])
     if size is None:
         faults.append(f": missing key {keys[0]!r}")
@@ -105,13 +131,13 @@ def vehicle_values(
         del usual["tau_min"], usual["door_rise_c_per_min"]
         usual |= {"ua_w_per_k": equipment.TRUCK_UA_W_PER_K}
         usual |= {"door_ua_w_per_k": equipment.DOOR_UA_W_PER_K}
-        if entry.get("cooling_kw") == 0 and "setpoint_c" not in entry:
+        if entry.get("cooling_kw") == 0:
             usual |= {"setpoint_c": None, "start_c": first_c}
             usual |= {"ua_w_per_k": equipment.DRY_VAN_UA_W_PER_K}
     values = {key: value for key, value in entry.items() if key not in _VEHICLE_KEYS}
     if len(values) < len(entry):
-        found = _size_faults(entry, physics, _VEHICLE_KEYS, least=0.05)
-        if ("ua_w_per_k" in entry) == ("k_w_per_m2_k" in entry) and physics != PAPER:
+        found = _size_faults(entry, _VEHICLE_KEYS, least=0.05)
+        if ("ua_w_per_k" in entry) == ("k_w_per_m2_k" in entry):
             found.append(": with inner_size_m, give one of k_w_per_m2_k and ua_w_per_k")
         faults += [f"{place}{fault}" for fault in found]
         if not found:

@@ -19,9 +19,14 @@ from cculp_gym.files.documents import (
 )
 from cculp_gym.files.orders.categories import read_categories, with_category_names
 from cculp_gym.files.orders.columns import ROLES, meaning
-from cculp_gym.files.orders.equipment import box_values, usual_boxes, vehicle_values
+from cculp_gym.files.orders.equipment import (
+    assumed_of_vehicles,
+    box_values,
+    needs_heat_balance,
+    usual_boxes,
+    vehicle_values,
+)
 from cculp_gym.files.text import read_text, words
-from cculp_gym.problem import equipment
 from cculp_gym.problem.consistency import MOST_VEHICLES
 from cculp_gym.problem.errors import InputError, number_fault, raise_faults, unknown
 from cculp_gym.problem.fields import frozen, place_in_list, text_fault
@@ -170,6 +175,8 @@ def _shape_faults(data: dict[str, Any]) -> list[str]:
         entries = data.get(name, [])
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
             faults.append(f"{name} must be a list of tables, as in [[{name}]]")
+        elif physics == PAPER and (keys := [k for e in entries for k in needs_heat_balance(e)]):
+            faults.append(f'{name}: {keys[0]} needs the line physics = "{HEAT_BALANCE}" at the top')
     return faults
 
 
@@ -245,14 +252,9 @@ def _assumed(data: dict[str, Any], depot: Depot) -> list[str]:
     }
     if "costs" in data and "cold_penalty_rate" not in data["costs"]:
         described["cold_penalty_rate"] = f"a cold_penalty_rate of {costs.cold_penalty_rate:g}"
-    if depot.physics == HEAT_BALANCE and any(
-        not {"ua_w_per_k", "k_w_per_m2_k"} & vehicle.keys()
-        for vehicle in data.get("vehicles", [{}])
-    ):
-        described["ua_w_per_k"] = (
-            f"walls of {equipment.TRUCK_UA_W_PER_K} W/K for a refrigerated vehicle, and "
-            f"{equipment.DRY_VAN_UA_W_PER_K} for a dry one"
-        )
     if all("stops" in vehicle for vehicle in data.get("vehicles", [{}])):
         del described["stops"]
-    return [text for key, text in described.items() if key not in data]
+    assumed = [text for key, text in described.items() if key not in data]
+    if depot.physics == HEAT_BALANCE:
+        assumed += assumed_of_vehicles(data.get("vehicles", [{}]))
+    return assumed
