@@ -9,7 +9,7 @@ from cculp_gym.files.grids import MOST_ROWS_ABOVE_HEADER, Grid, Row, is_blank
 from cculp_gym.problem.errors import InputError
 
 _NUMBER = re.compile(r"(?!\d\d?\.\d\d?\.)[-+\u2212]?\d[\d.,]*(?: ?°?[CF])?")
-_UNIT = re.compile(r"[(\[]?(?:°? ?[CF]|s|min|h)[)\]]?")
+_UNIT = re.compile(r"[(\[]?(?:°? ?[CF]|s|min|h|-)[)\]]?")
 _ROWS_IN_A_RUN = 3
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 _NUMERIC_DATE = re.compile(r"(?<![\d:.])(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?![\d:])")
-_CLOCK = re.compile(r"(\d+):(\d\d+)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(\d+):(\d+)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 _EPOCH, _DAY_S = dt.datetime(1970, 1, 1), 86_400
 _ORDERS = ("dmy", "mdy", "ymd")
 

@@ -123,7 +123,7 @@ def fit(
         least, whole_min = found["ua_w_per_k"], time_constant_min(fixed | known | found)
         kg, heat = known["goods_kg"], (fixed | known)["specific_heat_kj_per_kg_k"]
         fixed["tau_min"] = min(equipment.sku_tau_min(kg, kg, heat), whole_min / 2)
-        found, errors = fitting.estimate(step, fixed | known, guesses, replay, readings)
+        found = fitting.estimate(step, fixed | known, guesses, replay, readings)[0]
         remarks["ua_w_per_k"] = (
             f"if the goods' tau_min is {fixed['tau_min']:.0f}; at least {least:.3g}"
         )
