@@ -38,6 +38,7 @@ class HostEpisode:
         self._usable = has_place(self._rows)
         self._no_box_cost = np.where(self._rows.free[VOLUME] < 0, np.float32(np.inf), np.float32(0))
         self._boxes, self._reward_owed, self._rules = 0, 0.0, load.vehicle_rules
+        self._has_tare = bool(self._episode.tare_g.any())
         self.order = self._episode.order[: self._episode.count]
         self.actions: list[int] = []
 
@@ -105,10 +106,12 @@ class HostEpisode:
         for free, amount in zip(rows.free, left, strict=True):
             free[box] = amount
         same_vehicle = rows.vehicle == rows.vehicle[box]
-        rows.payload_g[same_vehicle] = payload_g = rows.payload_g[same_vehicle] - load[WEIGHT]
+        # Without tares, all rows of a vehicle have one payload, and a scalar is much quicker.
+        before_g = rows.payload_g[same_vehicle] if self._has_tare else int(rows.payload_g[box])
+        rows.payload_g[same_vehicle] = payload_g = before_g - load[WEIGHT]
         table[box, _AT["free_volume"]] = min(1, left[VOLUME] / units.volume_ml)
         table[box, _AT["free_weight"]] = min(1, left[WEIGHT] / units.weight_g)
-        table[:, _AT["payload_room"]][same_vehicle] = np.maximum(payload_g, 0) / units.payload_g
+        table[:, _AT["payload_room"]][same_vehicle] = payload_g * (payload_g > 0) / units.payload_g
 
     def _offer_next_sku(self) -> None:
         rows, table, units, step = self._rows, self._seen["actions"], self._units, len(self.actions)
