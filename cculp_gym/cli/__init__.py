@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from cculp_gym.cli import evaluate, fit, front, generate, init, score, solve
+from cculp_gym.cli import check, evaluate, fit, front, generate, init, score, solve
 from cculp_gym.problem.errors import InputError
 
 _COMMANDS = {
     "init": init,
     "generate": generate,
+    "check": check,
     "solve": solve,
     "score": score,
     "front": front,

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from cculp_gym.env.registry import DEFAULT_ENV, ENVS
+from cculp_gym.files.atomic import try_writing
 from cculp_gym.files.instances import load_instance
 from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators.settings import OVERRIDES, PRESETS
 from cculp_gym.problem.instance import Instance
-from cculp_gym.report.summary import notes_text
+from cculp_gym.report.summary import reading_text
 from cculp_gym.solvers.registry import SOLVERS
 
 
@@ -34,12 +35,28 @@ def add_instance_options(parser: argparse.ArgumentParser) -> None:
         "file", metavar="FILE", help="an order sheet (CSV, XLSX) or a JSON instance"
     )
     parser.add_argument("--setup", metavar="TOML", help="for an order sheet; see cculp init")
+    parser.add_argument("--products", metavar="FILE", help="a product list, with the sizes")
+    parser.add_argument(
+        "--skip-bad-rows", action="store_true", help="leave out and list rows that cannot be read"
+    )
 
 
-def instance(arguments: argparse.Namespace, show_notes: bool = True) -> Instance:
-    loaded = load_instance(arguments.file, arguments.setup)
-    if show_notes and loaded.notes:
-        print(notes_text(loaded.notes), file=sys.stderr)
+def load(arguments: argparse.Namespace) -> Instance:
+    return load_instance(
+        arguments.file,
+        arguments.setup,
+        products=arguments.products,
+        skip_bad_rows=arguments.skip_bad_rows,
+    )
+
+
+def instance(arguments: argparse.Namespace, to_stdout: bool = False) -> Instance:
+    """Loads it, and says how it was read."""
+    loaded = load(arguments)
+    if text := reading_text(loaded):
+        # Files must still be written if the reader of a pipe has gone.
+        with contextlib.suppress(BrokenPipeError):
+            print(text, end="\n\n", file=sys.stdout if to_stdout else sys.stderr, flush=True)
     return loaded
 
 
@@ -74,13 +91,10 @@ def require_writable(output: str | None, *inputs: str | None) -> None:
     """Refuse a bad output path before the work, not after it."""
     if output is None:
         return
-    path = Path(output)
-    if path.is_dir() or not path.parent.is_dir():
-        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
-        raise InputError(f"cannot write {output}: {cause}")
+    try_writing(output)
     for given in filter(None, inputs):
         with contextlib.suppress(OSError):
-            if path.samefile(given):
+            if Path(output).samefile(given):
                 raise InputError(f"cannot write {output}: that would replace the input file")
 
 

@@ -47,10 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     outputs = {path: Path(path).suffix.lower() for path in arguments.output}
     for path, suffix in outputs.items():
-        options.require_writable(path, arguments.file, arguments.setup)
+        options.require_writable(path, arguments.file, arguments.setup, arguments.products)
         if suffix not in (".json", ".html", *load_sheet.SUFFIXES):
             raise InputError(f"cannot write {path}: -o saves {_OUTPUTS}")
-    instance = options.instance(arguments, show_notes=arguments.json)
+    instance = options.instance(arguments, to_stdout=not arguments.json)
     spreads = options.numbers_by_name("--uncertain", arguments.uncertain, _UNCERTAINTIES)
     uncertainty = Uncertainty(**spreads) if spreads else None
     solution = solve(
@@ -65,20 +65,28 @@ def run(arguments: argparse.Namespace) -> int:
     )
     findings = functools.cache(lambda: gather_findings(instance, solution))
     # Files first: printing ends the command if its reader has gone.
+    failures = {}
     for path, suffix in outputs.items():
-        if suffix == ".json":
-            save_plan(solution.plan, path)
-        elif suffix == ".html":
-            save_findings(findings(), path, uncertainty)
-        else:
-            load_sheet.save_load_sheet(instance, solution.plan, path)
+        try:
+            if suffix == ".json":
+                save_plan(solution.plan, path)
+            elif suffix == ".html":
+                save_findings(findings(), path, uncertainty)
+            else:
+                load_sheet.save_manifest(findings().manifest, path)
+        except InputError as error:
+            failures[path] = str(error)
+        except Exception as error:  # whatever went wrong, the plan must not be lost with it
+            failures[path] = f"cannot write {path}: {error!r}"
     if arguments.json:
         options.print_json(solution.to_dict())
-        return 0
-    print(summary_text(findings()))
-    if spreads:
-        measure = f"CVaR at {arguments.cvar:g}" if arguments.cvar else "mean total"
-        print(f"{measure} over {arguments.samples} sampled trips: {solution.objective:,.2f}")
-    for path in outputs:
-        print(f"wrote {path}")
+    else:
+        print(summary_text(findings(), with_whole_load=bool(failures)))
+        if spreads:
+            measure = f"CVaR at {arguments.cvar:g}" if arguments.cvar else "mean total"
+            print(f"{measure} over {arguments.samples} sampled trips: {solution.objective:,.2f}")
+        for path in (path for path in outputs if path not in failures):
+            print(f"wrote {path}")
+    if failures:
+        raise InputError(f"{'; '.join(failures.values())}. The whole plan is printed above")
     return 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from cculp_gym.problem.indexed_plan import LEFT_BEHIND, IndexedPlan
 from cculp_gym.thermal.base import CostModel
-from cculp_gym.thermal.traces import trace_plan
+from cculp_gym.thermal.traces import Traces
 
 TYPE_COLOURS = (
     "#dfbf8e",
@@ -42,17 +42,16 @@ class BoxView:
         return "" if self.coolant_left is None else f"coolant lasts, {self.coolant_left:.0%} left"
 
 
-def box_views(model: CostModel, indexed: IndexedPlan) -> list[BoxView]:
+def box_views(model: CostModel, indexed: IndexedPlan, traces: Traces) -> list[BoxView]:
     task, exposure, step_min = model.task, model.exposure_in(indexed), model.instance.step_min
     contents: list[list[int]] = [[] for _ in indexed.box_type]
     for sku in np.flatnonzero(indexed.sku_box >= 0).tolist():
         contents[indexed.sku_box[sku]].append(sku)
-    has_coolant = any(kind.coolant for kind in model.instance.container_types)
-    views, traces = [], trace_plan(model, indexed) if has_coolant else None
+    views = []
     for box, skus in enumerate(contents):
         box_type, slot = int(indexed.box_type[box]), int(indexed.box_slot[box])
         left = np.zeros(0)
-        if skus and traces and traces.coolant_left is not None:
+        if skus and traces.coolant_left is not None:
             left = traces.coolant_left[
                 max(skus, key=lambda sku: model.physics.goods.last_step[sku])
             ]

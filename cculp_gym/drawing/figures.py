@@ -12,19 +12,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from cculp_gym.drawing.boxes import TYPE_COLOURS, BoxView, box_views, headline
+from cculp_gym.drawing.fonts import text_settings
 from cculp_gym.problem.indexed_plan import IndexedPlan, slot_names
 from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.traces import trace_plan
 
 CATEGORY_COLOURS = ("#b2432f", "#3b6fb6", "#3f8f3f", "#8a56a8", "#c77c11", "#168a8a")
 TOO_WARM, TOO_COLD = "#d7191c", "#1f4fd8"
-# Names are the user's text, so a dollar sign in one must not start a formula.
-PLAIN_TEXT: dict = {"text.parse_math": False, "font.size": 9}
 _MOST_LEGEND_ENTRIES = 6
 
 
 def load_figure(model: CostModel, indexed: IndexedPlan) -> Figure:
-    with mpl.rc_context(PLAIN_TEXT):
+    with mpl.rc_context(text_settings()):
         figure = Figure(figsize=(9.6, 6.4), dpi=100)
         load_axes = figure.add_axes((0.10, 0.50, 0.87, 0.39))
         draw_load(load_axes, model, indexed)
@@ -42,7 +41,7 @@ def pixels(figure: Figure) -> np.ndarray:
 def draw_load(axes: Axes, model: CostModel, indexed: IndexedPlan) -> None:
     """One row per vehicle in use, one cell per pallet slot, one tile per box."""
     instance, task = model.instance, model.task
-    boxes, names = box_views(model, indexed), slot_names(instance)
+    boxes, names = box_views(model, indexed, trace_plan(model, indexed)), slot_names(instance)
     vehicles = sorted({int(task.slot_vehicle[box.slot]) for box in boxes}) or [0]
     # A long row of empty slots would squeeze the full ones.
     last_used = max((names[box.slot][1] for box in boxes), default=0)
@@ -136,7 +135,7 @@ def draw_temperatures(axes: Axes, model: CostModel, indexed: IndexedPlan) -> Non
             for limit_c in {instance.skus[sku].max_c for sku in skus}:
                 axes.axhline(limit_c, c=colour, ls="--", lw=1)
     spent_min = [
-        box.coolant_spent_min for box in box_views(model, indexed) if box.coolant_spent_min
+        box.coolant_spent_min for box in box_views(model, indexed, traces) if box.coolant_spent_min
     ]
     for index, minute in enumerate(spent_min):
         axes.axvline(

@@ -26,9 +26,9 @@ def fit_picture(parts: Sequence[tuple[str, Comparison]], suffix: str) -> bytes:
     import matplotlib as mpl
     from matplotlib.figure import Figure
 
-    from cculp_gym.drawing.figures import PLAIN_TEXT
+    from cculp_gym.drawing.fonts import text_settings
 
-    with mpl.rc_context(PLAIN_TEXT):
+    with mpl.rc_context(text_settings()):
         figure, content = Figure(figsize=(9.6, 3 * len(parts)), layout="constrained"), io.BytesIO()
         for axes, (title, part) in zip(
             figure.subplots(len(parts), squeeze=False)[:, 0], parts, strict=True

@@ -12,8 +12,8 @@ _BAR_WIDTH = 10
 
 def load_text(model: CostModel, indexed: IndexedPlan) -> str:
     instance, task = model.instance, model.task
-    air_c, names = trace_plan(model, indexed).air_c, slot_names(instance)
-    boxes = box_views(model, indexed)
+    traces, names = trace_plan(model, indexed), slot_names(instance)
+    air_c, boxes = traces.air_c, box_views(model, indexed, traces)
     lines = [headline(model, indexed)]
     for v, vehicle in enumerate(instance.vehicles):
         aboard = [box for box in boxes if task.slot_vehicle[box.slot] == v]
@@ -35,15 +35,21 @@ def load_text(model: CostModel, indexed: IndexedPlan) -> str:
 
 
 def _box_line(model: CostModel, box: BoxView) -> str:
-    kinds = model.instance.container_types
-    name = kinds[box.box_type].name.ljust(max(len(kind.name) for kind in kinds))
-    bar = ("#" * round(_BAR_WIDTH * box.volume_share)).ljust(_BAR_WIDTH, ".")
     skus = [model.instance.skus[index] for index in box.skus]
+    goods = ", ".join(f"{sku.units} x {sku.product}" if sku.product else sku.id for sku in skus)
+    return f"    box {box.number:<3} {box_figures(model, box)}: {goods}"
+
+
+def box_figures(model: CostModel, box: BoxView) -> str:
+    kinds = model.instance.container_types
+    name = kinds[box.box_type].name.ljust(
+        max(len(kind.name) * (not kind.own_packing) for kind in kinds)
+    )
+    bar = ("#" * round(_BAR_WIDTH * box.volume_share)).ljust(_BAR_WIDTH, ".")
     faults = [("warm", box.warm_min), ("cold", box.cold_min)]
     notes = "".join(f", too {what} {minutes:g} min" for what, minutes in faults if minutes)
     notes += f", {box.coolant}" if box.coolant else ""
     return (
-        f"    box {box.number:<3} {name} [{bar}] {box.volume_share:4.0%} volume "
-        f"{box.weight_share:4.0%} weight, peak {box.peak_c:4.1f} °C{notes}: "
-        + ", ".join(f"{sku.units} x {sku.product}" if sku.product else sku.id for sku in skus)
+        f"{name} [{bar}] {box.volume_share:4.0%} volume "
+        f"{box.weight_share:4.0%} weight, peak {box.peak_c:4.1f} °C{notes}"
     )

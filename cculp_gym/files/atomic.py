@@ -14,13 +14,13 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
     target = Path(path)
     try:
-        if target.parent == Path("/dev") or (target.exists() and not target.is_file()):
+        if _is_stream(target):
             # A pipe or a device cannot be replaced, and a folder fails here with its own reason.
             with target.open("ab") as device:
                 device.write(data)
             return
         target = target.resolve()
-        draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+        draft = _draft_of(target)
         try:
             with draft.open("xb") as stream:
                 stream.write(data)
@@ -33,3 +33,28 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
+
+
+def try_writing(path: PathLike) -> None:
+    """Raise the error that `write_atomically` would, as far as that is known without content."""
+    target = Path(path)
+    try:
+        if target.is_dir() or not target.parent.is_dir():
+            cause = "it is a folder" if target.is_dir() else f"there is no folder {target.parent}"
+            raise InputError(f"cannot write {path}: {cause}")
+        if not _is_stream(target):
+            if target.exists():
+                # On Windows this fails while a spreadsheet program has the file open.
+                target.open("ab").close()
+            (draft := _draft_of(target.resolve())).touch(exist_ok=False)
+            draft.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _is_stream(target: Path) -> bool:
+    return target.parent == Path("/dev") or (target.exists() and not target.is_file())
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{uuid.uuid4().hex}.tmp")

@@ -15,8 +15,8 @@ from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.records import PAPER
 
 FORMAT = 1
-# Instances and setups that use heat balance or the loading rules.
-NEWEST_INSTANCE_FORMAT = 2
+# Instances, setups and plans that have keys which format 1 lacks.
+NEWEST_FORMAT = 2
 
 Document = TypeVar("Document", Instance, Depot, Plan)
 
@@ -54,26 +54,28 @@ def coerce(kind: type[Document], given: Any) -> Document:
 
 def to_dict(document: Instance | Plan) -> dict[str, Any]:
     """The JSON form, as plain dicts and lists. Optional keys at their default are left out."""
-    is_new = isinstance(document, Instance) and _needs_format_2(document)
-    return {"format": NEWEST_INSTANCE_FORMAT if is_new else FORMAT, **plain(document)}
+    return {"format": NEWEST_FORMAT if _needs_format_2(document) else FORMAT, **plain(document)}
 
 
-def _needs_format_2(instance: Instance) -> bool:
+def _needs_format_2(document: Instance | Plan) -> bool:
+    if isinstance(document, Plan):
+        boxes = (box for _, _, box in document.containers())
+        return bool(document.skipped) or any(b.customers or b.orders or b.stops for b in boxes)
     return (
-        instance.physics != PAPER
-        or bool(instance.rules.in_force)
-        or any(kind.outer_volume_l or kind.tare_kg for kind in instance.container_types)
-        or any(sku.customer for sku in instance.skus)
+        document.physics != PAPER
+        or bool(document.rules.in_force or document.departure or document.skipped)
+        or any(k.outer_volume_l or k.tare_kg or k.own_packing for k in document.container_types)
+        or any(sku.customer or sku.order or sku.stop or sku.description for sku in document.skus)
     )
 
 
 def plain(value: Any) -> Any:
     if isinstance(value, Record):
-        defaults = value.__dataclass_fields__  # type: ignore[attr-defined]
+        specs = value.__dataclass_fields__  # type: ignore[attr-defined]
         return {
             name: plain(item)
             for name, item in vars(value).items()
-            if item != defaults[name].default
+            if item != specs[name].default and specs[name].metadata.get("is_saved", True)
         }
     if isinstance(value, tuple):
         return [plain(item) for item in value]
@@ -94,7 +96,7 @@ def require_format(data: Any, source: str, newest: int = FORMAT) -> None:
 
 
 def from_dict(kind: type[Document], data: Any, source: str) -> Document:
-    require_format(data, source, FORMAT if kind is Plan else NEWEST_INSTANCE_FORMAT)
+    require_format(data, source, NEWEST_FORMAT)
     faults: list[str] = []
     values = _arguments(kind, {k: v for k, v in data.items() if k != "format"}, "", faults)
     raise_faults(source, faults)

@@ -14,15 +14,24 @@ from cculp_gym.problem.instance import Instance
 _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 
 
-def load_instance(path: PathLike, setup: PathLike | None = None) -> Instance:
+def load_instance(
+    path: PathLike,
+    setup: PathLike | None = None,
+    *,
+    products: PathLike | None = None,
+    skip_bad_rows: bool = False,
+) -> Instance:
     """Read the JSON instance at `path`, or an order sheet (CSV or XLSX) with an optional `setup`.
 
-    What was assumed or noticed while reading a sheet is in the instance's `notes`.
+    A sheet may take its sizes from the product list at `products`. With `skip_bad_rows`, rows that
+    cannot be read are listed in the instance's `skipped`. How the sheet was read is in
+    `understood`, and what was assumed or noticed in `notes`.
     """
     if Path(path).suffix.lower() in _SHEET_SUFFIXES:
-        return load_orders(path, setup)
-    if setup is not None:
-        raise InputError(f"a setup file goes with an order sheet (.csv or .xlsx), not with {path}")
+        return load_orders(path, setup, products, skip_bad_rows)
+    for what, given in (("a setup file", setup), ("a product list", products)):
+        if given is not None:
+            raise InputError(f"{what} goes with an order sheet (.csv or .xlsx), not with {path}")
     data = read_json(path)
     if (
         isinstance(data, dict)

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from cculp_gym.files.atomic import PathLike
-from cculp_gym.files.grids import MOST_ROWS_ABOVE_HEADER, Grid, Row, is_blank
+from cculp_gym.files.cells import MOST_ROWS_ABOVE_HEADER, Grid, Row, is_blank
 from cculp_gym.problem.errors import InputError
 
 _NUMBER = re.compile(r"(?!\d\d?\.\d\d?\.)[-+\u2212]?\d[\d.,]*(?: ?°?[CF])?")

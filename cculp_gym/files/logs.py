@@ -8,7 +8,8 @@ import numpy as np
 
 from cculp_gym.files import timestamps
 from cculp_gym.files.atomic import PathLike
-from cculp_gym.files.grids import Grid, Row, open_grids
+from cculp_gym.files.cells import Grid, Row
+from cculp_gym.files.grids import open_grids
 from cculp_gym.files.log_layout import find_readings, is_reading
 from cculp_gym.files.numbers import USUAL_MARK, decimal_marks, read_number
 from cculp_gym.files.text import words

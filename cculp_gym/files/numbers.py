@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from cculp_gym.files.grids import Padded
+from cculp_gym.files.cells import Formula, Padded
 from cculp_gym.files.text import words
+from cculp_gym.problem.errors import quoted
 
 _WRITTEN = re.compile(
     r"([+-]?)\s*([0-9.,][0-9.,' ]*?)(e[+-]?[0-9]{1,3})?\s*([^\W\d].*|°.*)?", re.IGNORECASE
@@ -55,11 +56,11 @@ def read_number(
     if type(cell) in (int, float):
         return cell, None
     if isinstance(cell, str) and cell.startswith("="):
-        raise ValueError(f"the formula {cell} has no saved value; open the file and save it again")
+        raise ValueError(Formula(cell).fault)
     parts = _parts(cell) if isinstance(cell, str) else None
     readings = {m: r for m in ".," if parts and (r := _reading(parts[2], m))}
     if not parts or not readings:
-        raise ValueError(f"{str(cell)!r} is not a number")
+        raise ValueError(f"{quoted(cell)} is not a number")
     values = {m: float(parts[1] + reading + (parts[3] or "")) for m, reading in readings.items()}
     if len(set(values.values())) > 1:
         mark = mark or (usual_mark if usual_mark and usual_mark in parts[2] else None)

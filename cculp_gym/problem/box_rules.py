@@ -37,7 +37,7 @@ def _rules_of_the_instance(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[
     if rules.one_customer_per_box:
         yield from _all_equal([sku.customer for sku in skus])
     if rules.one_stop_per_box:
-        yield from _all_equal([depot.leaves_min(sku) for sku in skus])
+        yield from _all_equal([(depot.leaves_min(sku), sku.stop) for sku in skus])
 
 
 CONFLICT_RULES: list[Callable[[DepotFields, Sequence[Sku]], Iterable[Conflict]]] = [

@@ -17,8 +17,10 @@ def check_plan(instance: Instance, plan: Plan) -> None:
 
 def check_ranges(instance: Instance, warm_steps: Sequence[int], cold_steps: Sequence[int]) -> None:
     """The rule that needs a simulation, given each SKU's steps out of range in a checked plan."""
+    margin_c = instance.rules.margin_c
+    counting = f", counting rules.margin_c of {margin_c:g} °C" if margin_c else ""
     faults = [
-        f"SKU {sku.id!r} is too {what} for {steps * instance.step_min:g} min, and "
+        f"SKU {sku.id!r} is too {what} for {steps * instance.step_min:g} min{counting}, and "
         f"rules.stay_in_range forbids that for {sku.category!r}"
         for sku, warm, cold in zip(instance.skus, warm_steps, cold_steps, strict=True)
         if sku.category in instance.rules.stay_in_range
@@ -138,14 +140,35 @@ def _sharing_faults(
     rules = instance.rules
     yield from _together(place, inside, "apart_in_box", rules.apart_in_box)
     if rules.one_customer_per_box and len(names := {sku.customer for sku in inside}) > 1:
-        listed = ", ".join(sorted(repr(name) if name else "none" for name in names))
+        listed = _listed(names)
         yield f"{place} holds goods of the customers {listed}, against rules.one_customer_per_box"
     if rules.one_stop_per_box and len(times := set(map(instance.leaves_min, inside))) > 1:
         listed = ", ".join(f"{minute:g}" for minute in sorted(times))
         yield f"{place} holds goods that leave at minutes {listed}, against rules.one_stop_per_box"
+    elif rules.one_stop_per_box and len(names := {sku.stop for sku in inside}) > 1:
+        yield f"{place} holds goods for the stops {_listed(names)}, against rules.one_stop_per_box"
 
 
-BOX_CHECKS = [_capacity_faults, _sharing_faults]
+def _listed(names: set[str | None]) -> str:
+    return ", ".join(sorted(repr(name) if name else "none" for name in names))
+
+
+def _own_packing_faults(
+    instance: Instance, place: str, kind: ContainerType, inside: list[Sku]
+) -> Iterator[str]:
+    for sku in inside if kind.own_packing else ():
+        fitting = [
+            other
+            for other in instance.container_types
+            if other.stock != 0
+            and thousandths(other.pallet_room_l) <= thousandths(instance.pallet.volume_l)
+            and not any(_capacity_faults(instance, place, other, [sku]))
+        ]
+        if (first := min(fitting, key=lambda other: other.own_packing, default=kind)) != kind:
+            yield f"{place}: {kind.name!r} is own packing, but SKU {sku.id!r} fits {first.name!r}"
+
+
+BOX_CHECKS = [_capacity_faults, _sharing_faults, _own_packing_faults]
 
 
 def _over(place: str, sizes: list[float], limit_name: str, limit: float) -> Iterator[str]:

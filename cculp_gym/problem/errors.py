@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-_MOST_FAULTS_SHOWN = 50
+_MOST_FAULTS_SHOWN, _MOST_QUOTED = 50, 100
 
 
 class InputError(ValueError):
@@ -28,9 +28,17 @@ def raise_faults(subject: str, faults: Sequence[str]) -> None:
         raise InputError("\n".join([f"{subject} has {len(faults)} faults:", *lines]))
 
 
+def quoted(value: object) -> str:
+    """For a message, which a cell of a thousand words must not flood."""
+    text = str(value)
+    return repr(text if len(text) <= _MOST_QUOTED else text[:_MOST_QUOTED] + "...")
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Say that a name is unknown, and suggest the nearest known one."""
     choices = list(known)
+    if isinstance(name, str) and len(name) > _MOST_QUOTED:
+        return f"unknown {what} {quoted(name)}"
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
     if nearest:
         return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"

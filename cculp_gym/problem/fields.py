@@ -83,10 +83,10 @@ def list_of(rule: Rule, default: Any = REQUIRED, *, may_be_empty: bool = False) 
     return ruled(list_fault, default)
 
 
-def remarks() -> Any:
+def remarks(rule: Rule = text_fault, *, is_saved: bool = True) -> Any:
     """Lines of text that play no part in equality."""
-    rule = list_of(text_fault, may_be_empty=True).metadata
-    return dataclasses.field(default=(), compare=False, metadata=rule)
+    metadata = {**list_of(rule, may_be_empty=True).metadata, "is_saved": is_saved}
+    return dataclasses.field(default=(), compare=False, metadata=metadata)
 
 
 def record(kind: type, default: Any = REQUIRED) -> Any:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cculp_gym.problem.deliveries import stop_names
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.plan import Container, PalletLoad, Plan, VehicleLoad
 from cculp_gym.problem.records import Sku
@@ -42,7 +43,7 @@ def to_plan(instance: Instance, indexed: IndexedPlan) -> Plan:
             contents[box].append(sku)
         elif box == LEFT_BEHIND:
             left_behind.append(sku.id)
-    names = slot_names(instance)
+    names, stops = slot_names(instance), stop_names(instance)
     loads: dict[str, dict[int, list[Container]]] = {}
     for box in np.argsort(indexed.box_slot, kind="stable").tolist():
         vehicle, slot = names[indexed.box_slot[box]]
@@ -50,6 +51,10 @@ def to_plan(instance: Instance, indexed: IndexedPlan) -> Plan:
         skus = contents[box]
         units = tuple(sku.units or 1 for sku in skus) if any(sku.units for sku in skus) else None
         container = Container(type=kind.name, skus=tuple(sku.id for sku in skus), units=units)
+        if stops:
+            labels = zip(*((sku.customer, sku.order, stops[sku.id]) for sku in skus), strict=True)
+            by_name = zip(("customers", "orders", "stops"), labels, strict=False)
+            container = container.with_values(**{n: each for n, each in by_name if any(each)})
         loads.setdefault(vehicle, {}).setdefault(slot, []).append(container)
     vehicles = tuple(
         VehicleLoad(
@@ -60,7 +65,7 @@ def to_plan(instance: Instance, indexed: IndexedPlan) -> Plan:
         )
         for vehicle, pallets in loads.items()
     )
-    return Plan(vehicles=vehicles, left_behind=tuple(left_behind))
+    return Plan(vehicles=vehicles, left_behind=tuple(left_behind), skipped=instance.skipped)
 
 
 def index_plan(instance: Instance, plan: Plan) -> IndexedPlan:

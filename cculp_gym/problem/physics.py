@@ -55,7 +55,7 @@ class Coolants(NamedTuple):
 class Goods(NamedTuple):
     start_c: Array  # [N]
     tau_min: Array  # [N]
-    min_c: Array  # [N]
+    min_c: Array  # [N] this and `max_c` have the margin taken off
     max_c: Array  # [N]
     q10: Array  # [N]
     shelf_life_min: Array  # [N]
@@ -142,6 +142,11 @@ def to_physics(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Any:
     steps_aboard = steps_aboard * (1 + 4 * xp.finfo(steps_aboard.dtype).eps) + 1e-9
     skus["last_step"] = steps_aboard.clip(max=depot.steps).astype(np.int32)
     skus["value"] = skus["value_per_kg"] * skus["weight_kg"]
+    if margin_c := depot.rules.margin_c:
+        # Goods that start within the margin are not charged for that, but may get no nearer.
+        start_c = skus["start_c"].clip(skus["min_c"], skus["max_c"])
+        skus["min_c"] = xp.minimum(skus["min_c"] + margin_c, start_c)
+        skus["max_c"] = xp.maximum(skus["max_c"] - margin_c, start_c)
     air = {name: values[zones.climate_vehicle] for name, values in arrays.vehicles.items()}
     stops = xp.where(air["stops"][..., :1] < np.inf, air["stops"], 0)
     air["stop_at_min"], air["door_min"] = stops[..., 0], stops[..., 1]

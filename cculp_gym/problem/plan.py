@@ -11,9 +11,14 @@ from cculp_gym.problem.fields import (
     list_of,
     number,
     records,
+    remarks,
     text,
     text_fault,
 )
+
+
+def _label_fault(label: object) -> str | None:
+    return None if label is None else text_fault(label)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +29,10 @@ class Container(Record):
     units: tuple[int, ...] | None = list_of(
         functools.partial(number_fault, at_least=1, whole=True), None
     )
+    # Where each of `skus` goes, for those who read the plan without its instance.
+    customers: tuple[str | None, ...] = remarks(_label_fault)
+    orders: tuple[str | None, ...] = remarks(_label_fault)
+    stops: tuple[str | None, ...] = remarks(_label_fault)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +53,7 @@ class Plan(Record):
 
     vehicles: tuple[VehicleLoad, ...] = records(VehicleLoad)
     left_behind: tuple[str, ...] = list_of(text_fault, (), may_be_empty=True)
+    skipped: tuple[str, ...] = remarks()  # the rows of the order sheet that are in no box
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cculp_gym.problem import fields
+from cculp_gym.problem.clock import clock_fault
 from cculp_gym.problem.errors import number_fault
 from cculp_gym.problem.fields import (
     Record,
@@ -62,6 +63,7 @@ class ContainerType(Record):
     outer_volume_l: float | None = number(None, at_least=0.001)
     tare_kg: float = number(0, at_least=0, at_most=1e6)
     coolant: Coolant | None = only_with(HEAT_BALANCE, fields.record(Coolant, None))
+    own_packing: bool = fields.flag()  # it stands for goods that fit no box, and serves no others
 
     @property
     def pallet_room_l(self) -> float:
@@ -120,9 +122,12 @@ class Sku(Record):
     specific_heat_kj_per_kg_k: float = only_with(HEAT_BALANCE, number(above=0, at_most=100))
     unload_min: float | None = amount(None)
     customer: str | None = text(None)
+    order: str | None = text(None)
+    stop: str | None = text(None)  # a name for the outputs; `unload_min` says when it is
     vehicles: tuple[str, ...] | None = list_of(fields.text_fault, None)
     # For a SKU from an order sheet: the line's product, and how many of its units this is.
     product: str | None = text(None)
+    description: str | None = text(None)
     units: int | None = number(None, at_least=1, whole=True)
 
 
@@ -143,6 +148,8 @@ class Rules(Record):
     one_stop_per_box: bool = fields.flag()
     last_in_first_out: bool = fields.flag()
     stay_in_range: tuple[str, ...] = list_of(fields.text_fault, (), may_be_empty=True)
+    margin_c: float = number(0, at_least=0, at_most=50)
+    keep_orders_together: bool = fields.flag()  # a wish, which the checker does not enforce
 
     @property
     def in_force(self) -> list[str]:
@@ -189,7 +196,11 @@ class DepotFields(Record):
     vehicles: tuple[Vehicle, ...] = fields.records(Vehicle)
     rules: Rules = fields.record(Rules, Rules())
     currency: str = text("CNY")
+    departure: str | None = fields.ruled(clock_fault, None)  # the time of day at minute 0
     notes: tuple[str, ...] = fields.remarks()
+    # For an order sheet: its bad rows that were left out, and how the rest was read.
+    skipped: tuple[str, ...] = fields.remarks()
+    understood: tuple[str, ...] = fields.remarks(is_saved=False)
 
     @property
     def steps(self) -> int:
@@ -197,6 +208,12 @@ class DepotFields(Record):
 
     def leaves_min(self, sku: Sku) -> float:
         return self.route_min if sku.unload_min is None else min(sku.unload_min, self.route_min)
+
+    def order_of(self, sku: Sku) -> tuple[str | None, str | None, float] | None:
+        """What the SKUs of one order share. With no number, it is a customer's goods at a stop."""
+        return (
+            (sku.customer, sku.order, self.leaves_min(sku)) if sku.customer or sku.order else None
+        )
 
     def slot_count(self, vehicle: Vehicle) -> int:
         if vehicle.slot_offsets_c is not None:

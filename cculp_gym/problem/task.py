@@ -32,6 +32,7 @@ class _Arrays(NamedTuple):
     box_tare_g: Array  # [T]
     box_price: Array  # [T]
     box_stock: Array  # [T]
+    box_is_own_packing: Array  # [T]
     pallet_ml: Array
     pallet_price: Array
     slot_zone: Array  # [P]
@@ -63,9 +64,11 @@ class Task(_Arrays):
         return self._replace(**{n: a[skus] for n, a in arrays.items() if a is not None and len(a)})
 
     def shares(self, box_type: int | None = None) -> np.ndarray:
-        """[N, D] the share of each capacity that a SKU takes in this type, or in the largest."""
-        capacity = self.box_capacity.max(0) if box_type is None else self.box_capacity[box_type]
-        return self.sku_size / capacity
+        """[N, D] a SKU's share of each capacity of this type, or of the largest box."""
+        if box_type is not None:
+            return self.sku_size / self.box_capacity[box_type]
+        largest = self.box_capacity[~self.box_is_own_packing].max(0, initial=1)
+        return (self.sku_size / largest).clip(max=1)
 
     def conflicts(self) -> np.ndarray:
         """[conflicts, 2, N] whether each SKU is on each side."""
@@ -86,6 +89,11 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
     )
     fits_alone = (sku_size[:, None] <= capacity.clip(max=np.iinfo(sku_size.dtype).max)).all(2)
     usable_type = fits_alone & (stock > 0) & (outer_ml <= pallet_ml)
+    is_own = np.array([kind.own_packing for kind in kinds])
+    if is_own.any():
+        is_first = (usable_type & is_own).cumsum(1) == 1
+        fits_a_box = (usable_type & ~is_own).any(1, keepdims=True)
+        usable_type = usable_type & (~is_own | (is_first & ~fits_a_box))
     usable_zone = served(depot, arrays)[:, zones.climate_vehicle[zones.zone_climate]]
     return Task(
         sku_load=xp.concat([sku_size, arrays.skus["conflict_sides"]], axis=1).copy(),
@@ -99,6 +107,7 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
         box_tare_g=whole(kinds, "tare_kg"),
         box_price=price(arrays.container_types),
         box_stock=stock,
+        box_is_own_packing=is_own,
         pallet_ml=pallet_ml,
         pallet_price=np.float64(depot.pallet.cost),
         slot_zone=zones.slot_zone,

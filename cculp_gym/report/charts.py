@@ -1,84 +1,81 @@
-"""The geometry of the report's temperature charts."""
+"""The goods that are most at risk, with the geometry of their temperature charts."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cculp_gym.drawing.boxes import box_views
 from cculp_gym.problem.records import Stop
-from cculp_gym.report.findings import Findings
+from cculp_gym.report.manifest import Box, Item, Manifest
 from cculp_gym.thermal.montecarlo import StressTest
-from cculp_gym.thermal.traces import trace_plan
 
 WIDTH, HEIGHT = 260, 96
 _MOST_SEGMENTS = 65
 
 
-class Chart(NamedTuple):
-    """Products in like boxes with the very same curve share one chart. Lengths are in pixels."""
+class Risk(NamedTuple):
+    """The SKU of a box and a category that comes nearest to a limit, or passes it furthest."""
 
-    products: list[str]
-    place: str
-    category: str
-    min_c: float
-    max_c: float
-    lowest_c: float
-    highest_c: float
-    band: tuple[float, float]  # top and bottom
-    curve: str  # SVG points
-    doors: str  # an SVG path
-    coolant: str  # what becomes of the box's coolant
-    spent_x: float | None  # where it is spent, if that is while these goods are aboard
-    verdict: str  # "warm", "cold" or "fine"
+    box: Box
+    item: Item
     warm_chance: float
     cold_chance: float
 
+    @property
+    def verdict(self) -> str:
+        return "warm" if self.item.warm_min else "cold" if self.item.cold_min else "fine"
 
-def temperature_charts(findings: Findings, stress: StressTest) -> list[Chart]:
-    model, indexed = findings.model, findings.indexed
-    instance, task = model.instance, model.task
-    traces, exposure = trace_plan(model, indexed), model.exposure_in(indexed)
-    charts, views = dict[tuple, Chart](), box_views(model, indexed)
-    for index in np.flatnonzero(indexed.sku_box >= 0).tolist():
-        sku, box = instance.skus[index], indexed.sku_box[index]
-        vehicle = instance.vehicles[task.slot_vehicle[indexed.box_slot[box]]]
-        place = f"{instance.container_types[indexed.box_type[box]].name} in {vehicle.name}"
-        curve_c = traces.sku_c[index][~np.isnan(traces.sku_c[index])]
-        key = (place, sku.category, sku.min_c, sku.max_c, curve_c.tobytes())
-        if key not in charts:
-            low_c, high_c = min(sku.min_c, curve_c.min()), max(sku.max_c, curve_c.max())
-            margin_c = 0.12 * (high_c - low_c) + 0.1
-            heights = np.interp(
-                [sku.max_c, sku.min_c, *curve_c], [low_c - margin_c, high_c + margin_c], [HEIGHT, 0]
-            )
-            x_per_min = WIDTH / instance.route_min
-            shown = _telling_steps(curve_c)
-            points = zip(traces.time_min[shown] * x_per_min, heights[2:][shown], strict=True)
-            warm, cold = exposure.warm_steps[index], exposure.cold_steps[index]
-            spent_min = views[box].coolant_spent_min or np.inf
-            is_aboard = spent_min <= traces.time_min[len(curve_c) - 1]
-            charts[key] = Chart(
-                products=[],
-                place=place,
-                category=sku.category,
-                min_c=sku.min_c,
-                max_c=sku.max_c,
-                lowest_c=float(curve_c.min()),
-                highest_c=float(curve_c.max()),
-                band=(round(float(heights[0]), 1), round(float(heights[1]), 1)),
-                curve=" ".join(f"{x:.0f},{y:.1f}" for x, y in points),
-                doors=_door_path(vehicle.stops, instance.route_min),
-                coolant=views[box].coolant,
-                spent_x=round(spent_min * x_per_min, 1) if is_aboard else None,
-                verdict="warm" if warm else "cold" if cold else "fine",
-                warm_chance=float(stress.warm_chance[index]),
-                cold_chance=float(stress.cold_chance[index]),
-            )
-        charts[key].products.append(sku.product or sku.id)
-    order = {"warm": 0, "cold": 1, "fine": 2}
-    ranked = sorted(charts.values(), key=lambda chart: (order[chart.verdict], -chart.warm_chance))
-    return [chart._replace(products=list(dict.fromkeys(chart.products))) for chart in ranked]
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        item, sku = self.item, self.item.sku
+        spare_c = min(sku.max_c - item.highest_c, item.lowest_c - sku.min_c)
+        return self.verdict == "fine", -max(self.warm_chance, self.cold_chance), spare_c
+
+
+class Chart(NamedTuple):
+    """Lengths are in pixels."""
+
+    risk: Risk
+    band: tuple[float, float]  # top and bottom
+    curve: str  # SVG points
+    doors: str  # an SVG path
+    spent_x: float | None  # where the coolant is spent, if that is while these goods are aboard
+
+
+def risks(manifest: Manifest, stress: StressTest) -> list[Risk]:
+    """The greatest first."""
+    found = [
+        Risk(box, item, stress.warm_chance[item.position], stress.cold_chance[item.position])
+        for box in manifest.boxes
+        for item in box.items
+    ]
+    worst: dict[tuple[object, ...], Risk] = {}
+    for risk in sorted(found, key=lambda risk: risk.rank):
+        sku = risk.item.sku
+        worst.setdefault((risk.box.number, sku.category, sku.min_c, sku.max_c), risk)
+    return list(worst.values())
+
+
+def chart(manifest: Manifest, risk: Risk) -> Chart:
+    instance, traces, item = manifest.instance, manifest.traces, risk.item
+    curve_c = traces.sku_c[item.position][~np.isnan(traces.sku_c[item.position])]
+    low_c, high_c = min(item.sku.min_c, item.lowest_c), max(item.sku.max_c, item.highest_c)
+    spare_c = 0.12 * (high_c - low_c) + 0.1
+    heights = np.interp(
+        [item.sku.max_c, item.sku.min_c, *curve_c], [low_c - spare_c, high_c + spare_c], [HEIGHT, 0]
+    )
+    x_per_min, shown = WIDTH / instance.route_min, _telling_steps(curve_c)
+    points = zip(traces.time_min[shown] * x_per_min, heights[2:][shown], strict=True)
+    spent_min = risk.box.view.coolant_spent_min or np.inf
+    is_aboard = spent_min <= traces.time_min[len(curve_c) - 1]
+    stops = next(one.stops for one in instance.vehicles if one.name == risk.box.vehicle)
+    return Chart(
+        risk,
+        band=(round(float(heights[0]), 1), round(float(heights[1]), 1)),
+        curve=" ".join(f"{x:.0f},{y:.1f}" for x, y in points),
+        doors=_door_path(stops, instance.route_min),
+        spent_x=round(spent_min * x_per_min, 1) if is_aboard else None,
+    )
 
 
 def _door_path(stops: tuple[Stop, ...], route_min: float) -> str:

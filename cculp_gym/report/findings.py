@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cculp_gym.problem.errors import NoPlanError
-from cculp_gym.problem.indexed_plan import IndexedPlan, index_plan
+from cculp_gym.problem.indexed_plan import to_plan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.records import PAPER
-from cculp_gym.solvers.api import Solution, solve
-from cculp_gym.thermal.base import CostModel
+from cculp_gym.report.manifest import Box, Item, Manifest, make_manifest, number_ranges
+from cculp_gym.solvers.api import Solution
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.registry import load_solver
+from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.thermal.models import cost_model
+from cculp_gym.thermal.scoring import score_plan
 
 
 class Excursion(NamedTuple):
@@ -19,29 +22,32 @@ class Excursion(NamedTuple):
     category: str
     min_c: float
     max_c: float
+    unavoidable: bool  # no box in any slot that it may take would keep it in range
     warm_min: float  # in this plan
     cold_min: float
-    unavoidable: bool  # no box in any slot that it may take would keep it in range
+    lowest_c: float
+    highest_c: float
+    boxes: str
 
     @property
     def described(self) -> str:
-        faults = (("warm", self.warm_min), ("cold", self.cold_min))
-        return " and ".join(
-            f"too {what} for {minutes:g} min" for what, minutes in faults if minutes
-        )
+        faults = [f"too warm for {self.warm_min:g} min, at up to {self.highest_c:.1f} °C"]
+        faults = faults if self.warm_min else []
+        if self.cold_min:
+            faults.append(f"too cold for {self.cold_min:g} min, at down to {self.lowest_c:.1f} °C")
+        return " and ".join(faults)
 
 
 @dataclasses.dataclass(frozen=True)
 class Findings:
-    model: CostModel
+    manifest: Manifest
     solution: Solution
-    indexed: IndexedPlan
     excursions: list[Excursion]  # the unavoidable first, then the warmest
     ffd_total: float | None  # None where FFD finds no plan
 
     @property
     def caution(self) -> str:
-        if self.model.instance.physics != PAPER:
+        if self.manifest.instance.physics != PAPER:
             return ""
         return "This is the paper's model, which is not for real goods; for those, see cculp init."
 
@@ -57,26 +63,38 @@ class Findings:
 
 
 def gather_findings(instance: Instance, solution: Solution) -> Findings:
-    model, indexed = cost_model(instance), index_plan(instance, solution.plan)
-    try:
-        ffd_total = solve(instance, "ffd").score.total
-    except NoPlanError:
-        ffd_total = None
-    return Findings(model, solution, indexed, _excursions(model, indexed), ffd_total)
+    manifest = make_manifest(instance, solution.plan)
+    return Findings(manifest, solution, _excursions(manifest), _ffd_total(instance))
 
 
-def _excursions(model: CostModel, indexed: IndexedPlan) -> list[Excursion]:
-    exposure, instance = model.exposure_in(indexed), model.instance
-    out = np.flatnonzero(exposure.steps_out_of_range)
+def _ffd_total(instance: Instance) -> float | None:
+    """Not through `solve`, which would spend seconds on finding out why there is no plan."""
+    model = cost_model(instance)
+    plan = load_solver("ffd", instance.physics)(for_solvers(model), 0, Deadline(None)).plan
+    return score_plan(model, to_plan(instance, plan)).total if plan.complete else None
+
+
+def _excursions(manifest: Manifest) -> list[Excursion]:
+    model = manifest.model
+    goods = [
+        (b, item) for b in manifest.boxes for item in b.items if item.warm_min or item.cold_min
+    ]
+    out = np.array([item.position for _, item in goods], int)
     safe = model.task.allowed[out] & (model.at_best(out).steps_out_of_range == 0)
-    minutes = instance.step_min * np.column_stack([exposure.warm_steps, exposure.cold_steps])
-    found: dict[tuple, np.ndarray] = {}
-    for index, places in zip(out.tolist(), safe, strict=True):
-        sku = instance.skus[index]
-        # The parts of a split line count as one product, at their worst.
-        key = (sku.product or sku.id, sku.category, sku.min_c, sku.max_c, not places.any())
-        found[key] = np.maximum(found.get(key, 0), minutes[index])
+    found: dict[tuple[str, str, float, float, bool], list[tuple[Box, Item]]] = {}
+    for (box, item), places in zip(goods, safe, strict=True):
+        # The lines of a product count as one, at their worst.
+        key = (item.product, item.sku.category, item.sku.min_c, item.sku.max_c, not places.any())
+        found.setdefault(key, []).append((box, item))
     excursions = [
-        Excursion._make([*key[:4], *worst.tolist(), key[4]]) for key, worst in found.items()
+        Excursion(
+            *key,
+            warm_min=max(item.warm_min for _, item in alike),
+            cold_min=max(item.cold_min for _, item in alike),
+            lowest_c=min(item.lowest_c for _, item in alike),
+            highest_c=max(item.highest_c for _, item in alike),
+            boxes=number_ranges(box.number for box, _ in alike),
+        )
+        for key, alike in found.items()
     ]
     return sorted(excursions, key=lambda one: (not one.unavoidable, -one.warm_min, -one.cold_min))

@@ -2,21 +2,23 @@
 
 from importlib.metadata import version
 
-from cculp_gym.drawing.boxes import TYPE_COLOURS, box_views
+from cculp_gym.drawing.boxes import TYPE_COLOURS
 from cculp_gym.files.atomic import PathLike, write_atomically
 from cculp_gym.files.documents import FORMAT
 from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.errors import InputError
-from cculp_gym.problem.indexed_plan import slot_names
 from cculp_gym.problem.instance import Instance
 from cculp_gym.report import charts
 from cculp_gym.report.findings import Findings, gather_findings
+from cculp_gym.report.manifest import number_ranges
 from cculp_gym.solvers.api import Solution
 from cculp_gym.thermal.montecarlo import stress_on_trips
 from cculp_gym.thermal.uncertainty import Uncertainty, sample_trips
 
 USUAL_UNCERTAINTY = Uncertainty(door_spread=0.5, stop_jitter_min=10, ambient_spread_c=5)
-_TRIPS = 200
+_TRIPS, _MOST_CHARTS = 200, 24
+# A lesser chance of an excursion is not worth a planner's attention.
+_NOTABLE_CHANCE = 0.1
 
 
 def save_report(
@@ -38,14 +40,10 @@ def save_findings(findings: Findings, path: PathLike, uncertainty: Uncertainty |
 def report_html(findings: Findings, uncertainty: Uncertainty) -> str:
     import jinja2
 
-    model, instance = findings.model, findings.model.instance
+    manifest, model = findings.manifest, findings.manifest.model
     trips = sample_trips(model.physics, uncertainty, _TRIPS, seed=0)
     stress = stress_on_trips(model, findings.solution.plan, trips)
-    vehicles: dict[str, dict[int, list]] = {}
-    names = slot_names(instance)
-    for box in box_views(model, findings.indexed):
-        vehicle, slot = names[box.slot]
-        vehicles.setdefault(vehicle, {}).setdefault(slot, []).append(box)
+    risks = charts.risks(manifest, stress)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("cculp_gym.report", "."),
         autoescape=True,
@@ -55,15 +53,22 @@ def report_html(findings: Findings, uncertainty: Uncertainty) -> str:
     )
     templates.filters["money"] = lambda amount: f"{amount:z,.2f}"
     templates.filters["percent"] = lambda share: "under 1%" if 0 < share < 0.01 else f"{share:.0%}"
-    templates.filters["plain"] = lambda number: f"{number:g}"
+    templates.filters["plain"] = lambda number: f"{number:,g}"
+    templates.filters["ranges"] = number_ranges
     return templates.get_template("report.html").render(
         findings=findings,
-        instance=instance,
+        instance=manifest.instance,
+        manifest=manifest,
         solution=findings.solution,
         score=findings.solution.score,
-        vehicles=vehicles,
+        fragile=[
+            risk
+            for risk in risks
+            if risk.verdict == "fine" and max(risk.warm_chance, risk.cold_chance) >= _NOTABLE_CHANCE
+        ],
         colours=TYPE_COLOURS,
-        charts=charts.temperature_charts(findings, stress),
+        charts=[charts.chart(manifest, risk) for risk in risks[:_MOST_CHARTS]],
+        uncharted=len(risks[_MOST_CHARTS:]),
         width=charts.WIDTH,
         height=charts.HEIGHT,
         stress=stress,

@@ -1,17 +1,25 @@
 """A plan and a score as text for the terminal."""
 
 import textwrap
+from collections.abc import Iterator, Sequence
 
-from cculp_gym.drawing.text import load_text
+from cculp_gym.drawing.boxes import headline
+from cculp_gym.drawing.text import box_figures
+from cculp_gym.problem.instance import Instance
 from cculp_gym.report.findings import Findings
+from cculp_gym.report.manifest import Manifest, joined
 from cculp_gym.thermal.scoring import Score
 
-_MOST_GOODS_NAMED, _MOST_LOAD_LINES = 15, 80
+_MOST_GOODS_NAMED, _MOST_LOAD_LINES, _MOST_SKIPPED_NAMED = 15, 80, 50
 
 
 def score_text(score: Score, currency: str) -> str:
     amounts = [*score.cost.items(), ("floor", score.floor), ("avoidable", score.avoidable)]
-    lines = [f"{name:<12}{amount:>14,.2f} {currency}" for name, amount in amounts]
+    meanings = {"floor": "the route, with the goods at their best", "avoidable": "all the rest"}
+    lines = [
+        f"{name:<12}{amount:>14,.2f} {currency}  {meanings.get(name, '')}".rstrip()
+        for name, amount in amounts
+    ]
     lines += [
         f"boxes: {score.boxes} ({score.utilisation:.0%} full), pallets: {score.pallets}, "
         f"vehicles: {score.vehicles}, emissions: {score.emissions_kg:.1f} kg CO2e",
@@ -29,39 +37,62 @@ def notes_text(notes: tuple[str, ...]) -> str:
     )
 
 
-def summary_text(findings: Findings) -> str:
-    instance, solution = findings.model.instance, findings.solution
-    sections: list[str] = []
-    for unavoidable, heading in (
-        (True, "No box keeps these in range:"),
-        (False, "Also out of range in this plan:"),
-    ):
+def reading_text(instance: Instance, is_whole: bool = False) -> str:
+    """How an order sheet was read, the rows that were skipped, and the notes."""
+    most = len(instance.skipped) if is_whole else _MOST_SKIPPED_NAMED
+    notes = notes_text(instance.notes)
+    skipped = _section("Skipped, and not loaded:", instance.skipped, most, "cculp check")
+    return "\n\n".join(filter(None, ["\n".join(instance.understood), skipped, notes]))
+
+
+def summary_text(findings: Findings, with_whole_load: bool = False) -> str:
+    manifest, solution = findings.manifest, findings.solution
+    currency, sections = manifest.instance.currency, list[str]()
+    for unavoidable in (True, False):
         lines = [
-            f"  {one.product} ({one.category}, {one.min_c:g} to {one.max_c:g} °C): {one.described}"
+            f"{one.product} ({one.category}, {one.min_c:g} to {one.max_c:g} °C): {one.described}"
             for one in findings.excursions
             if one.unavoidable == unavoidable
         ]
-        if lines:
-            title = heading if sections or unavoidable else "Out of range in this plan:"
-            sections.append("\n".join([title, *_cut(lines, _MOST_GOODS_NAMED, "the HTML report")]))
-    load = load_text(findings.model, findings.indexed).splitlines()
+        title = "Also out of range in this plan:" if any(sections) else "Out of range in this plan:"
+        title = "No box keeps these in range:" if unavoidable else title
+        sections.append(_section(title, lines, _MOST_GOODS_NAMED, "the HTML report"))
+    split = manifest.split_orders
+    load, title = list(_load_lines(manifest)), headline(manifest.model, manifest.indexed)
     sections += [
+        _section("Orders on several vehicles:", split, _MOST_GOODS_NAMED, "the HTML report"),
         findings.caution,
-        notes_text(instance.notes),
-        "\n".join(_cut(load, _MOST_LOAD_LINES, "the load sheet")),
+        _section(title, load, len(load) if with_whole_load else _MOST_LOAD_LINES, "the load sheet"),
     ]
-    closing = [score_text(solution.score, instance.currency)]
+    closing = [score_text(solution.score, currency)]
     if findings.saving is not None and solution.solver != "ffd":
-        closing.append(f"saving against FFD: {findings.saving:z,.2f} {instance.currency}")
-    bound = (
-        "" if findings.gap is None else f", bound {solution.bound:,.2f}, gap {findings.gap:,.2f}"
-    )
+        closing.append(
+            f"saving against FFD, which packs by size alone: {findings.saving:z,.2f} {currency}"
+        )
+    bound = f", bound {solution.bound or 0:,.2f} (no plan is cheaper), gap {findings.gap or 0:,.2f}"
+    bound *= findings.gap is not None
     closing.append(f"{solution.solver}: {solution.status}{bound}, {solution.seconds:.2f} s")
     return "\n\n".join(filter(None, [*sections, "\n".join(closing)]))
 
 
-def _cut(lines: list[str], most: int, elsewhere: str) -> list[str]:
+def _load_lines(manifest: Manifest) -> Iterator[str]:
+    for load in manifest.loads:
+        yield f"{load.vehicle.name}: {load.weight_kg:,.1f} of {load.vehicle.payload_kg:,g} kg"
+        for pallet in load.pallets:
+            door = ", at the door" * pallet.is_at_door
+            yield f"  pallet {pallet.number}{door}: {pallet.weight_kg:,.1f} kg"
+            for box in pallet.boxes:
+                yield f"    box {box.number:<3} {box_figures(manifest.model, box.view)}"
+                labels = [(name, box.listed(name)) for name in ("order", "stop")]
+                named = (f"{name} {text}" for name, text in labels if text)
+                to = joined([box.listed("customer"), *named, box.listed("time")])
+                goods = ", ".join(item.described for item in box.items)
+                yield " " * 12 + (f"{to}: {goods}" if to else goods)
+    if left := manifest.left_behind:
+        yield "left behind: " + ", ".join(item.described for item in left)
+
+
+def _section(title: str, lines: Sequence[str], most: int, elsewhere: str) -> str:
     more = len(lines) - most
-    return lines[:most] + (
-        [f"  ... and {more} more lines, which {elsewhere} has"] if more > 0 else []
-    )
+    shown = [*lines[:most], *[f"... and {more:,} more lines, which {elsewhere} has"] * (more > 0)]
+    return "\n  ".join([title, *shown]) if lines else ""

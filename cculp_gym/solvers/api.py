@@ -18,13 +18,16 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.diagnosis import require_a_place_for_each, why_no_plan
-from cculp_gym.solvers.registry import DEFAULT_TIME_LIMITS_S, SOLVERS, load_solver
+from cculp_gym.solvers.registry import DEFAULT_TIME_LIMITS_S, SOLVERS, Run, load_solver
 from cculp_gym.solvers.result import at_most, is_credible
 from cculp_gym.solvers.robust import run_robust
 from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.thermal.models import cost_model
 from cculp_gym.thermal.scoring import Score, score_plan
 from cculp_gym.thermal.uncertainty import Uncertainties, sample_trips
+
+# The paper's methods stay as it gives them.
+_KEEP_ORDERS_TOGETHER = ("greedy", "search", "milp")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,6 +61,14 @@ class Solution:
 def require_time_limit(time_limit: float | None) -> None:
     if time_limit is not None:
         require_number("time_limit", time_limit, above=0)
+
+
+def _keeping_orders_together(run: Run, searches: bool, physics: str) -> Run:
+    # Numba is slow to import, and the environments need none of it.
+    from cculp_gym.solvers import whole_orders
+
+    load_solver("search" if searches else "greedy", physics)
+    return functools.partial(whole_orders.run, run, searches)
 
 
 def solve(
@@ -100,6 +111,8 @@ def solve(
         raise InputError(f"solver {name} sees only the instance, so it cannot plan for uncertainty")
     if gap:
         run = functools.partial(run, gap=gap)  # type: ignore[call-arg]
+    if instance.rules.keep_orders_together and solver in _KEEP_ORDERS_TOGETHER:
+        run = _keeping_orders_together(run, solver != "greedy", instance.physics)
     ready = for_solvers(model) if uncertainty is None and name in SOLVERS else model
     started = time.perf_counter()
     deadline = Deadline(time_limit or DEFAULT_TIME_LIMITS_S.get(name))

@@ -78,10 +78,11 @@ def _out_of_range(model: CostModel, skus: np.ndarray) -> Iterator[str]:
         warm_min, cold_min = instance.step_min * np.array([found.warm_steps, found.cold_steps])
         misses = [f"too warm for {warm_min:g} min, at up to {found.peak_c:.1f} °C"] * bool(warm_min)
         misses += [f"too cold for {cold_min:g} min"] * bool(cold_min)
+        margin = f", less a margin_c of {instance.rules.margin_c:g}" * bool(instance.rules.margin_c)
         starts_outside = not sku.min_c <= sku.start_c <= sku.max_c
         yield (
-            f"{sku.id!r} ({sku.category}, {sku.min_c:g} to {sku.max_c:g} °C): the best box is "
-            f"{instance.container_types[box_type].name!r} in {vehicle.name!r}, where it is "
+            f"{sku.id!r} ({sku.category}, {sku.min_c:g} to {sku.max_c:g} °C{margin}): the best "
+            f"box is {instance.container_types[box_type].name!r} in {vehicle.name!r}, where it is "
             f"{' and '.join(misses)}." + f" It starts at {sku.start_c:g} °C." * starts_outside
         )
 
@@ -101,7 +102,7 @@ def _listed(faults: list[str]) -> str:
 
 def _remedies(instance: Instance) -> Iterator[tuple[str, Instance]]:
     rules = instance.rules
-    for name in rules.in_force:
+    for name in rules.with_values(keep_orders_together=False).in_force:
         value = getattr(rules, name)
         entries = value if isinstance(value, tuple) else ()
         listed = ", ".join(one if isinstance(one, str) else " and ".join(one) for one in entries)

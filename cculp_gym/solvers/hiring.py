@@ -33,6 +33,7 @@ def hire(task: Task, room_price: np.ndarray, vehicle_value: float, usable_room: 
     zones_of = [np.unique(task.slot_zone[task.slot_vehicle == v]) for v in range(vehicles)]
     worth = np.array([by_zone[:, zones].min(1) for zones in zones_of])
     boxes = np.bincount(task.slot_vehicle)[:, None] * (task.pallet_ml // task.box_outer_ml)
+    boxes[:, task.box_is_own_packing] = 1
     room = (boxes[..., None] * task.box_capacity.astype(float)).max(1)
     room *= 1 if task.simulator is None else usable_room
     room[:, WEIGHT] = np.minimum(room[:, WEIGHT], task.payload_g)

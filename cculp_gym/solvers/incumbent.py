@@ -13,12 +13,19 @@ from cculp_gym.solvers.result import SolverResult, at_most, is_credible
 
 
 class Incumbent:
-    """Starts from the greedy plan. Its cost is infinite for as long as the plan is unfinished."""
+    """Starts from `start` or the greedy plan. Its cost is infinite while the plan is unfinished."""
 
-    def __init__(self, task: Task, seed: int, deadline: Deadline, gap: float = 0) -> None:
+    def __init__(
+        self,
+        task: Task,
+        seed: int,
+        deadline: Deadline,
+        gap: float = 0,
+        start: IndexedPlan | None = None,
+    ) -> None:
         self.task, self.deadline, self.gap = task, deadline, gap
         self.rng = np.random.default_rng(seed)
-        self.plan = greedy.construct(task, deadline.share(0.5))
+        self.plan = start or greedy.construct(task, deadline.share(0.5))
         self.cost = checked_cost(task, self.plan)
         self.evaluations, self.history, self._bounds = 1, [(1, self.cost)], list[float]()
 

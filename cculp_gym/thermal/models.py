@@ -9,3 +9,11 @@ from cculp_gym.thermal.table import cost_table
 
 def cost_model(instance: Instance) -> CostModel:
     return cost_table(instance) if instance.physics == PAPER else HeatModel.of(instance)
+
+
+def without_margin(model: CostModel) -> CostModel:
+    """Costs count the margin, but what is called too warm or cold goes by the true limits."""
+    rules = model.instance.rules
+    if not rules.margin_c:
+        return model
+    return cost_model(model.instance.with_values(rules=rules.with_values(margin_c=0)))

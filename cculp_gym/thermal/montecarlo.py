@@ -13,7 +13,7 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import Trip
 from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal.base import CostModel
-from cculp_gym.thermal.models import cost_model
+from cculp_gym.thermal.models import cost_model, without_margin
 from cculp_gym.thermal.scoring import score_plan
 from cculp_gym.thermal.uncertainty import Uncertainties, sample_trips
 
@@ -58,14 +58,14 @@ def tail_weights(totals: np.ndarray, level: float) -> np.ndarray:
 def stress_test(
     instance: Instance, plan: Plan, uncertainty: Uncertainties, samples: int = 1000, seed: int = 0
 ) -> StressTest:
-    """Cost a fixed plan on sampled trips.
+    """Cost a fixed plan on sampled trips, by the goods' true limits with no margin.
 
     Args:
         instance, plan: As for `score`.
         uncertainty: How the trips vary. A list of several is an even mixture of them.
         samples, seed: How many trips to draw, and their seed. One seed gives all plans the same.
     """
-    model = cost_model(as_instance(instance))
+    model = without_margin(cost_model(as_instance(instance)))
     return stress_on_trips(
         model, as_plan(plan), sample_trips(model.physics, uncertainty, samples, seed)
     )

@@ -8,7 +8,7 @@ from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal.base import CostModel
-from cculp_gym.thermal.models import cost_model
+from cculp_gym.thermal.models import cost_model, without_margin
 
 COST_PARTS = ("equipment", "transport", "spoilage", "penalty", "operating")
 
@@ -71,6 +71,8 @@ def score_plan(model: CostModel, plan: Plan) -> Score:
         "penalty": float(exposure.penalty.sum() + leaving),
         "operating": model.operating,
     }
+    if instance.rules.margin_c:
+        exposure = without_margin(model).exposure_in(indexed)
     sku_steps = max(1, int(model.physics.goods.last_step[placed].sum()))
     boxes = len(indexed.box_type)
     filled = (task.sku_ml[placed] / task.box_ml[indexed.box_type[indexed.sku_box[placed]]]).sum()

@@ -4,6 +4,7 @@ Whatever it leaves out is taken from the paper's depot, and listed as assumed.
 """
 
 import dataclasses
+import functools
 import math
 import re
 import tomllib
@@ -12,13 +13,12 @@ from typing import Any
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.documents import (
     FORMAT,
-    NEWEST_INSTANCE_FORMAT,
+    NEWEST_FORMAT,
     from_dict,
     plain,
     require_format,
 )
 from cculp_gym.files.orders.categories import read_categories, with_category_names
-from cculp_gym.files.orders.columns import ROLES, meaning
 from cculp_gym.files.orders.equipment import (
     assumed_of_vehicles,
     box_values,
@@ -26,12 +26,15 @@ from cculp_gym.files.orders.equipment import (
     usual_boxes,
     vehicle_values,
 )
+from cculp_gym.files.orders.messages import listed
+from cculp_gym.files.orders.roles import ROLES, meaning
+from cculp_gym.files.orders.setup_stops import USUAL_STOPS, SetupStops, evenly_spaced_min
 from cculp_gym.files.text import read_text, words
 from cculp_gym.problem.consistency import MOST_VEHICLES
 from cculp_gym.problem.errors import InputError, number_fault, raise_faults, unknown
 from cculp_gym.problem.fields import frozen, place_in_list, text_fault
 from cculp_gym.problem.generators import goods, urban
-from cculp_gym.problem.generators.settings import SCALES, STOP_MARGIN_MIN
+from cculp_gym.problem.generators.settings import SCALES
 from cculp_gym.problem.instance import Depot
 from cculp_gym.problem.records import HEAT_BALANCE, PAPER, ContainerType, weather_fault
 
@@ -49,19 +52,33 @@ _USUAL_DEPOT: dict[str, Any] = {
 }
 _TABLES = ("costs", "pallet", "rules", "columns", "sheet", "categories")
 _LISTS = ("container_types", "vehicles", "stops")
-_SHEET_KEYS = ("encoding", "decimal", "name", "ignore")
-_USUAL_DOOR_MIN = 3
+_SHEET_KEYS = ("encoding", "decimal", "name", "products", "default_category", "ignore")
+# Above this share of the route with its door open, a vehicle is unlikely to be meant so.
+_MOST_DOOR_SHARE = 0.4
 
 
 @dataclasses.dataclass(frozen=True)
 class Setup:
     depot: Depot
     categories: dict[str, dict[str, Any]]  # by `words` of each name, with its values as SKU fields
-    columns: dict[str, str]
+    columns: dict[str, list[str]]  # the sheets' headers for each of our names
     sheet: dict[str, Any]
     vehicle_groups: dict[str, list[str]]  # the vehicles that each name in the file stands for
     own_fleet: bool
-    assumed: list[str]
+    stops: SetupStops
+    assumed: dict[str, str]  # by the key that is left out
+
+    @functools.cached_property
+    def mapped(self) -> dict[str, str]:
+        """Our name for each header, by its `words`."""
+        return {words(one): name for name, headers in self.columns.items() for one in headers}
+
+    @functools.cached_property
+    def delivers(self) -> bool:
+        """Whether customers and stops may shape the load. In format 1 they are only labels."""
+        stops, depot = self.stops, self.depot
+        has_times = stops.named or stops.has_departure or stops.uses_clock
+        return bool(depot.physics != PAPER or depot.rules.in_force or has_times)
 
     @property
     def cautions(self) -> list[str]:
@@ -74,12 +91,21 @@ class Setup:
                 found.append(
                     f"{vehicle.name}: its slot_offsets_c give more pallets than its volume_l holds"
                 )
+        if busy := [
+            vehicle.name
+            for vehicle in depot.vehicles
+            if sum(stop.door_min for stop in vehicle.stops) > _MOST_DOOR_SHARE * depot.route_min
+        ]:
+            found.append(
+                f"the door of {listed(busy)} is open for much of the route; if the stops are "
+                "shared out among vehicles, say so in a column vehicle"
+            )
         return found
 
     @property
     def idle_roles(self) -> list[str]:
         """Columns of a sheet that mean nothing under this setup."""
-        idle = {"customer": not self.depot.rules.one_customer_per_box}
+        idle = {"delivery_time": not self.delivers}
         idle["specific_heat_kj_per_kg_k"] = self.depot.physics == PAPER
         return [role for role, is_idle in idle.items() if is_idle]
 
@@ -89,31 +115,34 @@ class Setup:
             return self.depot
         depot, truck = self.depot, self.depot.vehicles[0]
         kinds = [k for k in depot.container_types if k.pallet_room_l <= depot.pallet.volume_l]
+        # Goods in their own packing may be so large that half of each truck stays empty.
+        slack = 2 if any(kind.own_packing for kind in kinds) else 1
+        kinds = [kind for kind in kinds if not kind.own_packing] or kinds
 
         def trucks_for(kind: ContainerType) -> float:
             # Any two boxes together are more than full, unless a rule keeps their goods apart.
             boxes = 2 * (volume_l / kind.volume_l + weight_kg / kind.max_weight_kg) + len(kinds)
-            boxes = skus if depot.rules.in_force else boxes
+            boxes = max(boxes, skus) if depot.rules.in_force else boxes
             pallets = boxes / (depot.pallet.volume_l // kind.pallet_room_l)
             load_kg = weight_kg + boxes * kind.tare_kg
             return max(pallets / depot.slot_count(truck), 1.1 * load_kg / truck.payload_kg)
 
-        count = math.ceil(max(map(trucks_for, kinds))) + len(depot.rules.apart_in_vehicle)
+        count = math.ceil(slack * max(map(trucks_for, kinds))) + len(depot.rules.apart_in_vehicle)
         trucks = [
-            dataclasses.replace(truck, name=f"truck-{n + 1}")
-            for n in range(min(count, MOST_VEHICLES))
+            truck.with_values(name=f"truck-{n + 1}") for n in range(min(count, MOST_VEHICLES))
         ]
-        return dataclasses.replace(depot, vehicles=tuple(trucks))
+        return depot.with_values(vehicles=tuple(trucks))
 
 
 def load_setup(path: PathLike | None) -> Setup:
     data, source = ({}, "the usual setup") if path is None else (_read_toml(path), str(path))
-    require_format({"format": FORMAT} | data, source, NEWEST_INSTANCE_FORMAT)
+    require_format({"format": FORMAT} | data, source, NEWEST_FORMAT)
     faults, physics = list(_shape_faults(data)), data.get("physics", PAPER)
     raise_faults(source, faults)
-    vehicles, groups = _vehicles(data, physics, faults)
+    stops = SetupStops(data, faults)
+    vehicles, groups = _vehicles(data, physics, stops, faults)
     categories = read_categories(data.get("categories", {}), physics, groups, faults)
-    faults += _sheet_faults(data.get("columns", {}), data.get("sheet", {}))
+    faults += _sheet_faults(data.get("columns", {}), data.get("sheet", {}), categories)
     values = {name: data.get(name, usual) for name, usual in _USUAL_DEPOT.items()}
     values |= {name: _USUAL_DEPOT[name] | data.get(name, {}) for name in ("costs", "pallet")}
     if "vehicles" in data or "categories" in data or physics != PAPER:
@@ -136,10 +165,13 @@ def load_setup(path: PathLike | None) -> Setup:
     raise_faults(source, faults)
     if all(kind.pallet_room_l > depot.pallet.volume_l for kind in depot.container_types):
         raise InputError(f"{source}: no container type is small enough for pallet.volume_l")
-    columns, sheet = data.get("columns", {}), data.get("sheet", {})
-    return Setup(
-        depot, categories, columns, sheet, groups, "vehicles" in data, _assumed(data, depot)
-    )
+    columns = {name: _as_list(headers) for name, headers in data.get("columns", {}).items()}
+    sheet, assumed = data.get("sheet", {}), _assumed(data, depot, stops)
+    return Setup(depot, categories, columns, sheet, groups, "vehicles" in data, stops, assumed)
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) and value else [value]
 
 
 def _read_toml(path: PathLike) -> dict[str, Any]:
@@ -162,7 +194,7 @@ def _read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def _shape_faults(data: dict[str, Any]) -> list[str]:
-    known = ["format", *_USUAL_DEPOT, *_TABLES, *_LISTS]
+    known = ["format", "departure", "door_min", *_USUAL_DEPOT, *_TABLES, *_LISTS]
     faults = [unknown("key", key, dict.fromkeys(known)) for key in data if key not in known]
     faults += [
         f"{name} must be a table, as in [{name}]"
@@ -180,7 +212,9 @@ def _shape_faults(data: dict[str, Any]) -> list[str]:
     return faults
 
 
-def _sheet_faults(columns: dict[str, Any], sheet: dict[str, Any]) -> list[str]:
+def _sheet_faults(
+    columns: dict[str, Any], sheet: dict[str, Any], categories: dict[str, Any]
+) -> list[str]:
     faults = [f"columns: {unknown('key', key, ROLES)}" for key in columns if meaning(key) is None]
     faults += [
         f"sheet: {unknown('key', key, _SHEET_KEYS)}" for key in sheet if key not in _SHEET_KEYS
@@ -193,24 +227,23 @@ def _sheet_faults(columns: dict[str, Any], sheet: dict[str, Any]) -> list[str]:
         faults += [
             f"{table}.{key} {fault}"
             for key, value in entries.items()
-            if (fault := text_fault(value))
+            for one in (_as_list(value) if table == "columns" else [value])
+            if (fault := text_fault(one))
         ]
+    if words(default := sheet.get("default_category", "meat")) not in categories:
+        faults.append(f"sheet.default_category: {unknown('category', default, categories)}")
     if sheet.get("decimal", ".") not in (".", ","):
         faults.append('sheet.decimal must be "." or ","')
     return faults
 
 
 def _vehicles(
-    data: dict[str, Any], physics: str, faults: list[str]
+    data: dict[str, Any], physics: str, stops: SetupStops, faults: list[str]
 ) -> tuple[list[Any], dict[str, list[str]]]:
     route_min = data.get("route_min", _USUAL_DEPOT["route_min"])
     if number_fault(route_min, above=0, at_most=1e9):
         route_min = _USUAL_DEPOT["route_min"]
-    count, margin_min = SCALES["medium"]["stops"], min(STOP_MARGIN_MIN, route_min / 4)
-    gap_min = (route_min - 2 * margin_min) / (count - 1)
-    stops = data.get(
-        "stops", [{"at_min": round(margin_min + n * gap_min, 1)} for n in range(count)]
-    )
+    usual = [{"at_min": at_min} for at_min in evenly_spaced_min(USUAL_STOPS, route_min)]
     first_c = data.get("ambient_c", _USUAL_DEPOT["ambient_c"])
     if weather_fault(frozen(first_c)):
         first_c = 0
@@ -219,29 +252,32 @@ def _vehicles(
     vehicles, groups = [], dict[str, list[str]]()
     for index, entry in enumerate(data.get("vehicles", [{}])):
         place = place_in_list("vehicles", index, entry.get("name", goods.TRUCK.name))
-        vehicle = vehicle_values({"stops": stops} | entry, physics, first_c, place, faults)
-        if isinstance(vehicle["stops"], list):
-            vehicle["stops"] = [
-                {"door_min": _USUAL_DOOR_MIN} | stop if isinstance(stop, dict) else stop
-                for stop in vehicle["stops"]
-            ]
+        vehicle = vehicle_values(entry, physics, first_c, place, faults)
         copies, name = vehicle.pop("count", 1), vehicle["name"]
         if fault := number_fault(copies, at_least=1, at_most=MOST_VEHICLES, whole=True):
             faults.append(f"{place}.count {fault}")
             copies = 1
         names = [name] if copies == 1 else [f"{name}-{n + 1}" for n in range(int(copies))]
+        if "stops" in entry:
+            vehicle["stops"] = stops.read(entry["stops"], names, f"{place}.stops")
+        else:
+            vehicle["stops"] = stops.read(data.get("stops", usual), names, "stops")
+            if "stops" in data:
+                stops.shared_min = [stop.get("at_min") for stop in vehicle["stops"]]
+            else:
+                stops.without_stops += names
         vehicles += [vehicle | {"name": one} for one in names]
         if "vehicles" in data:
             groups |= {words(one): [one] for one in names} | {words(name): names}
     return vehicles, groups
 
 
-def _assumed(data: dict[str, Any], depot: Depot) -> list[str]:
+def _assumed(data: dict[str, Any], depot: Depot, stops: SetupStops) -> dict[str, str]:
     truck, costs = goods.TRUCK, depot.costs
     described = {
         "ambient_c": f"{_USUAL_DEPOT['ambient_c']} °C outside",
         "route_min": f"a route of {depot.route_min:g} minutes",
-        "stops": f"{SCALES['medium']['stops']} evenly spaced stops of {_USUAL_DOOR_MIN} minutes",
+        "stops": f"{USUAL_STOPS} evenly spaced stops of {stops.door_min:g} minutes",
         "vehicles": f"enough trucks, held at {truck.setpoint_c} °C, at {truck.cost} each",
         "container_types": "96 L, 30 kg boxes of cardboard, EPS and EPP at 2, 8 and 15",
         "pallet": f"pallets of {depot.pallet.volume_l:g} L at {depot.pallet.cost:g}",
@@ -252,9 +288,9 @@ def _assumed(data: dict[str, Any], depot: Depot) -> list[str]:
     }
     if "costs" in data and "cold_penalty_rate" not in data["costs"]:
         described["cold_penalty_rate"] = f"a cold_penalty_rate of {costs.cold_penalty_rate:g}"
-    if all("stops" in vehicle for vehicle in data.get("vehicles", [{}])):
+    if not stops.without_stops:
         del described["stops"]
-    assumed = [text for key, text in described.items() if key not in data]
+    assumed = {key: text for key, text in described.items() if key not in data}
     if depot.physics == HEAT_BALANCE:
-        assumed += assumed_of_vehicles(data.get("vehicles", [{}]))
+        assumed |= {text: text for text in assumed_of_vehicles(data.get("vehicles", [{}]))}
     return assumed

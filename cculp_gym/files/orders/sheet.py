@@ -1,128 +1,158 @@
 """An order sheet, with its setup, as an instance."""
 
-import dataclasses
-import itertools
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from cculp_gym.files.atomic import PathLike
-from cculp_gym.files.grids import MOST_ROWS_ABOVE_HEADER, Grid, open_grids
-from cculp_gym.files.orders.columns import Header, read_header
-from cculp_gym.files.orders.lines import LineReader, listed_rows
+from cculp_gym.files.cells import Row, is_blank
+from cculp_gym.files.orders import parts, timetable
+from cculp_gym.files.orders.columns import HOW_TO_MAP, HOW_TO_SKIP, near_misses
+from cculp_gym.files.orders.lines import LineReader
+from cculp_gym.files.orders.messages import Messages, listed_rows, with_rows
+from cculp_gym.files.orders.products import Products
+from cculp_gym.files.orders.roles import meaning, spaced
 from cculp_gym.files.orders.setup import Setup, load_setup
+from cculp_gym.files.orders.table import Table
+from cculp_gym.files.orders.totals import order_rows
+from cculp_gym.files.orders.understood import understood
+from cculp_gym.files.orders.values import ValueReader, printable, shown
+from cculp_gym.files.orders.worksheets import Chosen, choose_tables
+from cculp_gym.files.text import words
 from cculp_gym.problem.consistency import MOST_SKUS
-from cculp_gym.problem.errors import InputError, raise_faults
+from cculp_gym.problem.errors import InputError, quoted, raise_faults
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.records import Sku
 
 _NEEDED_BY_RULE = {
-    "one_customer_per_box": "customer",
-    "one_stop_per_box": "unload_min",
-    "last_in_first_out": "unload_min",
+    "one_customer_per_box": ("customer",),
+    "one_stop_per_box": ("unload_min", "stop"),
+    "last_in_first_out": ("unload_min",),
 }
+_NEVER_A_QUANTITY = re.compile(
+    r"\b(id|no|nr|num|number|code|ref|reference|line|pos|position|row|index|seq|price|cost|value|"
+    r"ean|gtin|upc|barcode|zip|postcode|phone|date|day|week|month|year|lot|batch|aisle|priority)\b"
+)
 
 
 class Orders(NamedTuple):
     skus: tuple[Sku, ...]
     setup: Setup
-    notes: tuple[str, ...]
+    remarks: dict[str, tuple[str, ...]]  # the instance's `notes`, `skipped` and `understood`
 
 
-class _Found(NamedTuple):
-    grid: Grid
-    row: int
-    header: Header
-
-
-def load_orders(path: PathLike, setup_path: PathLike | None) -> Instance:
-    skus, setup, notes = read_orders(path, setup_path)
-    depot = setup.depot_for(
-        len(skus), sum(sku.volume_l for sku in skus), sum(sku.weight_kg for sku in skus)
-    )
-    name = " ".join(Path(path).stem.split()) or "orders"
+def load_orders(
+    path: PathLike, setup_path: PathLike | None, products: PathLike | None, skip_bad_rows: bool
+) -> Instance:
+    skus, setup, remarks = read_orders(path, setup_path, products, skip_bad_rows)
+    name = " ".join(printable(Path(path).stem).split()) or "orders"
     try:
-        return dataclasses.replace(depot, name=name, notes=notes).with_skus(skus)
+        depot = setup.depot_for(
+            len(skus), sum(sku.volume_l for sku in skus), sum(sku.weight_kg for sku in skus)
+        )
+        return depot.with_values(name=name, **remarks).with_skus(skus)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_orders(path: PathLike, setup_path: PathLike | None) -> Orders:
-    setup, notes = load_setup(setup_path), list[str]()
-    options, expected = setup.sheet, [*setup.categories, *setup.columns.values()]
-    how = "encoding under [sheet] in the setup file"
-    candidates = open_grids(
-        path, options.get("name"), options.get("encoding"), how, notes, expected
-    )
-    grid, header_row, header = _find_header(candidates, path, setup)
-    rows, above = [], []
-    for number, cells in grid.rows():
-        if cells and number < header_row:
-            above.append(number)
-        elif cells and number > header_row:
-            rows.append((number, cells))
-        if len(rows) > MOST_SKUS:
-            raise InputError(f"{path} has more than the limit of {MOST_SKUS:,} order lines")
-    reader = LineReader(grid, header, rows, setup)
-    skus = reader.skus()
-    raise_faults(
-        str(path), [f"row {header_row}: {fault}" for fault in header.faults] + reader.faults
-    )
-    if not skus:
-        raise InputError(f"{path} has nothing to load below its header in row {header_row}")
+def read_orders(
+    path: PathLike,
+    setup_path: PathLike | None,
+    products_path: PathLike | None = None,
+    skip_bad_rows: bool = False,
+) -> Orders:
+    setup, notes, messages = load_setup(setup_path), list[str](), Messages()
+    chosen = choose_tables(path, products_path, setup, notes)
+    table, products = chosen.orders, chosen.products and Products(chosen.products, setup)
+    above, all_rows = table.rows(MOST_SKUS, "order lines")
+    reader = ValueReader(table, all_rows, setup)
+    rows = order_rows(reader, all_rows, lambda name: name in (products or ()), messages)
+    lines = LineReader(reader, products, setup, messages).lines(rows)
+    uses_clock = timetable.set_unloading_times(lines, table.header, setup, messages)
+    parts.set_units_per_part(lines, setup.depot, messages)
+    lines = {number: line for number, line in lines.items() if number not in messages.faults_by_row}
+
+    faults = [*_header_faults(chosen, setup), *_unread_quantities(table, rows)]
+    if (count := parts.part_count(lines)) > MOST_SKUS:
+        faults.append(f"the lines split into {count:,} SKUs, above the limit of {MOST_SKUS:,}")
+    can_skip = bool(lines) and not faults
+    try:
+        raise_faults(str(path), faults + ([] if skip_bad_rows and can_skip else messages.faults))
+    except InputError as error:
+        way_out = "\nTo plan the other rows without these, use --skip-bad-rows." * can_skip
+        raise InputError(f"{error}{way_out}") from None
+    if not lines:
+        raise InputError(f"{path} has nothing to load below its header in row {table.row}")
+
+    setup = timetable.with_timetable(setup, lines, uses_clock, messages)
+    setup = parts.with_own_packing(setup, lines, messages)
+    skus = tuple(parts.to_skus(lines, setup.depot.step_min, messages))
     if above:
         notes.append(f"{listed_rows(above)}: above the header, so not read as orders")
-    if header.ignored:
-        notes.append(f"columns not used: {', '.join(header.ignored)}")
-    if setup.assumed:
-        notes.append(f"assumed, since no setup file says otherwise: {'; '.join(setup.assumed)}")
-    if "start_c" not in header.columns:
-        notes.append(
-            "goods start in the middle of their range, unless their category has a start_c"
-        )
-    rules = setup.depot.rules
-    for rule, key in _NEEDED_BY_RULE.items():
-        if getattr(rules, rule) and all(getattr(sku, key) is None for sku in skus):
-            notes.append(f"rules.{rule} has no effect, since no line has a value for {key}")
-    return Orders(tuple(skus), setup, (*notes, *setup.cautions, *reader.notes))
-
-
-def _find_header(candidates: list[Grid], path: PathLike, setup: Setup) -> _Found:
-    """The first row that has all the columns needed, under whichever delimiter or worksheet."""
-    complete, nearest, errors = [], None, []
-    for grid in candidates:
-        try:
-            for number, cells in itertools.islice(grid.rows(), MOST_ROWS_ABOVE_HEADER + 1):
-                found = _Found(
-                    grid,
-                    number,
-                    read_header(
-                        cells, setup.columns, setup.sheet.get("ignore", ()), setup.idle_roles
-                    ),
-                )
-                if not found.header.missing:
-                    complete.append(found)
-                    break
-                if len(found.header.columns) > (len(nearest.header.columns) if nearest else 0):
-                    nearest = found
-        except InputError as error:
-            errors.append(error)
-    if len(complete) > 1 and complete[0].grid.sheet is not None:
-        names = ", ".join(repr(found.grid.sheet) for found in complete)
-        raise InputError(
-            f"{path} has orders on several worksheets ({names}); choose one with name under "
-            "[sheet] in the setup file"
-        )
-    if complete:
-        return complete[0]
-    advice = "rename the columns, or map them under [columns] in a setup file (see cculp init)"
-    if nearest is not None:
-        faults = [f"no column for {role}; {advice}" for role in nearest.header.missing]
-        raise_faults(str(path), [f"row {nearest.row}: {f}" for f in faults + nearest.header.faults])
-    raise (
-        errors[0]
-        if errors
-        else InputError(
-            f"{path} has no header with sku, category, weight_kg and volume_l in its first "
-            f"{MOST_ROWS_ABOVE_HEADER} rows; {advice}"
-        )
+    notes += [*_notes(chosen, setup, skus), *(products.notes if products else ()), *messages.notes]
+    remarks = {
+        "notes": notes,
+        "skipped": list(_skipped(table, all_rows, messages)),
+        "understood": list(understood(chosen, lines, len(messages.faults_by_row))),
+    }
+    return Orders(
+        skus, setup, {key: tuple(map(printable, texts)) for key, texts in remarks.items()}
     )
+
+
+def _header_faults(chosen: Chosen, setup: Setup) -> Iterator[str]:
+    tables = [table for table in (chosen.orders, chosen.products) if table]
+    for table in tables:
+        of_products = table is chosen.products
+        place = f"{table.name}, " * of_products + f"row {table.row}"
+        faults = [*table.header.faults, *near_misses(table.header, setup, of_products)]
+        yield from (f"{place}: {fault}" for fault in faults)
+    present = {words(text) for table in tables for text in table.header.texts}
+    for name, headers in setup.columns.items():
+        if not present.intersection(map(words, headers)):
+            yield (
+                f"row {chosen.orders.row}: there is no column {' or '.join(map(repr, headers))}, "
+                f"which the setup file names for {name}"
+            )
+
+
+def _unread_quantities(table: Table, rows: list[Row]) -> Iterator[str]:
+    """In any language, to overlook the quantity would load one of everything."""
+    for column in () if "quantity" in table.header.columns else table.header.ignored:
+        cells = [cells[column.index] for _, cells in rows if column.index < len(cells)]
+        texts = [shown(cell) for cell in cells if not is_blank(cell)]
+        found = [re.fullmatch(r"([1-9][0-9]{0,4})(?:[.,]0+)?(?: ?[^\W\d]+)?", t) for t in texts]
+        counts = [int(match[1]) for match in found if match]
+        is_count = 2 * len(counts) > len(texts) and max(counts) > 1
+        is_known = meaning(column.header) or _NEVER_A_QUANTITY.search(spaced(column.header))
+        numbers_the_rows = len(counts) > 2 and counts == list(range(1, len(counts) + 1))
+        if is_count and not is_known and not numbers_the_rows:
+            yield (
+                f"row {table.row}: there is no column for quantity, and {column.place} has whole "
+                f"numbers; if it is the quantity, {HOW_TO_MAP}; {HOW_TO_SKIP}"
+            )
+
+
+def _notes(chosen: Chosen, setup: Setup, skus: tuple[Sku, ...]) -> Iterator[str]:
+    if chosen.unread:
+        yield f"worksheet {chosen.orders.grid.sheet!r} was read, and not {', '.join(chosen.unread)}"
+    if ignored := chosen.orders.header.ignored:
+        yield f"columns not used: {', '.join(column.header for column in ignored)}"
+    if setup.assumed:
+        yield f"assumed, since no setup file says otherwise: {'; '.join(setup.assumed.values())}"
+    if not any(table and "start_c" in table.header.columns for table in chosen[:2]):
+        yield "goods start in the middle of their range, unless their category has a start_c"
+    for rule, keys in _NEEDED_BY_RULE.items():
+        is_given = any(getattr(sku, key) is not None for sku in skus for key in keys)
+        if getattr(setup.depot.rules, rule) and not is_given:
+            yield f"rules.{rule} has no effect, since no line has a value for {keys[0]}"
+    yield from setup.cautions
+
+
+def _skipped(table: Table, rows: list[Row], messages: Messages) -> Iterator[str]:
+    for number, cells in rows:
+        if causes := messages.faults_by_row.get(number):
+            names = (shown(table.cell(cells, role)) for role in ("sku", "customer", "order"))
+            about = ", ".join(quoted(name) for name in names if name)
+            yield with_rows([number], "; ".join(causes)) + f" ({about})" * bool(about)

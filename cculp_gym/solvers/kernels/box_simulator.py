@@ -5,7 +5,7 @@ costs are averaged; N SKUs; Z zones; E rows of the cache.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -43,7 +43,6 @@ class BoxSimulator(NamedTuple):
     row_costs: np.ndarray  # [E, box types in whole blocks]
     row_zone: np.ndarray  # [E]
     row_skus: np.ndarray  # [E, 1 + MOST_SKUS_REMEMBERED] how many, and which
-    simulations: np.ndarray  # [1]
     # Working space.
     skus: np.ndarray  # [N]
     state: np.ndarray  # [N, 3, LANES]
@@ -54,10 +53,7 @@ class BoxSimulator(NamedTuple):
         cls, trips: Sequence[HeatPhysics], weights: np.ndarray, strict: np.ndarray
     ) -> "BoxSimulator":
         """The SKUs that are `strict` must stay in range on the first trip."""
-        first, skus = trips[0], len(strict)
-        boxes = np.array([_box_values(trip) for trip in trips])
-        width = boxes.shape[1] * LANES
-        rows = 2 ** int(np.log2(min(_MOST_CACHED_COSTS // width, _ROWS_PER_SKU * skus)))
+        first, boxes = trips[0], np.array([_box_values(trip) for trip in trips])
         damage, loss = first.loss_curve.T
         made = cls(
             around_c=np.array([_around_c(trip) for trip in trips]),
@@ -67,19 +63,32 @@ class BoxSimulator(NamedTuple):
             least_loss=float(loss[0]),
             trip_weight=weights,
             breach_cost=1.0,
-            sku_key=np.random.default_rng(0).integers(-(2**63), 2**63, skus),
-            row_key=np.zeros(rows, np.int64),
-            row_costs=np.zeros((rows, width)),
-            row_zone=np.zeros(rows, np.int64),
-            row_skus=np.zeros((rows, 1 + MOST_SKUS_REMEMBERED), np.uint16),
-            simulations=np.zeros(1, np.int64),
-            skus=np.zeros(skus, np.int64),
-            state=np.zeros((skus, 3, LANES)),
             address=0,
+            **_empty_cache(len(strict), boxes.shape[1] * LANES),
         )
         if not _compiled:
             _compiled.append(entry_point(_simulate, made, int64, int64, float64, int64))
         return made._replace(address=_compiled[0].address)
+
+    def of_part(self, skus: np.ndarray, zones: np.ndarray) -> "BoxSimulator":
+        return self._replace(
+            around_c=self.around_c.take(zones, 1),
+            goods=self.goods.take(skus, 1),
+            **_empty_cache(len(skus), self.row_costs.shape[1]),
+        )
+
+
+def _empty_cache(skus: int, width: int) -> dict[str, Any]:
+    rows = 2 ** int(np.log2(min(_MOST_CACHED_COSTS // width, _ROWS_PER_SKU * skus)))
+    return {
+        "sku_key": np.random.default_rng(0).integers(-(2**63), 2**63, skus),
+        "row_key": np.zeros(rows, np.int64),
+        "row_costs": np.zeros((rows, width)),
+        "row_zone": np.zeros(rows, np.int64),
+        "row_skus": np.zeros((rows, 1 + MOST_SKUS_REMEMBERED), np.uint16),
+        "skus": np.zeros(skus, np.int64),
+        "state": np.zeros((skus, 3, LANES)),
+    }
 
 
 def _around_c(trip: HeatPhysics) -> np.ndarray:
@@ -161,7 +170,6 @@ def _simulate(simulator: BoxSimulator, count: int, zone: int, copies: float, row
                 breach = breach + sku[_STRICT] * size
         breached = 0 - cost - simulator.breach_cost * breach
         store(simulator.row_costs[row, block * LANES :], if_above(breach, 0, breached, cost))
-    simulator.simulations[0] += 1
 
 
 @inline_kernel
