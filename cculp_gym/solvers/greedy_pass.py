@@ -109,6 +109,11 @@ def _cheapest_slot(
                 # It would bar that slot to all earlier stops.
                 continue
             charge = state.parameters.pallet_share * task.pallet_price * (plan.slot_ml[slot] == 0)
+            opens_pallet = len(task.sku_stop) and has_slot_behind and not plan.slot_ml[slot]
+            if opens_pallet and has_place(task, plan, slot - 1, box_type):
+                # The room that is left behind it is lost to them too.
+                lost = 1 - plan.slot_ml[slot - 1] / task.pallet_ml
+                charge += lost * (task.pallet_price + task.vehicle_price[vehicle])
             if plan.vehicle_boxes[vehicle] == 0:
                 share = _HIRED_SHARE if state.hired[vehicle] else 1
                 charge += task.vehicle_price[vehicle] * share

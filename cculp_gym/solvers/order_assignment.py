@@ -1,62 +1,90 @@
 """Which vehicle takes which order, judged by the room that its goods took in an earlier plan."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cculp_gym.problem.indexed_plan import IndexedPlan
 from cculp_gym.problem.task import Task
 
 NOWHERE = -1
-# The share of a vehicle's pallets that is counted on, since boxes will be packed anew.
+# The share of a vehicle's pallets and payload that is counted on, since boxes will be packed anew.
 _USABLE_ROOM = 0.97
 
 
 class Assignment:
     """A *consignment* is an order, or a part of one that does not fit any vehicle whole."""
 
-    def __init__(self, task: Task, plan: IndexedPlan) -> None:
-        self._task, box, size = task, plan.sku_box, task.shares().max(1) + 1e-9
-        share, box_type = size / np.bincount(box, size)[box], plan.box_type[box]
-        pallets = share / (task.pallet_ml // task.box_outer_ml[box_type])
+    def __init__(self, task: Task, sku_order: np.ndarray, plan: IndexedPlan) -> None:
+        self._task, self._sku_order, size = task, sku_order, task.shares().max(1) + 1e-9
+        # A SKU that the plan has no place for counts as half a box, of its likeliest type.
+        share, box_type = size.clip(0.5), task.sku_cost.min(1).argmin(1)
+        box = plan.sku_box[is_placed := plan.sku_box >= 0]
+        share[is_placed] = size[is_placed] / np.bincount(box, size[is_placed])[box]
+        box_type[is_placed] = plan.box_type[box]
+        pallets = share / (task.pallet_ml // task.box_outer_ml[box_type]).clip(1)
         # [N, 2] and [V, 2]: pallets and grams.
         self._size = np.column_stack([pallets, task.sku_g + share * task.box_tare_g[box_type]])
-        self._room = np.column_stack(
-            [_USABLE_ROOM * np.bincount(task.slot_vehicle), task.payload_g]
-        )
+        slots = np.bincount(task.slot_vehicle)
+        self._room = _USABLE_ROOM * np.column_stack([slots, task.payload_g])
         in_place = (task.sku_cost + share[:, None, None] * task.box_price).min(2)
-        zones = (task.slot_zone[task.slot_vehicle == v] for v in range(len(self._room)))
-        self._cost = np.column_stack([in_place[:, own].min(1) for own in zones])  # [N, V]
+        self._zones = [{*task.slot_zone[task.slot_vehicle == v]} for v in range(len(slots))]
+        self._cost = np.column_stack([in_place[:, [*own]].min(1) for own in self._zones])  # [N, V]
         self._used_before = np.unique(task.slot_vehicle[plan.box_slot])
 
-    def first(self, sku_order: np.ndarray) -> np.ndarray:
-        """[N] each SKU's vehicle, among those of the earlier plan or all of them but one."""
+    def best(self, given: np.ndarray) -> np.ndarray:
+        """[N] each SKU's vehicle. Those that are `given` are kept, unless that splits orders."""
+        kept = self._completed(given, self._used_before, self._fullness)
+        if (given != NOWHERE).any() and self._faults(kept) == (0, self._sku_order.max() + 1):
+            return kept
         used, price = self._used_before, self._task.vehicle_price
         last_of_price = {price[vehicle]: vehicle for vehicle in used.tolist()}
         fleets = [used, *(used[used != vehicle] for vehicle in last_of_price.values())]
-        nowhere = np.full(len(sku_order), NOWHERE)
+        anew = [
+            self._completed(np.full_like(given, NOWHERE), fleet, urgency)
+            for fleet in fleets
+            for urgency in (self._fullness, self._regret)
+        ]
 
         def faults_and_cost(vehicle: np.ndarray) -> tuple[int, int, float]:
             cost = self._cost[np.arange(len(vehicle)), vehicle].sum()
-            parts = len({*zip(sku_order.tolist(), vehicle.tolist(), strict=True)})
-            return (vehicle == NOWHERE).sum(), parts, cost + price[np.unique(vehicle)].sum()
+            return *self._faults(vehicle), cost + price[np.unique(vehicle)].sum()
 
-        return min((self.completed(sku_order, nowhere, one) for one in fleets), key=faults_and_cost)
+        best = min(anew, key=faults_and_cost)
+        is_no_better = (given != NOWHERE).any() and self._faults(kept) <= self._faults(best)
+        return kept if is_no_better else best
 
-    def bar(self, skus: np.ndarray, vehicle: int) -> None:
+    def is_full(self, vehicle: int, aboard: np.ndarray) -> None:
+        self._room[vehicle] = self._size[aboard].sum(0)
+
+    def does_not_suit(self, vehicle: int, skus: np.ndarray) -> None:
+        """Others of its kind are then tried last."""
+        alike = [zones == self._zones[vehicle] for zones in self._zones]
+        self._cost[np.ix_(skus, np.flatnonzero(alike))] += self._task.vehicle_price.max() / 2
         self._cost[skus, vehicle] = np.inf
 
-    def shrink(self, vehicle: int, skus: np.ndarray) -> None:
-        """The vehicle has turned out to be full with these."""
-        self._room[vehicle] = self._size[skus].sum(0)
+    def _faults(self, vehicle: np.ndarray) -> tuple[int, int]:
+        """The SKUs with no vehicle, and the number of consignments."""
+        return (vehicle == NOWHERE).sum(), len(np.unique(vehicle * len(vehicle) + self._sku_order))
 
-    def completed(self, sku_order: np.ndarray, given: np.ndarray, fleet: np.ndarray) -> np.ndarray:
-        """Largest first, each goes where it costs least. Outside the `fleet`, hiring is charged."""
+    def _fullness(self, skus: np.ndarray) -> float:
+        return (self._size[skus].sum(0) / self._room.max(0).clip(1e-9)).max()
+
+    def _regret(self, skus: np.ndarray) -> float:
+        """What the worst vehicle would cost more than the best, for the room that they take."""
+        return np.ptp(self._cost[skus].clip(max=1e12).sum(0)) / self._fullness(skus)
+
+    def _completed(
+        self, given: np.ndarray, fleet: np.ndarray, urgency: Callable[[np.ndarray], float]
+    ) -> np.ndarray:
+        """Most urgent first, each goes where it costs least. Beyond the `fleet`, hiring counts."""
         task, vehicle = self._task, given.copy()
         loads = np.column_stack([self._size, task.sku_vehicle_sides])
         aboard = np.zeros((len(self._room), loads.shape[1]))
         np.add.at(aboard, vehicle[vehicle != NOWHERE], loads[vehicle != NOWHERE])
-        is_hired = np.isin(np.arange(len(aboard)), [*fleet, *vehicle])
-        waiting = _grouped(np.flatnonzero(vehicle == NOWHERE), sku_order[vehicle == NOWHERE])
-        waiting.sort(key=lambda skus: (self._size[skus].sum(0) / self._room.max(0)).max())
+        is_hired = np.isin(np.arange(len(aboard)), np.append(fleet, vehicle))
+        waiting = _grouped(np.flatnonzero(vehicle == NOWHERE), self._sku_order[vehicle == NOWHERE])
+        waiting.sort(key=urgency)
         while waiting:
             skus = waiting.pop()
             load, costs = loads[skus].sum(0), self._cost[skus]

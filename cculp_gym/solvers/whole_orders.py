@@ -19,10 +19,13 @@ from cculp_gym.solvers.kernels.moves import checked_cost, resume
 from cculp_gym.solvers.order_assignment import NOWHERE, Assignment
 from cculp_gym.solvers.registry import Run
 from cculp_gym.solvers.result import SolverResult, at_most
+from cculp_gym.solvers.ruin_recreate import ruin_and_recreate
 from cculp_gym.solvers.search import Search
 from cculp_gym.thermal.base import CostModel
 
-_FIRST_PLAN_SHARE, _REPAIR_SHARE, _MOST_ROUNDS = 0.4, 0.2, 30
+_FIRST_PLAN_SHARE, _MOST_TRIES = 0.4, 30
+# Across the fleet, each round may split further orders.
+_ROUNDS_IN_A_VEHICLE, _ROUNDS_IN_THE_FLEET = 50, 10
 # Among more SKUs than this, a search of the whole fleet with heat balance is time lost.
 _MOST_SKUS_SEARCHED_WHOLE = 150
 
@@ -36,19 +39,21 @@ def run(solver: Run, searches: bool, model: CostModel, seed: int, until: Deadlin
     task, sku_order = model.task, order_numbers(model.instance)
     if len(task.payload_g) == 1 or sku_order.max() + 1 == task.skus:
         return solver(model, seed, until)
-    first = None
     if task.simulator is not None and task.skus > _MOST_SKUS_SEARCHED_WHOLE:
-        first = greedy.run(model, seed, until.share(_FIRST_PLAN_SHARE))
-    if first is None or not first.plan.complete:
+        first = SolverResult(greedy.construct(task, until.share(_FIRST_PLAN_SHARE)))
+    else:
         first = solver(model, seed, until.share(_FIRST_PLAN_SHARE))
-    if not first.plan.complete:
-        return first if first.bound == np.inf or not searches else solver(model, seed, until)
-    loads = _loads_of(task, first.plan)
-    if parts := _further_parts(sku_order, loads):
-        whole = _loaded_anew(task, sku_order, first.plan, until)
-        loads = whole if whole and _further_parts(sku_order, whole) < parts else loads
-    elif first.bound is not None and at_most(checked_cost(task, first.plan), first.bound):
+    plan, parts = first.plan, _further_parts(task, sku_order, first.plan)
+    is_settled = first.bound is not None and at_most(checked_cost(task, plan), first.bound)
+    if is_settled and parts in (0, np.inf):
         return first
+    if parts:
+        whole = _joined(task, _loaded_anew(task, sku_order, plan, until))
+        whole = _squeezed(task, whole, _ROUNDS_IN_THE_FLEET)
+        plan = whole if _further_parts(task, sku_order, whole) < parts else plan
+    if not plan.complete:
+        return solver(model, seed, until)
+    loads = _loads_of(task, plan)
     evaluations, waiting = first.evaluations, task.skus
     for vehicle, (skus, plan) in loads.items() if searches else ():
         others = [load.plan.box_type for other, load in loads.items() if other != vehicle]
@@ -65,40 +70,57 @@ def run(solver: Run, searches: bool, model: CostModel, seed: int, until: Deadlin
 
 def _loaded_anew(
     task: Task, sku_order: np.ndarray, earlier: IndexedPlan, deadline: Deadline
-) -> dict[int, _Load] | None:
-    """An order that a vehicle turns out not to hold goes to another. None if some find no place."""
-    assignment, loads = Assignment(task, earlier), dict[int, _Load]()
-    sku_vehicle, earlier_vehicle = assignment.first(sku_order), np.full(task.skus, NOWHERE)
-    for _ in range(_MOST_ROUNDS):
-        if (sku_vehicle == NOWHERE).any():
-            return None
-        changed = np.unique(sku_vehicle[sku_vehicle != earlier_vehicle]).tolist()
+) -> dict[int, _Load]:
+    """An order that a vehicle turns out not to hold goes to another, if one has room."""
+    assignment, loads = Assignment(task, sku_order, earlier), dict[int, _Load]()
+    loaded, best = np.full(task.skus, NOWHERE), dict[int, _Load]()
+    for _ in range(_MOST_TRIES):
+        wanted = assignment.best(loaded)
+        changed = sorted({*wanted[wanted != loaded], *loaded[wanted != loaded]} - {NOWHERE})
+        loaded[np.isin(loaded, changed)] = NOWHERE
+        loads = {vehicle: load for vehicle, load in loads.items() if vehicle not in changed}
         for done, vehicle in enumerate(changed):
-            skus = np.flatnonzero(sku_vehicle == vehicle)
-            loads.pop(vehicle, None)
-            boxes = [load.plan.box_type for load in loads.values()]
+            if not len(skus := np.flatnonzero(wanted == vehicle)):
+                continue
             # Boxes are kept in stock for the goods that are still to be loaded.
-            later = np.isin(sku_vehicle, changed[done + 1 :]) & (earlier_vehicle == NOWHERE)
-            share = np.bincount(earlier.sku_box, later) / np.bincount(earlier.sku_box)
-            boxes.append(earlier.box_type[share > 0.5])
-            part = _one_vehicle(task, vehicle, skus, boxes)
+            is_later = np.isin(wanted, changed[done + 1 :])[earlier.sku_box >= 0]
+            box = earlier.sku_box[earlier.sku_box >= 0]
+            kept = earlier.box_type[2 * np.bincount(box, is_later) > np.bincount(box)]
+            part = _one_vehicle(
+                task, vehicle, skus, [kept, *(p.box_type for _, p in loads.values())]
+            )
             # The one pass is not cut short, since first fit would need far more room.
-            plan = greedy.construct(part, Deadline(None))
-            plan = greedy.repaired(part, plan, deadline.share(_REPAIR_SHARE / len(changed))).plan
+            plan = _squeezed(part, greedy.construct(part, Deadline(None)), _ROUNDS_IN_A_VEHICLE)
             if not plan.complete:
+                is_full, left = _is_full(part, plan), skus[plan.sku_box < 0]
                 plan = _without_broken_orders(part, plan, sku_order[skus])
-                sku_vehicle[skus[plan.sku_box < 0]] = NOWHERE
-                assignment.bar(skus[plan.sku_box < 0], vehicle)
+                if is_full:
+                    assignment.is_full(vehicle, np.setdiff1d(skus, left))
+                else:
+                    assignment.does_not_suit(vehicle, left)
                 skus, plan = skus[plan.sku_box >= 0], _of_skus(plan, plan.sku_box >= 0)
-                if len(skus):
-                    assignment.shrink(vehicle, skus)
             if len(skus):
-                loads[vehicle] = _Load(skus, plan)
-        if (sku_vehicle != NOWHERE).all():
-            return loads
-        earlier_vehicle = sku_vehicle
-        sku_vehicle = assignment.completed(sku_order, sku_vehicle, np.zeros(0, int))
-    return None
+                loads[vehicle], loaded[skus] = _Load(skus, plan), vehicle
+        best = max(best, loads, key=lambda some: sum(len(load.skus) for load in some.values()))
+        if (loaded == wanted).all() or deadline.passed:
+            break
+    return best
+
+
+def _is_full(task: Task, plan: IndexedPlan) -> bool:
+    """Whether it is for want of room or payload that some SKUs are left."""
+    spare_ml = len(task.slot_zone) * task.pallet_ml - task.box_outer_ml[plan.box_type].sum()
+    needed_g = task.sku_g.sum() + task.box_tare_g[plan.box_type].sum() + task.box_tare_g.max()
+    return bool(spare_ml < task.pallet_ml / 2 or needed_g > task.payload_g[0])
+
+
+def _squeezed(task: Task, plan: IndexedPlan, rounds: int) -> IndexedPlan:
+    """Ruin and recreate, so many rounds at a time, until nothing is left over."""
+    rng = np.random.default_rng(0)
+    for _ in range(_MOST_TRIES):
+        if not plan.complete:
+            plan = ruin_and_recreate(task, plan, rounds, rng, Deadline(None))[0]
+    return plan
 
 
 def _without_broken_orders(task: Task, plan: IndexedPlan, sku_order: np.ndarray) -> IndexedPlan:
@@ -140,15 +162,17 @@ def _loads_of(task: Task, plan: IndexedPlan) -> dict[int, _Load]:
 
 
 def _joined(task: Task, loads: dict[int, _Load]) -> IndexedPlan:
-    sku_box, box_type, box_slot = np.empty(task.skus, np.int64), list[int](), list[int]()
+    sku_box, box_type, box_slot = np.full(task.skus, NOT_YET_PLACED), list[int](), list[int]()
     for vehicle, (skus, plan) in loads.items():
         sku_box[skus] = plan.sku_box + len(box_type)
         box_type += plan.box_type.tolist()
         box_slot += (plan.box_slot + np.searchsorted(task.slot_vehicle, vehicle)).tolist()
-    return IndexedPlan(sku_box, np.array(box_type), np.array(box_slot))
+    return IndexedPlan(sku_box, np.array(box_type, np.int64), np.array(box_slot, np.int64))
 
 
-def _further_parts(sku_order: np.ndarray, loads: dict[int, _Load]) -> int:
-    """How many more deliveries there are than orders."""
-    parts = sum(len(np.unique(sku_order[load.skus])) for load in loads.values())
-    return int(parts - sku_order.max() - 1)
+def _further_parts(task: Task, sku_order: np.ndarray, plan: IndexedPlan) -> float:
+    """How many more deliveries there are than orders. Infinite for an unfinished plan."""
+    if not plan.complete:
+        return np.inf
+    vehicle = task.slot_vehicle[plan.box_slot[plan.sku_box]]
+    return len(np.unique(vehicle * task.skus + sku_order)) - sku_order.max() - 1
