@@ -71,3 +71,20 @@ def forget_new_envs():
     yield
     for env_id in set(ENVS) - set(ENV_IDS):
         del ENVS[env_id], gym.registry[env_id]
+
+
+@pytest.fixture
+def load(tmp_path):
+    """An order sheet, and any setup and product list, from their content."""
+
+    def written(name, content):
+        if content is None:
+            return None
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    def write_and_load(content, setup=None, name="orders.csv", products=None, **options):
+        paths = written(name, content), written("setup.toml", setup)
+        return cc.load_instance(*paths, products=written("products.csv", products), **options)
+
+    return write_and_load

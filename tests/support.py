@@ -1,12 +1,14 @@
 """Small instances, and helpers that several test files share."""
 
 import dataclasses
+import io
 import itertools
 import json
 import math
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
 import cculp_gym as cc
@@ -48,6 +50,22 @@ def tiny(skus, **changes):
     data |= dict(loss_curve=[[0, 0], [1, 1]], pallet=dict(cost=20, volume_l=200))
     data |= dict(container_types=[box("cardboard")], vehicles=[vehicle("truck")])
     return build(data | changes)
+
+
+def workbook(*sheets, formats=(), merged=(), hidden=(), **named):
+    """The bytes of an XLSX file, from the rows of each worksheet."""
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in ({f"sheet{n}": rows for n, rows in enumerate(sheets)} | named).items():
+        sheet = book.create_sheet(title)
+        sheet.sheet_state = "hidden" if title in hidden else "visible"
+        for row in rows:
+            sheet.append(row)
+        for cell, number_format in formats:
+            sheet[cell].number_format = number_format
+        for cells in merged:
+            sheet.merge_cells(cells)
+    book.save(content)
+    return content.getvalue()
 
 
 def plan_of(*boxes, left_behind=()):

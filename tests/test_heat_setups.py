@@ -4,6 +4,7 @@ import html
 import re
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from support import DATA
 
@@ -38,7 +39,7 @@ def test_the_sample_keeps_medicines_and_frozen_goods_in_range_and_raw_meat_apart
     assert instance.vehicles[-1].setpoint_c is None
     for sku, curve_c in zip(instance.skus, cc.simulate(instance, solution.plan).sku_c, strict=True):
         if sku.category in ("medicine", "frozen"):
-            assert sku.min_c <= curve_c.min() <= curve_c.max() <= sku.max_c
+            assert sku.min_c + 0.5 <= np.nanmin(curve_c) <= np.nanmax(curve_c) <= sku.max_c - 0.5
     category = {sku.id: sku.category for sku in instance.skus}
     mixes = [{category[name] for name in one.skus} for _, _, one in solution.plan.containers()]
     assert all(mix == {"meat"} for mix in mixes if "meat" in mix)
@@ -81,7 +82,7 @@ def test_goods_get_a_specific_heat_and_the_time_constant_of_their_size(load):
     assert "row 4: no specific_heat_kj_per_kg_k for ice, so 2.05 is taken" in instance.notes
 
 
-def test_rules_serve_both_physics_and_read_the_customer_only_when_asked(load):
+def test_rules_serve_both_physics_and_the_customer_is_read_without_them(load):
     rules = (
         '[rules]\none_customer_per_box = true\nlast_in_first_out = true\nstay_in_range = ["MEAT"]'
     )
@@ -89,7 +90,7 @@ def test_rules_serve_both_physics_and_read_the_customer_only_when_asked(load):
     assert [sku.customer for sku in instance.skus] == ["x", "y"]
     assert (instance.physics, instance.rules.stay_in_range) == ("paper", ("meat",))
     assert any("last_in_first_out has no effect" in note for note in instance.notes)
-    assert [sku.customer for sku in load("format = 1").skus] == [None, None]
+    assert [sku.customer for sku in load("format = 1").skus] == ["x", "y"]
 
 
 @pytest.mark.parametrize(

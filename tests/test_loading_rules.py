@@ -31,7 +31,8 @@ from cculp_gym.problem.indexed_plan import to_plan
 from cculp_gym.problem.records import Rules
 
 PHYSICS = ["paper", "heat-balance"]
-RULES = [spec.name for spec in dataclasses.fields(Rules)]
+# test_delivering.py has the other two, which forbid nothing on their own.
+RULES = [name for name in vars(Rules()) if name not in ("margin_c", "keep_orders_together")]
 PAIR = [sku("a", customer="x", unload_min=20), sku("b", category="fruit")]
 TOGETHER = plan_of(("truck", 0, "cardboard", "ab"))
 IN_A_ROW = plan_of(("truck", 0, "cardboard", "a"), ("truck", 1, "cardboard", "b"))

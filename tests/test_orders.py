@@ -6,11 +6,10 @@ import zipfile
 
 import gymnasium as gym
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import assert_same_observation, first_legal, run_episode
+from support import assert_same_observation, first_legal, run_episode, workbook
 
 import cculp_gym as cc
 from cculp_gym.files import grids
@@ -20,29 +19,6 @@ reuses_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixt
 
 HEADER = "sku,category,quantity,weight_kg,volume_l\n"
 CLEAN = HEADER + "007,meat,4,1.5,2.25\nmilk,dairy,2,0.125,1\n"
-
-
-@pytest.fixture
-def load(tmp_path):
-    def write_and_load(content, setup=None, name="orders.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        if setup is not None:
-            (tmp_path / "setup.toml").write_text(setup, encoding="utf-8")
-        return cc.load_instance(tmp_path / name, None if setup is None else tmp_path / "setup.toml")
-
-    return write_and_load
-
-
-def workbook(*sheets, formats=()):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for index, rows in enumerate(sheets):
-        sheet = book.create_sheet(f"sheet{index}")
-        for row in rows:
-            sheet.append(row)
-        for cell, number_format in formats:
-            sheet[cell].number_format = number_format
-    book.save(content)
-    return content.getvalue()
 
 
 def test_a_clean_sheet_takes_the_papers_depot_and_says_so(load):

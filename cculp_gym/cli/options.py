@@ -64,7 +64,9 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     solvers = ", ".join(SOLVERS) + ", or file.py:function (default: milp)"
     parser.add_argument("--solver", default="milp", help=solvers)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--time-limit", type=float, metavar="S", help="for milp and search: 10")
+    parser.add_argument(
+        "--time-limit", type=float, metavar="S", help="for milp and search (default: 10 or more)"
+    )
 
 
 def add_json_option(parser: Any) -> None:

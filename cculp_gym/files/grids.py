@@ -75,4 +75,4 @@ def _swallows_rows(cell: str, delimiter: str, width: int) -> bool:
     numbers = [sum(bool(re.fullmatch("-?[0-9][0-9.,]*", one.strip())) for one in p) for p in parts]
     if width == 2:
         return len(parts[0]) == 2 and numbers[0] > 0
-    return sum(numbers) > 1 and any(len(line) > max(2, width - 2) for line in parts[1:])
+    return sum(numbers) > 1 and cell.count(delimiter) >= max(2, width - 2)

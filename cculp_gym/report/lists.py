@@ -43,10 +43,12 @@ def _goods(item: Item) -> Row:
 def _packing(manifest: Manifest) -> Iterator[Row]:
     for box in manifest.boxes:
         place = {"Vehicle": box.vehicle, "Pallet": box.pallet, "Box": box.number}
-        place |= {"Box type": box.kind.name, "Coolant": box.coolant}
+        # Only once, or a packer might add the coolant for each line.
+        pack_out = {"Box type": box.kind.name, "Coolant": box.coolant}
         for item in box.items:
             to = {"Stop": item.to.stop, "Customer": item.to.customer, "Order": item.to.order}
-            yield place | to | _goods(item)
+            yield place | pack_out | to | _goods(item)
+            pack_out = dict.fromkeys(pack_out, "")
 
 
 def _loading(manifest: Manifest) -> Iterator[Row]:

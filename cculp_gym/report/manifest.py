@@ -68,7 +68,7 @@ class Box(NamedTuple):
             return ""
         names = (name for name, (_, one) in COOLANTS.items() if one["melt_c"] == coolant.melt_c)
         name = next(names, f"coolant that melts at {coolant.melt_c:g} °C")
-        return f"{coolant.kg:g} kg {name}, at {coolant.start_c:g} °C"
+        return f"{coolant.kg:g} kg {name} at {coolant.start_c:g} °C"
 
     def listed(self, field: str) -> str:
         """Its customers, orders, stops or times."""

@@ -16,6 +16,7 @@ from cculp_gym.problem.errors import InputError, NoPlanError, require_number, re
 from cculp_gym.problem.indexed_plan import to_plan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
+from cculp_gym.problem.records import PAPER
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.diagnosis import require_a_place_for_each, why_no_plan
 from cculp_gym.solvers.registry import DEFAULT_TIME_LIMITS_S, SOLVERS, Run, load_solver
@@ -28,6 +29,7 @@ from cculp_gym.thermal.uncertainty import Uncertainties, sample_trips
 
 # The paper's methods stay as it gives them.
 _KEEP_ORDERS_TOGETHER = ("greedy", "search", "milp")
+_SIMULATED_SKUS_PER_S = 200
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,6 +65,13 @@ def require_time_limit(time_limit: float | None) -> None:
         require_number("time_limit", time_limit, above=0)
 
 
+def _usual_time_limit_s(solver: str, instance: Instance) -> float | None:
+    usual_s = DEFAULT_TIME_LIMITS_S.get(solver)
+    if usual_s is None or instance.physics == PAPER:
+        return usual_s
+    return max(usual_s, len(instance.skus) / _SIMULATED_SKUS_PER_S)
+
+
 def _keeping_orders_together(run: Run, searches: bool, physics: str) -> Run:
     # Numba is slow to import, and the environments need none of it.
     from cculp_gym.solvers import whole_orders
@@ -90,7 +99,7 @@ def solve(
             and returns a plan. It is given `seed` and `time_limit` if it names them.
         seed: Of the solver's random choices.
         time_limit: In seconds, without one-off compilation. For `milp` and `search` the
-            default is 10.
+            default is 10, or with heat balance one for each 200 SKUs if that is more.
         gap: `milp` stops once its plan is within this much money of its bound.
         uncertainty: Minimise the mean cost over trips that vary in this way.
         cvar: With 0.9, minimise the mean of the dearest tenth of those trips instead.
@@ -115,7 +124,7 @@ def solve(
         run = _keeping_orders_together(run, solver != "greedy", instance.physics)
     ready = for_solvers(model) if uncertainty is None and name in SOLVERS else model
     started = time.perf_counter()
-    deadline = Deadline(time_limit or DEFAULT_TIME_LIMITS_S.get(name))
+    deadline = Deadline(time_limit or _usual_time_limit_s(name, instance))
     if uncertainty is None:
         result, risk, offset = run(ready, seed, deadline), None, model.fixed_cost
     else:

@@ -1,5 +1,6 @@
 """Which vehicle takes which order, judged by the room that its goods took in an earlier plan."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -8,8 +9,8 @@ from cculp_gym.problem.indexed_plan import IndexedPlan
 from cculp_gym.problem.task import Task
 
 NOWHERE = -1
-# The share of a vehicle's pallets and payload that is counted on, since boxes will be packed anew.
-_USABLE_ROOM = 0.97
+# Boxes will be packed anew, so all of a vehicle is counted on only where that keeps orders whole.
+_USABLE_ROOM = (0.97, 1.0)
 
 
 class Assignment:
@@ -26,7 +27,7 @@ class Assignment:
         # [N, 2] and [V, 2]: pallets and grams.
         self._size = np.column_stack([pallets, task.sku_g + share * task.box_tare_g[box_type]])
         slots = np.bincount(task.slot_vehicle)
-        self._room = _USABLE_ROOM * np.column_stack([slots, task.payload_g])
+        self._room = np.column_stack([slots, task.payload_g]).astype(float)
         in_place = (task.sku_cost + share[:, None, None] * task.box_price).min(2)
         self._zones = [{*task.slot_zone[task.slot_vehicle == v]} for v in range(len(slots))]
         self._cost = np.column_stack([in_place[:, [*own]].min(1) for own in self._zones])  # [N, V]
@@ -34,25 +35,24 @@ class Assignment:
 
     def best(self, given: np.ndarray) -> np.ndarray:
         """[N] each SKU's vehicle. Those that are `given` are kept, unless that splits orders."""
-        kept = self._completed(given, self._used_before, self._fullness)
-        if (given != NOWHERE).any() and self._faults(kept) == (0, self._sku_order.max() + 1):
-            return kept
         used, price = self._used_before, self._task.vehicle_price
         last_of_price = {price[vehicle]: vehicle for vehicle in used.tolist()}
         fleets = [used, *(used[used != vehicle] for vehicle in last_of_price.values())]
-        anew = [
-            self._completed(np.full_like(given, NOWHERE), fleet, urgency)
-            for fleet in fleets
-            for urgency in (self._fullness, self._regret)
-        ]
 
         def faults_and_cost(vehicle: np.ndarray) -> tuple[int, int, float]:
             cost = self._cost[np.arange(len(vehicle)), vehicle].sum()
             return *self._faults(vehicle), cost + price[np.unique(vehicle)].sum()
 
-        best = min(anew, key=faults_and_cost)
-        is_no_better = (given != NOWHERE).any() and self._faults(kept) <= self._faults(best)
-        return kept if is_no_better else best
+        nowhere, found = np.full_like(given, NOWHERE), []
+        starts = [given, nowhere] if (given != NOWHERE).any() else [nowhere]
+        for usable, start in itertools.product(_USABLE_ROOM, starts):
+            ways = itertools.product(fleets, (self._fullness, self._regret))
+            found.append(
+                min((self._completed(start, usable, *w) for w in ways), key=faults_and_cost)
+            )
+            if self._faults(found[-1]) == (0, self._sku_order.max() + 1):
+                break
+        return min(found, key=self._faults)
 
     def is_full(self, vehicle: int, aboard: np.ndarray) -> None:
         self._room[vehicle] = self._size[aboard].sum(0)
@@ -75,7 +75,11 @@ class Assignment:
         return np.ptp(self._cost[skus].clip(max=1e12).sum(0)) / self._fullness(skus)
 
     def _completed(
-        self, given: np.ndarray, fleet: np.ndarray, urgency: Callable[[np.ndarray], float]
+        self,
+        given: np.ndarray,
+        usable: float,
+        fleet: np.ndarray,
+        urgency: Callable[[np.ndarray], float],
     ) -> np.ndarray:
         """Most urgent first, each goes where it costs least. Beyond the `fleet`, hiring counts."""
         task, vehicle = self._task, given.copy()
@@ -89,7 +93,7 @@ class Assignment:
             skus = waiting.pop()
             load, costs = loads[skus].sum(0), self._cost[skus]
             after = aboard + load
-            fits = (after[:, :2] <= self._room + 1e-9).all(1)
+            fits = (after[:, :2] <= usable * self._room + 1e-9).all(1)
             fits &= ~(after[:, 2::2] * after[:, 3::2]).any(1)
             cost = np.where(fits, costs.sum(0), np.inf)
             # An order is not worth keeping whole at more than the price of a further vehicle.

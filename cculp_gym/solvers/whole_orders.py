@@ -23,7 +23,7 @@ from cculp_gym.solvers.ruin_recreate import ruin_and_recreate
 from cculp_gym.solvers.search import Search
 from cculp_gym.thermal.base import CostModel
 
-_FIRST_PLAN_SHARE, _MOST_TRIES = 0.4, 30
+_FIRST_PLAN_SHARE, _MOST_TRIES, _CLAIM_OF_OTHERS = 0.4, 30, 0.1
 # Across the fleet, each round may split further orders.
 _ROUNDS_IN_A_VEHICLE, _ROUNDS_IN_THE_FLEET = 50, 10
 # Among more SKUs than this, a search of the whole fleet with heat balance is time lost.
@@ -56,8 +56,7 @@ def run(solver: Run, searches: bool, model: CostModel, seed: int, until: Deadlin
     loads = _loads_of(task, plan)
     evaluations, waiting = first.evaluations, task.skus
     for vehicle, (skus, plan) in loads.items() if searches else ():
-        others = [load.plan.box_type for other, load in loads.items() if other != vehicle]
-        part = _one_vehicle(task, vehicle, skus, others)
+        part = _one_vehicle(task, vehicle, skus, loads)
         best = Incumbent(part, seed, until.share(len(skus) / waiting), start=plan)
         for _ in Search(best).epochs():
             pass
@@ -73,6 +72,9 @@ def _loaded_anew(
 ) -> dict[int, _Load]:
     """An order that a vehicle turns out not to hold goes to another, if one has room."""
     assignment, loads = Assignment(task, sku_order, earlier), dict[int, _Load]()
+    # Scarce boxes are shared out by size, and mostly to the goods that had them before.
+    had = np.append(earlier.box_type, -1)[earlier.sku_box.clip(-1), None] == np.arange(task.types)
+    needs = (task.shares().max(1, keepdims=True) + 1e-9) * (had + _CLAIM_OF_OTHERS)
     loaded, best = np.full(task.skus, NOWHERE), dict[int, _Load]()
     for _ in range(_MOST_TRIES):
         wanted = assignment.best(loaded)
@@ -82,13 +84,9 @@ def _loaded_anew(
         for done, vehicle in enumerate(changed):
             if not len(skus := np.flatnonzero(wanted == vehicle)):
                 continue
-            # Boxes are kept in stock for the goods that are still to be loaded.
-            is_later = np.isin(wanted, changed[done + 1 :])[earlier.sku_box >= 0]
-            box = earlier.sku_box[earlier.sku_box >= 0]
-            kept = earlier.box_type[2 * np.bincount(box, is_later) > np.bincount(box)]
-            part = _one_vehicle(
-                task, vehicle, skus, [kept, *(p.box_type for _, p in loads.values())]
-            )
+            part = _one_vehicle(task, vehicle, skus, loads)
+            share = needs[skus].sum(0) / needs[np.isin(wanted, changed[done:])].sum(0)
+            part = part._replace(box_stock=np.ceil(part.box_stock * share).astype(np.int64))
             # The one pass is not cut short, since first fit would need far more room.
             plan = _squeezed(part, greedy.construct(part, Deadline(None)), _ROUNDS_IN_A_VEHICLE)
             if not plan.complete:
@@ -131,8 +129,9 @@ def _without_broken_orders(task: Task, plan: IndexedPlan, sku_order: np.ndarray)
     return plan
 
 
-def _one_vehicle(task: Task, vehicle: int, skus: np.ndarray, taken: list[np.ndarray]) -> Task:
-    """`taken` has the types of the boxes that are used elsewhere."""
+def _one_vehicle(task: Task, vehicle: int, skus: np.ndarray, loads: dict[int, _Load]) -> Task:
+    """With the boxes that the `loads` of the other vehicles leave in stock."""
+    taken = [load.plan.box_type for other, load in loads.items() if other != vehicle]
     zones, slot_zone = np.unique(task.slot_zone[task.slot_vehicle == vehicle], return_inverse=True)
     used = np.bincount(np.concatenate([np.zeros(0, int), *taken]), minlength=task.types)
     part = task.of_skus(skus)

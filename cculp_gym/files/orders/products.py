@@ -20,6 +20,7 @@ class Products:
             if name := shown(table.cell(row[1], "sku")):
                 self._rows.setdefault(name.casefold(), []).append(row)
         self._alike = {_loosely(name): name for name in self._rows}
+        self._places: dict[str, str] = {}
         self._found: dict[str, tuple[Values, list[str]]] = {}
 
     def __contains__(self, name: str) -> bool:
@@ -36,8 +37,10 @@ class Products:
         return f"unknown product {quoted(name)}, which is not in {self.table.name}{hint}"
 
     def place(self, name: str) -> str:
-        numbers = [number for number, _ in self._rows[name.casefold()]]
-        return f"product {quoted(name)} in {self.table.name}, {listed_rows(numbers)}"
+        if (key := name.casefold()) not in self._places:
+            rows = listed_rows([number for number, _ in self._rows[key]])
+            self._places[key] = f"product {quoted(name)} in {self.table.name}, {rows}"
+        return self._places[key]
 
     def look_up(self, name: str) -> tuple[Values, list[str]]:
         """Its values, and what is wrong with them."""

@@ -1,6 +1,7 @@
 """The cells of one row as values in our units."""
 
 import datetime as dt
+import functools
 import math
 import re
 from typing import Any
@@ -21,6 +22,8 @@ _DECIMAL_OPTION = 'decimal = "." or "," under [sheet] in the setup file'
 _MOST_LABEL_LETTERS = 200
 # A total and its units may differ by this factor, as gross and net do.
 _MOST_DISAGREEMENT = 1.5
+# A long sheet has the same few numbers again and again.
+_read_number = functools.lru_cache(2**14, typed=True)(read_number)
 
 
 class ValueReader:
@@ -74,7 +77,7 @@ class ValueReader:
             return None
 
     def _number(self, cell: Any, role: str) -> tuple[float, str | None]:
-        return read_number(cell, self._marks[role], self._usual_mark, _DECIMAL_OPTION)
+        return _read_number(cell, self._marks[role], self._usual_mark, _DECIMAL_OPTION)
 
     def _parts(self, cells: list[Any], role: str) -> list[Any]:
         cell = self.table.cell(cells, role)
