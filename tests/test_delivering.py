@@ -49,6 +49,7 @@ def case(load, name):
         (with_column("stop", "30", "10", "20"), INIT, [270, 30, 150]),
         (with_column("stop", "09:00"), INIT, [60]),
         (with_column("stop,unload_min", "Mill,50", "mill,"), INIT, [50, 50]),
+        (with_column("order,customer,ETA", "7,Ann,09:00", "7,,", "8,Bo,"), INIT, [60, 60, None]),
         # As released, a setup that says nothing of delivering takes these as labels alone.
         (with_column("stop,Delivery time", "1,soon"), None, [None]),
     ],
@@ -70,6 +71,8 @@ def test_a_spreadsheets_own_times_are_read_and_an_assumed_departure_is_told(load
         (with_column("unload", "06:30"), None, "06:30 is before the departure at 08:00"),
         (with_column("ETA", "2026-03-01 9:00", "2026-03-02 9:00"), INIT, "one day at a time"),
         (with_column("stop", "Mill"), INIT, "row 2, column F .stop.: stop 'Mill' has no time"),
+        (with_column("ETA", "0930"), INIT, "write one such as 09:30"),
+        (with_column("customer,ETA", "Ann,09:00", ","), INIT, "row 3: has no customer, order or"),
         (with_column("stop,unload_min", "Mill,50"), NAMED, "has the stop 'Mill' at minute 40"),
         (with_column("x", ""), 'departure = "8"', "departure must be a time of day"),
         (with_column("x", ""), 'stops = [{ at = "07:00" }]', r"stops\[0\]: 07:00 is before"),
@@ -88,6 +91,13 @@ def test_vehicles_stop_where_their_goods_leave_and_goods_ride_where_their_stop_i
     assert instance.route_min == 420
     own = fleet.replace('"b"', '"b", stops = [{ name = "Quay", at_min = 9 }]')
     assert load(with_column("stop", "Quay"), own).skus[0].vehicles == ("b",)
+
+
+def test_other_days_other_routes_and_long_goods_get_a_note(load):
+    rows = ["a,meat,1,5,200x15x15,Mon,R1", "b,meat,1,5,50x15x15,Tue,R2"]
+    header = "sku,category,qty,weight_kg,size (cm),Delivery date,Route"
+    notes = "\n".join(load("\n".join([header, *rows]), INIT).notes)
+    assert all(part in notes for part in ("row 2: longer than any", "for one day", "as vehicles"))
 
 
 def test_the_setup_of_init_keeps_insulin_in_range_with_its_margin(load):
@@ -226,7 +236,7 @@ def test_every_output_has_customer_order_stop_and_the_skipped_rows(tmp_path, mon
     packing, loading, drops = (rows_of(book[name]) for name in ("Packing", "Loading", "Drops"))
     assert next(row["Coolant"] for row in packing if row["Product"] == "cod")[1:4] == " kg"
     assert [row["Box"] for row in loading] == [1, 2, 3, 4, 5, 6]
-    assert [row["Stop"] for row in loading] == [row["Stop"] for row in drops][::-1] == [*"333211"]
+    assert [row["Stop"] for row in loading] == [row["Stop"] for row in drops][-2::-1] == [*"333211"]
     assert loading[-1]["Position"] == "at the door"
     tares_kg = {kind.name: kind.tare_kg for kind in instance.container_types}
     assert sum(row["Pallet, kg"] or 0 for row in loading) == pytest.approx(

@@ -90,7 +90,7 @@ def test_a_misreading_is_refused(name, message):
         f"{HEADER}\nmeat Total,meat,10,12,20\nham,meat,10,1.2,2\nGrand total,,10,,",
         f"{HEADER},customer\nham,meat,10,1.2,2,A\n,,10,,,A Total",
         f"{HEADER},Storage temp\nham,meat,4,1.2,2,2 °C\nham,meat,3,1.2,2,0-4°C\n"
-        "ham,meat,3,1.2,2,chilled",
+        "ham,meat,3,1.2,2,Refrigerate. Do not freeze",
     ],
     ids=range(20),
 )
@@ -117,6 +117,15 @@ def test_a_product_may_be_named_like_a_total(load):
         ),
         ("sku,category,qty,Total kg,Volume (L)\na,meat,5,1,1", None, "one unit or for the whole"),
         (f"{HEADER},Total kg,Total L\na,meat,10,12,2,12,20", None, "far from the line's total"),
+        (
+            "sku,category,Cartons,Weight (kg),CBM\na,meat,4,20,0.06\nb,meat,2,18,.04\nTOTAL,,6,38,",
+            None,
+            r"row 4 adds up column D \(Weight \(kg\)\) with no regard to the quantity",
+        ),
+        (f"{HEADER},Cartons\na,meat,48,10,20,4", None, "sizes may be those of column C"),
+        (f"{HEADER},Storage\na,dairy,2,1,2,room temperature", None, "says 'room temperature'"),
+        (f"{HEADER},Storage\na,dairy,2,1,2,below 3", None, "says 'below 3'"),
+        ("sku,category,weight_kg,Size (cm)\na,meat,1,60x0x5", None, r"Size \(cm\)\): is 0"),
         (f"{HEADER},UOM\na,meat,10,0.5,2,KG", None, "is in kg; give the number of units"),
         (f"{HEADER},weight unit\na,meat,1,5,2,g", None, "is in kg, but its unit is given as g"),
         (f"{HEADER}\n,,,g,\na,meat,1,5,2", None, "no column for weight_kg|row 2"),
@@ -200,8 +209,15 @@ def test_a_join_names_unknown_doubled_and_faulty_products(load):
         "values",
         "row 5: product 'cod' in products.csv, row 7, column C (weight_kg): is empty",
         "row 6, column B (qty): is empty",
-        "row 7, column B (qty): is in 'cs', but the product list gives sizes for 'each'",
+        "row 7, column B (qty): is in 'cs', but the product list gives sizes for 'each'; "
+        "convert it, or give the list a column UoM that names the same unit",
     ]
+    for sheet, message in (
+        ("UoM\nham,2,Box of 12", "is in 'box of 12'"),
+        ("Weight (kg)\nham,9,9", "whole line"),
+    ):
+        with pytest.raises(cc.InputError, match=message):
+            load(f"sku,qty,{sheet}", products=products)
     instance = load("id,product id,qty,weight_kg\n1,ham,2,\n2,ham,1,5", products=products)
     assert sums(instance) == (3, 7, 6)
     assert "listed more than once in products.csv: 'ham', 'milk'" in instance.notes
@@ -213,13 +229,14 @@ def test_bad_rows_are_skipped_only_when_asked_and_then_each_is_listed(load, tmp_
         load(sheet)
     instance = load(sheet, skip_bad_rows=True)
     assert [sku.id for sku in instance.skus] == ["a"]
-    assert [(row[:5], row[-5:]) for row in instance.skipped] == [
-        (f"row {number}", f"({name!r})") for number, name in enumerate("bcd", 3)
+    assert [(row[:5], row.rpartition("(sku ")[2][:3]) for row in instance.skipped] == [
+        (f"row {number}", repr(name)) for number, name in enumerate("bcd", 3)
     ]
     cc.save_instance(instance, tmp_path / "i.json")
     assert cc.load_instance(tmp_path / "i.json").skipped == instance.skipped
-    for hopeless in (sheet.replace("quantity", "quantiy"), sheet.replace("meat", "fish")):
-        with pytest.raises(cc.InputError, match=r"quantiy|unknown category"):
+    in_grams = f"{sheet}\n{HEADER.replace('_kg', '_g')}\ne,meat,1,20,1"
+    for hopeless in (sheet.replace("quantity", "quantiy"), sheet.replace("meat", "fish"), in_grams):
+        with pytest.raises(cc.InputError, match=r"quantiy|unknown category|another table"):
             load(hopeless, skip_bad_rows=True)
 
 

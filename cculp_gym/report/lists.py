@@ -22,8 +22,8 @@ def warehouse_lists(manifest: Manifest) -> list[Sheet]:
 def _sheet(title: str, given: Iterator[Row], *grouped_by: str) -> Sheet:
     """Without the columns that are empty throughout."""
     rows = list(given)
-    header = [name for name in (rows or [{}])[0] if any(row[name] != "" for row in rows)]
-    return Sheet(title, header, [[row[name] for name in header] for row in rows], grouped_by)
+    header = [name for name in (rows or [{}])[0] if any(row.get(name, "") != "" for row in rows)]
+    return Sheet(title, header, [[row.get(name) for name in header] for row in rows], grouped_by)
 
 
 def _goods(item: Item) -> Row:
@@ -82,6 +82,7 @@ def _drops(manifest: Manifest) -> Iterator[Row]:
             place |= {"Time": to.time, "Customer": to.customer, "Order": to.order}
             for box, item in goods:
                 yield place | {"Pallet": box.pallet, "Box": box.number} | _goods(item)
+    yield from ({"Vehicle": "not loaded", "Warning": row} for row in manifest.instance.skipped)
 
 
 def _notes(manifest: Manifest) -> Iterator[Row]:

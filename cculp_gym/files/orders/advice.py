@@ -11,16 +11,18 @@ from cculp_gym.files.orders.table import Table
 from cculp_gym.problem.errors import InputError, quoted
 
 _MOST_HEADERS_SHOWN = 40
+_OFTEN_PER_LINE = r"gross|net|brutto|\b[gn] w\b"
 # These only lead to a suggestion, which the planner confirms by putting it in the setup file.
+# An earlier sign wins.
 _HINTS = {
-    "weight_kg": r"weig|wgt|gewicht|poids|peso|masse|\bkgs?\b|\blbs?\b|重",
-    "volume_l": r"vol|cub|lit(er|re)|体积",
+    "weight_kg": r"gross|\bg w\b|brutto|weig|wgt|gewicht|poids|peso|masse|\bkgs?\b|\blbs?\b|重",
+    "volume_l": r"vol|cub|liter|litre|体积",
     "length": r"\blen|länge|laenge|longueur|largo|depth|^l\b|长",
     "width": r"\bwid|breite|largeur|ancho|^w\b|宽",
     "height": r"\bhei|höhe|hoehe|hauteur|alto|^h\b|高",
     "category": r"cat[eé]g|kateg|group|grupp|class|famil|type|kind|类",
-    "quantity": r"q(uan)?t|units|count|cases|pcs|pieces|ordered|stück|colis|件数",
-    "sku": r"sku|arti|item|produ|mat|code|\bref|ean|gtin|\bid\b|name|品|货",
+    "quantity": r"quant|qt|units|count|cases|pcs|pieces|ordered|stück|colis|件数",
+    "sku": r"sku|arti|produ|mat|item|code|\bref|ean|gtin|\bid\b|name|品|货",
 }
 
 
@@ -59,7 +61,8 @@ def _setup_lines(table: Table, missing: list[str]) -> list[str]:
     free, guessed = [column.header for column in table.header.ignored], dict[str, str]()
     wanted = [*missing, "quantity", *(SIDES if "volume_l" in missing else ())]
     for role, hint in _HINTS.items():
-        text = next((text for text in free if re.search(hint, spaced(text))), None)
+        found = (text for sign in hint.split("|") for text in free if re.search(sign, spaced(text)))
+        text = next(found, None)
         if text and role in wanted and role not in table.header.columns:
             guessed[role] = text
             free.remove(text)
@@ -75,5 +78,12 @@ def _setup_lines(table: Table, missing: list[str]) -> list[str]:
                 stem, _, usual = (role if role in SIZES else f"{role}_cm").partition("_")
                 unit = units.unit_within(spaced(text), ROLES[role].units)[1] or usual
                 name = f"{stem}_{unit if unit.isascii() else usual}".replace(" ", "_")
-            lines.append(f"{name} = {json.dumps(text, ensure_ascii=False)}")
+            line = f"{name} = {json.dumps(text, ensure_ascii=False)}"
+            if role in SIZES and re.search(_OFTEN_PER_LINE, spaced(text)):
+                lines += [
+                    f"# {line}  # if it is for one unit",
+                    f"# total_{line}  # if for the line",
+                ]
+            else:
+                lines.append(line + f"  # or total_{name}, if it is for the line" * (role in SIZES))
     return lines

@@ -22,6 +22,10 @@ from cculp_gym.files.text import words
 
 HOW_TO_SKIP = "if it means something else, list it in ignore under [sheet]"
 HOW_TO_MAP = "rename it, or map it under [columns] in the setup file"
+UNIT_OR_LINE = (
+    "may be for one unit or for the whole line; put 'unit' or 'total' in its header, or map it "
+    "under [columns] as {0} or total_{0}"
+)
 # Headers that must not pass as unrelated while the sheet has no column for this role.
 _SIGNS = {
     "quantity": r"\b(qty|quantity|units|count|cases|pcs|pieces|amount)\b",
@@ -133,11 +137,15 @@ def _unclear_sizes(found: dict[str, list[Column]]) -> Iterator[str]:
         if is_per_line and "quantity" in found and f"total_{other}" not in found:
             for column in found.get(other, [])[:1]:
                 if column.rank >= roles.PLAIN:
-                    yield (
-                        f"{column.place} may be for one unit or for the whole line; put 'unit' or "
-                        f"'total' in its header, or map it under [columns] as {other} or "
-                        f"total_{other}"
-                    )
+                    yield f"{column.place} {UNIT_OR_LINE.format(other)}"
+    counts = found.get("quantity", [])
+    cartons = [column for column in counts if words(column.header) in units.PACKS]
+    is_plain = any(found[size][0].rank not in range(roles.PLAIN) for size in SIZES if size in found)
+    if cartons and counts[0] not in cartons and counts[0].rank != roles.MAPPED and is_plain:
+        yield (
+            f"the sizes may be those of {counts[0].place} or of {cartons[0].place}; map the one "
+            "that they belong to as quantity under [columns]"
+        )
 
 
 def near_misses(header: Header, setup: Setup, of_products: bool) -> Iterator[str]:

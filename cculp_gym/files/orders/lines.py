@@ -1,13 +1,15 @@
 """From the rows of an order sheet to order lines that have all that the model needs."""
 
+import math
 from typing import Any
 
 from cculp_gym.files.cells import Row
 from cculp_gym.files.orders import units
 from cculp_gym.files.orders.categories import SPECIFIC_HEAT, usual_goods
+from cculp_gym.files.orders.columns import UNIT_OR_LINE
 from cculp_gym.files.orders.messages import Messages
 from cculp_gym.files.orders.products import Products
-from cculp_gym.files.orders.roles import SIZES, sources
+from cculp_gym.files.orders.roles import PLAIN, SIZES, sources
 from cculp_gym.files.orders.setup import Setup
 from cculp_gym.files.orders.storage import storage_fault
 from cculp_gym.files.orders.table import NEEDED
@@ -106,6 +108,13 @@ class LineReader:
 
     def _contradictions(self, line: Values, own: Values, listed: Values) -> list[str]:
         causes = {"quantity": _quantity_fault(line, own, listed)}
+        for size in SIZES:
+            column, count = self._header.columns.get(size), line.get("quantity", 1)
+            is_plain = column and column.rank >= PLAIN and size in own and count > 1
+            if is_plain and math.isclose(own[size], count * listed.get(size, 0), rel_tol=0.02):
+                causes[size] = (
+                    f"is the quantity times the listed size, so it {UNIT_OR_LINE.format(size)}"
+                )
         if line["min_c"] > line["max_c"]:
             role = "min_c" if "min_c" in own | listed else "max_c"
             causes[role] = f"min_c {line['min_c']:g} is above max_c {line['max_c']:g}"
@@ -128,6 +137,8 @@ class LineReader:
             line["quantity"] = 1
         if not line["min_c"] <= line.get("start_c", line["min_c"]) <= line["max_c"]:
             note(number, "start_c is outside the allowed range")
+        if line.get("longest_side_dm", 0) > self._setup.longest_box_side_dm:
+            note(number, "longer than any box, but packed by its volume; check that it goes in")
         for role in ("customer", "stop"):
             if isinstance(name := line.get(role), str):
                 line[role] = self._spellings.setdefault((role, name.casefold()), name)
@@ -143,7 +154,9 @@ def _quantity_fault(line: Values, own: Values, listed: Values) -> str | None:
             return f"is in {unit}; give the number of units, each of the size that is listed"
     sized_per = words(listed.get("quantity_unit", "")) or "each"
     is_same = unit == sized_per or {unit, sized_per} <= units.PIECES.keys()
-    is_pack = bool({unit, sized_per} & {*units.PACKS, *units.MULTIPLES})
-    if all(size in own for size in SIZES) or is_same or not is_pack:
+    if all(size in own for size in SIZES) or is_same or unit in units.MASS | units.VOLUME:
         return None
-    return f"is in {quoted(unit)}, but the product list gives sizes for {quoted(sized_per)}"
+    return (
+        f"is in {quoted(unit)}, but the product list gives sizes for {quoted(sized_per)}; convert "
+        "it, or give the list a column UoM that names the same unit"
+    )

@@ -18,6 +18,7 @@ class Messages:
     def __init__(self) -> None:
         self._notes: dict[str, list[int]] = {}
         self.faults_by_row: dict[int, list[str]] = {}
+        self.sheet_faults: list[str] = []  # which no skipping of rows would mend
 
     def note(self, number: int, text: str) -> None:
         self._notes.setdefault(text, []).append(number)

@@ -67,6 +67,7 @@ class Setup:
     own_fleet: bool
     stops: SetupStops
     assumed: dict[str, str]  # by the key that is left out
+    longest_box_side_dm: float  # infinite unless every box has a size
 
     @functools.cached_property
     def mapped(self) -> dict[str, str]:
@@ -167,7 +168,9 @@ def load_setup(path: PathLike | None) -> Setup:
         raise InputError(f"{source}: no container type is small enough for pallet.volume_l")
     columns = {name: _as_list(headers) for name, headers in data.get("columns", {}).items()}
     sheet, assumed = data.get("sheet", {}), _assumed(data, depot, stops)
-    return Setup(depot, categories, columns, sheet, groups, "vehicles" in data, stops, assumed)
+    sides_mm = (box.get("inner_size_mm", [math.inf]) for box in data.get("container_types", [{}]))
+    own_fleet, longest_dm = "vehicles" in data, max(map(max, sides_mm)) / 100
+    return Setup(depot, categories, columns, sheet, groups, own_fleet, stops, assumed, longest_dm)
 
 
 def _as_list(value: Any) -> list[Any]:

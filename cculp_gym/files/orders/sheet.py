@@ -1,18 +1,17 @@
 """An order sheet, with its setup, as an instance."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from cculp_gym.files.atomic import PathLike
-from cculp_gym.files.cells import Row, is_blank
-from cculp_gym.files.orders import parts, timetable
-from cculp_gym.files.orders.columns import HOW_TO_MAP, HOW_TO_SKIP, near_misses
+from cculp_gym.files.cells import Row
+from cculp_gym.files.orders import doubts, parts, timetable
+from cculp_gym.files.orders.columns import near_misses
+from cculp_gym.files.orders.destinations import complete_destinations
 from cculp_gym.files.orders.lines import LineReader
 from cculp_gym.files.orders.messages import Messages, listed_rows, with_rows
 from cculp_gym.files.orders.products import Products
-from cculp_gym.files.orders.roles import meaning, spaced
 from cculp_gym.files.orders.setup import Setup, load_setup
 from cculp_gym.files.orders.table import Table
 from cculp_gym.files.orders.totals import order_rows
@@ -26,14 +25,10 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.records import Sku
 
 _NEEDED_BY_RULE = {
-    "one_customer_per_box": ("customer",),
-    "one_stop_per_box": ("unload_min", "stop"),
-    "last_in_first_out": ("unload_min",),
+    "one_customer_per_box": ("a customer", ["customer"]),
+    "one_stop_per_box": ("a stop or a delivery time", ["unload_min", "stop"]),
+    "last_in_first_out": ("a stop or a delivery time", ["unload_min"]),
 }
-_NEVER_A_QUANTITY = re.compile(
-    r"\b(id|no|nr|num|number|code|ref|reference|line|pos|position|row|index|seq|price|cost|value|"
-    r"ean|gtin|upc|barcode|zip|postcode|phone|date|day|week|month|year|lot|batch|aisle|priority)\b"
-)
 
 
 class Orders(NamedTuple):
@@ -69,11 +64,15 @@ def read_orders(
     reader = ValueReader(table, all_rows, setup)
     rows = order_rows(reader, all_rows, lambda name: name in (products or ()), messages)
     lines = LineReader(reader, products, setup, messages).lines(rows)
+    if setup.delivers:
+        complete_destinations(lines, table.header, setup, messages)
     uses_clock = timetable.set_unloading_times(lines, table.header, setup, messages)
     parts.set_units_per_part(lines, setup.depot, messages)
     lines = {number: line for number, line in lines.items() if number not in messages.faults_by_row}
 
-    faults = [*_header_faults(chosen, setup), *_unread_quantities(table, rows)]
+    bad_rows = [row for row in all_rows if row[0] in messages.faults_by_row]
+    faults = [*_header_faults(chosen, setup), *messages.sheet_faults]
+    faults += [*doubts.unread_quantities(table, rows), *doubts.further_headers(bad_rows)]
     if (count := parts.part_count(lines)) > MOST_SKUS:
         faults.append(f"the lines split into {count:,} SKUs, above the limit of {MOST_SKUS:,}")
     can_skip = bool(lines) and not faults
@@ -91,9 +90,10 @@ def read_orders(
     if above:
         notes.append(f"{listed_rows(above)}: above the header, so not read as orders")
     notes += [*_notes(chosen, setup, skus), *(products.notes if products else ()), *messages.notes]
+    notes += doubts.days_and_routes(table, rows)
     remarks = {
         "notes": notes,
-        "skipped": list(_skipped(table, all_rows, messages)),
+        "skipped": list(_skipped(table, bad_rows, messages)),
         "understood": list(understood(chosen, lines, len(messages.faults_by_row))),
     }
     return Orders(
@@ -117,23 +117,6 @@ def _header_faults(chosen: Chosen, setup: Setup) -> Iterator[str]:
             )
 
 
-def _unread_quantities(table: Table, rows: list[Row]) -> Iterator[str]:
-    """In any language, to overlook the quantity would load one of everything."""
-    for column in () if "quantity" in table.header.columns else table.header.ignored:
-        cells = [cells[column.index] for _, cells in rows if column.index < len(cells)]
-        texts = [shown(cell) for cell in cells if not is_blank(cell)]
-        found = [re.fullmatch(r"([1-9][0-9]{0,4})(?:[.,]0+)?(?: ?[^\W\d]+)?", t) for t in texts]
-        counts = [int(match[1]) for match in found if match]
-        is_count = 2 * len(counts) > len(texts) and max(counts) > 1
-        is_known = meaning(column.header) or _NEVER_A_QUANTITY.search(spaced(column.header))
-        numbers_the_rows = len(counts) > 2 and counts == list(range(1, len(counts) + 1))
-        if is_count and not is_known and not numbers_the_rows:
-            yield (
-                f"row {table.row}: there is no column for quantity, and {column.place} has whole "
-                f"numbers; if it is the quantity, {HOW_TO_MAP}; {HOW_TO_SKIP}"
-            )
-
-
 def _notes(chosen: Chosen, setup: Setup, skus: tuple[Sku, ...]) -> Iterator[str]:
     if chosen.unread:
         yield f"worksheet {chosen.orders.grid.sheet!r} was read, and not {', '.join(chosen.unread)}"
@@ -143,16 +126,16 @@ def _notes(chosen: Chosen, setup: Setup, skus: tuple[Sku, ...]) -> Iterator[str]
         yield f"assumed, since no setup file says otherwise: {'; '.join(setup.assumed.values())}"
     if not any(table and "start_c" in table.header.columns for table in chosen[:2]):
         yield "goods start in the middle of their range, unless their category has a start_c"
-    for rule, keys in _NEEDED_BY_RULE.items():
+    for rule, (what, keys) in _NEEDED_BY_RULE.items():
         is_given = any(getattr(sku, key) is not None for sku in skus for key in keys)
         if getattr(setup.depot.rules, rule) and not is_given:
-            yield f"rules.{rule} has no effect, since no line has a value for {keys[0]}"
+            yield f"rules.{rule} has no effect, since no line has {what}"
     yield from setup.cautions
 
 
 def _skipped(table: Table, rows: list[Row], messages: Messages) -> Iterator[str]:
     for number, cells in rows:
-        if causes := messages.faults_by_row.get(number):
-            names = (shown(table.cell(cells, role)) for role in ("sku", "customer", "order"))
-            about = ", ".join(quoted(name) for name in names if name)
-            yield with_rows([number], "; ".join(causes)) + f" ({about})" * bool(about)
+        names = {r: shown(table.cell(cells, r)) for r in ("sku", "quantity", "customer", "order")}
+        about = ", ".join(f"{role} {quoted(name)}" for role, name in names.items() if name)
+        causes = "; ".join(messages.faults_by_row[number])
+        yield with_rows([number], causes) + f" ({about})" * bool(about)

@@ -1,5 +1,6 @@
 """A sheet's storage temperature, held against the range that a line would be planned for."""
 
+import math
 import re
 
 from cculp_gym.files.orders import units
@@ -8,10 +9,13 @@ from cculp_gym.problem.errors import quoted
 
 # A hyphen after a digit or a unit joins the ends of a range.
 _NUMBER = re.compile(r"(?:(?<![0-9°CFcf])(?<![0-9°CFcf] )-)?[0-9]+(?:[.,][0-9]+)?")
-_FROZEN, _NOT_FROZEN = (
-    r"froz|freez|tiefk|\btk\b|冷冻",
-    "chill|refrig|fridge|cool|fresh|ambient|冷藏",
-)
+# What words ask of a range's upper limit, in °C. Only the first that is found counts.
+_WORDS = {
+    r"chill|refrig|fridge|cool|fresh|冷藏": (-5, 15),
+    r"ambient|room temp|\bcrt\b|常温": (12, math.inf),
+    r"(not|no|never|from) fr(ee|o)z": (-5, math.inf),
+    r"froz|freez|tiefk|\btk\b|冷冻": (-math.inf, -5),
+}
 _FROZEN_BELOW_C = -5
 
 
@@ -24,7 +28,9 @@ def storage_fault(text: str, header_unit: str | None, min_c: float, max_c: float
     unit = unit if unit in units.TEMPERATURE else "c"
     found = [float(number.replace(",", ".")) for number in _NUMBER.findall(plain)]
     stated_c = [units.converted(value, unit, units.TEMPERATURE) for value in found]
-    if len(stated_c) == 1:
+    if len(stated_c) == 1 and re.search(r"[<≤]|below|under|max|or colder", plain.casefold()):
+        agrees = max_c <= stated_c[0] + 0.5
+    elif len(stated_c) == 1:
         # Degrees Fahrenheit are rounded: 0 °F stands for -18 °C.
         agrees = min_c - 0.5 <= stated_c[0] <= max_c + 0.5
         agrees |= max_c <= stated_c[0] < _FROZEN_BELOW_C
@@ -32,8 +38,9 @@ def storage_fault(text: str, header_unit: str | None, min_c: float, max_c: float
         agrees = min(stated_c) - 0.5 <= min_c or max_c < _FROZEN_BELOW_C
         agrees &= max_c <= max(stated_c) + 0.5
     else:
-        is_frozen = max_c < _FROZEN_BELOW_C
-        agrees = not re.search(_NOT_FROZEN if is_frozen else _FROZEN, name)
+        asked = (limits for sign, limits in _WORDS.items() if re.search(sign, name))
+        low_c, high_c = next(asked, (max_c, max_c))
+        agrees = low_c <= max_c <= high_c
     if agrees:
         return None
     return (

@@ -8,8 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from cculp_gym.files.cells import Row, is_blank
+from cculp_gym.files.orders.columns import UNIT_OR_LINE
 from cculp_gym.files.orders.messages import Messages
-from cculp_gym.files.orders.roles import SIZES, SUMMED
+from cculp_gym.files.orders.roles import PLAIN, SIZES, SUMMED
 from cculp_gym.files.orders.table import Shared
 from cculp_gym.files.orders.values import ValueReader, shown
 from cculp_gym.files.text import words
@@ -45,7 +46,7 @@ def order_rows(
         return rows
     sums = _Sums(reader, rows, list(labels))
     groups = {words(shown(table.cell(cells, role))) for _, cells in rows for role in _GROUPS} - {""}
-    dropped = set()
+    dropped, per_line = set(), dict[str, int]()
     for index, (label, is_named) in labels.items():
         number, cells = rows[index]
         of_what = label and (label[1] or label[2])
@@ -55,7 +56,8 @@ def order_rows(
             or of_what in groups
             or (not of_what and is_blank(table.cell(cells, "category")))
         )
-        if is_sure or sums.adds_up(index):
+        if (summed := sums.summed_as_lines(index)) is not None or is_sure:
+            per_line.update(dict.fromkeys(summed or (), number))
             messages.note(number, "a total of other rows, so not read as an order")
         elif label and not of_what:
             messages.fault(number, "looks like a total, but is not the sum of the rows beside it")
@@ -64,6 +66,13 @@ def order_rows(
                 messages.note(number, "named like a total, but read as a product: it is no sum")
             continue
         dropped.add(index)
+    for role, number in per_line.items():
+        # Our own names are documented as those of one unit.
+        if (column := table.header.columns[role]).rank >= PLAIN and column.header != role:
+            messages.sheet_faults.append(
+                f"row {number} adds up {column.place} with no regard to the quantity, so that "
+                f"{UNIT_OR_LINE.format(role)}"
+            )
     return [row for index, row in enumerate(rows) if index not in dropped]
 
 
@@ -75,7 +84,7 @@ class _Sums:
     """Running sums of the rows that have no label: of each column, and of it times the quantity."""
 
     def __init__(self, reader: ValueReader, rows: list[Row], labelled: list[int]) -> None:
-        added = [role for role in _ADDED if role in reader.table.header.columns]
+        self._added = added = [role for role in _ADDED if role in reader.table.header.columns]
         values = np.array([[reader.number(cells, r) for r in added] for _, cells in rows], float)
         self._values = np.where(abs(values) < 1e15, values, math.nan)
         plain = np.nan_to_num(self._values)
@@ -85,10 +94,17 @@ class _Sums:
         self._running = np.pad([plain, weighted], ((0, 0), (1, 0), (0, 0))).cumsum(1)
         self._ends = [0, *labelled, len(rows)]
 
-    def adds_up(self, index: int) -> bool:
-        """Whether the row is the sum of some groups of rows just above it, or just below."""
+    def summed_as_lines(self, index: int) -> list[str] | None:
+        """The sizes that a total adds up as those of whole lines. None if the row is no total.
+
+        A total is the sum of some groups of rows just above it, or just below.
+        """
         own, place = self._values[index], bisect.bisect(self._ends, index)
         near = self._ends[max(0, place - _MOST_GROUPS_IN_A_TOTAL) : place + 1]
         sums = abs(self._running[:, [0, *near, -1]] - self._running[:, [index]])
-        is_equal = np.isclose(sums, own, rtol=0.005).any(0) | np.isnan(own)
-        return bool(np.nansum(own) > 0 and is_equal.all(1).any())
+        plain, weighted = np.isclose(sums, own, rtol=0.005) | np.isnan(own)
+        is_total = (plain | weighted).all(1) & (np.nansum(own) > 0)
+        if not is_total.any():
+            return None
+        by_units = weighted[is_total].any(0)
+        return [r for r, fits in zip(self._added, by_units, strict=True) if r in SIZES and not fits]

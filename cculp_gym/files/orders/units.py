@@ -39,7 +39,6 @@ TEMPERATURE = _spelt(("c,deg c,celsius", 1), ("f,deg f,fahrenheit", 1 / 1.8))
 PIECES = _spelt(("pcs,pc,pce,piece,pieces,ea,each,unit,units,x,st,stk,stück,个,件", 1))
 PACKS = _spelt(("cs,case,cases,ctn,ctns,carton,cartons,box,boxes,pk,pack,packs,tray,trays,箱", 1))
 COUNT = PIECES | PACKS
-MULTIPLES = ("dozen", "doz", "dz", "pallet", "pallets", "plt", "pal")
 ALL = (MASS, VOLUME, LENGTH, TIME, TEMPERATURE, COUNT)
 
 

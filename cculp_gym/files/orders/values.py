@@ -107,13 +107,18 @@ class ValueReader:
             return text
         if role == "quantity":
             return self._quantity(cell, values)
+        if role in ("unload_min", "delivery_time"):
+            try:
+                return self._measure(role, *self._number(cell, role), cells)
+            except ValueError as error:
+                raise ValueError(f"{error}; for a time of day, write one such as 09:30") from None
         if role != "dimensions":
             return self._measure(role, *self._number(cell, role), cells)
         if len(parts := self._parts(cells, role)) != len(SIDES):
             raise ValueError(f"{quoted(cell)} is not three sides, as in 60x40x30")
         sides = [self._number(part, role) for part in parts]
         last_unit = sides[-1][1]
-        return math.prod(self._measure(role, v, unit or last_unit, cells) for v, unit in sides)
+        return tuple(self._measure(role, v, unit or last_unit, cells) for v, unit in sides)
 
     def _quantity(self, cell: Any, values: Values) -> int:
         quantity, unit = self._number(cell, "quantity")
@@ -148,20 +153,20 @@ class ValueReader:
 
 def _for_one_unit(values: Values) -> dict[str, str]:
     """Turns sides and totals into a weight and a volume. Returns what is wrong, by role."""
-    measured = (*SIZES, *SUMMED[1:], *SIDES, "dimensions")
-    wrong = {
-        role: "is 0, which exports write for unknown; give the true size"
-        for role in measured
-        if values.get(role) == 0 and values.get(role.removeprefix("total_"), 0) == 0
-    }
-    if "dimensions" in values or all(side in values for side in SIDES):
-        volume_l = values.get("dimensions") or math.prod(values.get(side, 0) for side in SIDES)
-        values["volume_l"] = units.rounded(volume_l)
+    wrong, read = {}, list(values)
+    if sides_dm := values.get("dimensions", [values[side] for side in SIDES if side in values]):
+        values["longest_side_dm"] = max(sides_dm)
+        values["volume_l"] = units.rounded(math.prod(sides_dm))
+    for role in SIZES:
+        given = [source for source in sources(role) if source in read]
+        if given and values.get(role, values[given[0]]) == 0:
+            place = min(given, key=lambda source: values[source] != 0)
+            wrong[place] = "is 0, which exports write for unknown; give the true size"
     for role in SIZES:
         if total := values.get(f"total_{role}"):
             each = total / values.get("quantity", 1)
-            given = values.setdefault(role, units.rounded(each))
-            if not given / _MOST_DISAGREEMENT <= each <= given * _MOST_DISAGREEMENT:
+            stated = values.setdefault(role, units.rounded(each))
+            if not stated / _MOST_DISAGREEMENT <= each <= stated * _MOST_DISAGREEMENT:
                 wrong.setdefault(role, "times the quantity is far from the line's total")
     return wrong
 
