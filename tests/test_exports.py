@@ -77,6 +77,7 @@ def test_a_misreading_is_refused(name, message):
         "sku,category,qty,weight_kg,Size\nham,meat,10x,1.2,200 \u00d7 100 \u00d7 100 mm",
         "sku;category;qty;weight_kg;Dims (m)\nham;meat;10;1,2;0,2*0,1*0,1",
         "sku,category,qty,weight,volume\n,,pcs,g,L\nham,meat,10,1200,2",
+        f"{HEADER}\n,,-,kg,l\nham,meat,10,1.2,2",
         "sku,category,qty,Total,\n,,,weight (kg),volume (L)\nham,meat,10,12,20",
         ",,,Line total,\nsku,category,qty,weight (kg),volume (L)\nham,meat,10,12,20",
         "Totals\nsku,category,qty,weight (kg),volume (L)\nham,meat,10,1.2,2",
@@ -92,7 +93,7 @@ def test_a_misreading_is_refused(name, message):
         f"{HEADER},Storage temp\nham,meat,4,1.2,2,2 °C\nham,meat,3,1.2,2,0-4°C\n"
         "ham,meat,3,1.2,2,Refrigerate. Do not freeze",
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_ten_hams_in_any_layout(load, content):
     instance = load(content)

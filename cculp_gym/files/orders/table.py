@@ -103,7 +103,7 @@ def _is_words(cell: Any) -> bool:
 
 
 def _of_two_rows(upper: Table, lower: Table, setup: Setup, of_products: bool) -> Table | None:
-    """If they say more together than either does alone."""
+    """If they say more together than either does alone, or the lower holds only units."""
     tops, bottoms = upper.header.texts, lower.header.texts
     cells = [cell for cell in (*tops, *bottoms) if not is_blank(cell) and cell != "-"]
     if lower.row != upper.row + 1 or len(tops) < 2 or not all(map(_is_words, cells)):
@@ -126,8 +126,11 @@ def _of_two_rows(upper: Table, lower: Table, setup: Setup, of_products: bool) ->
     def read_as(one: Header) -> set[tuple[str, int, str | None]]:
         return {(role, column.index, column.unit) for role, column in one.columns.items()}
 
+    names = [name for cell in bottoms if (name := words(cell or ""))]
+    is_units = all(any(name in kind for kind in units.ALL) for name in names)
     for alone in (upper.header, lower.header):
-        if len(header.columns) < len(alone.columns) or read_as(header) == read_as(alone):
+        adds_nothing = read_as(header) == read_as(alone) and not is_units
+        if len(header.columns) < len(alone.columns) or adds_nothing:
             return None
     return upper._replace(header_rows=upper.header_rows + lower.header_rows, header=header)
 
