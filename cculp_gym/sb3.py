@@ -57,13 +57,13 @@ class BatchedVecEnv(VecEnv):
     def reset(self) -> dict[str, np.ndarray]:
         if any(options != self._options[0] for options in self._options):
             raise InputError("all envs of a batch must have the same reset options")
-        first = self._batch.reset(self._seeds, self._options[0])
+        observation = self._batch.reset(self._seeds, self._options[0])
         self._reset_seeds()
         self._reset_options()
         self.observation_space = self._batch.core.observation_space
         self.action_space = self._batch.core.action_space
         self.reset_infos = [{"action_mask": mask} for mask in self.action_masks()]
-        return first.observation
+        return observation
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
@@ -80,7 +80,7 @@ class BatchedVecEnv(VecEnv):
         if result.done[0]:
             for env, info in enumerate(infos):
                 info["terminal_observation"] = {k: v[env] for k, v in observation.items()}
-            observation = self._batch.reset().observation
+            observation = self._batch.reset()
         # The mask belongs to the observation returned, which may start a new episode.
         for info, mask in zip(infos, self.action_masks(), strict=True):
             info["action_mask"] = mask

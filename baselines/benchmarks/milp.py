@@ -1,16 +1,16 @@
 """How close `milp` brings plan and bound, and how fast, on test seeds. Needs an idle machine."""
 
 import argparse
-import resource
 from typing import NamedTuple
 
 import numpy as np
+from tools.memory import peak_mb
 from tools.publish import add_write_option, machine, publish
 from tqdm import tqdm
 
 import cculp_gym as cc
 from cculp_gym.evaluation.tables import markdown_table
-from cculp_gym.solvers.milp_paper import cbc_path
+from cculp_gym.solvers.exact.cbc import cbc_path
 
 
 class Case(NamedTuple):
@@ -65,13 +65,9 @@ def main() -> None:
     header += ["of avoidable", "of total", "Mean, s", "Longest, s"]
     text = markdown_table(header, [measure(case) for case in CASES], left=2)
     # With the largest child process, since HiGHS may run in one.
-    peak_kb = sum(
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
     text += (
         f"\n`milp-paper` ran on {'CBC' if cbc_path() else 'HiGHS'}. The run peaked at no more "
-        f"than {peak_kb * 1024 / 1e6:,.0f} MB.\n{machine('highspy', 'pulp', 'numba')}"
+        f"than {peak_mb(with_children=True):,.0f} MB.\n{machine('highspy', 'pulp', 'numba')}"
     )
     publish(text, "solvers.md", "milp", arguments.write)
 

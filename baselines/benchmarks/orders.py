@@ -2,12 +2,12 @@
 
 import argparse
 import multiprocessing
-import resource
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from tools.memory import peak_mb
 from tools.publish import add_write_option, machine, publish
 
 import cculp_gym as cc
@@ -50,9 +50,8 @@ def measure(lines: int) -> list[float]:
         cc.save_report(instance, solution, folder / "report.html")
         marks.append(time.perf_counter())
         report_mb = (folder / "report.html").stat().st_size / 1e6
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     gap_pct = 100 * (solution.objective - (solution.bound or 0)) / solution.score.avoidable
-    return [*np.diff(marks), report_mb, peak_mb, gap_pct]
+    return [*np.diff(marks), report_mb, peak_mb(), gap_pct]
 
 
 def main() -> None:

@@ -5,9 +5,7 @@ The two sides of each ratio take turns within one run, and each counts its media
 
 import argparse
 import multiprocessing
-import resource
 import statistics
-import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -17,6 +15,7 @@ import gymnasium as gym
 import jax
 import jax.numpy as jnp
 import numpy as np
+from tools.memory import peak_mb
 from tools.publish import add_write_option, machine, publish
 
 import cculp_gym as cc
@@ -158,8 +157,7 @@ def peak_memory_mb(batch: int) -> float:
     """Of the whole process, over two episodes of `gym.make_vec`."""
     play = vector_job(batch)
     play(), play()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+    return peak_mb()
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ from cculp_gym.problem.generators.random_streams import key_words
 from cculp_gym.problem.indexed_plan import IndexedPlan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.task import split
-from cculp_gym.thermal.fork_guard import refuse_forked_jax
+from cculp_gym.thermal.devices import refuse_forked_jax
 from cculp_gym.thermal.simulator import Variation
 from cculp_gym.thermal.table import CostTable, cost_table
 

@@ -221,7 +221,7 @@ def _place(episode: Episode, progress: Progress, layout: Layout, action: Array) 
         box_price=with_box(rows.box_price, chosen.box_price),
         opening_cost=jnp.where(in_use, rows.box_price + pallet_price, rows.opening_cost),
         pallet_ml=pallet_ml,
-        stock=rows.stock - same_type,
+        stock=rows.stock - (same_type & (rows.stock > 0)),
     )
     features = seen.box_features(filled, jnp.bool_(False), episode.units, layout)
     features = with_box(progress.box_features, features)

@@ -1,4 +1,4 @@
-"""What fits where, for every action at once. The JAX step and its NumPy twin both ask here."""
+"""What fits where, for every action of the JAX step at once."""
 
 from collections.abc import Sequence
 

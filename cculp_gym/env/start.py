@@ -13,19 +13,23 @@ from cculp_gym.problem.physics import Physics
 from cculp_gym.problem.task import Task
 from cculp_gym.thermal import simulator
 from cculp_gym.thermal.exposure import priced
-from cculp_gym.thermal.fork_guard import refuse_forked_jax
+from cculp_gym.thermal.stored_jit import StoredJit
 from cculp_gym.thermal.table import CostTable, exact_exposure
 
 Start = tuple[State, TimeStep]
 
-_start = jax.jit(dynamics.start, static_argnames="layout")
+_start = StoredJit(dynamics.start, ("layout",))
 
 
 def from_table(table: CostTable, layout: Layout) -> Start:
     """With costs that were simulated in float64."""
-    refuse_forked_jax()
+    return _start(*inputs_of(table, layout), layout=layout)
+
+
+def inputs_of(table: CostTable, layout: Layout) -> tuple[Task, Array, Array | None]:
+    """Those of `dynamics.start`."""
     typical = forecast.typical_cost(table.physics, exact_exposure) if layout.online else None
-    return _start(*narrowed((table.task, table.physics.goods.value, typical)), layout)
+    return narrowed((table.task, table.physics.goods.value, typical))
 
 
 @functools.partial(jax.jit, static_argnames="layout")

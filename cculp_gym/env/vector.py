@@ -9,8 +9,8 @@ from gymnasium.vector.utils import batch_space
 
 from cculp_gym.env.batch import Batch
 from cculp_gym.env.episodes import RENDER_MODES
+from cculp_gym.env.host import Observation
 from cculp_gym.env.registry import DEFAULT_ENV
-from cculp_gym.env.single import Observation
 from cculp_gym.problem.errors import InputError, require_known, require_seed
 
 Step = tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
@@ -56,11 +56,11 @@ class CculpVectorEnv(gym.vector.VectorEnv):
             super().reset(seed=first_seed)
             seed = range(first_seed, first_seed + self.num_envs)
         layout = self._batch.core.layout
-        first = self._batch.reset(seed, options)
+        observation = self._batch.reset(seed, options)
         if self._batch.core.layout != layout:
             self._take_spaces()
         self._done = False
-        return first.observation, self._info(action_mask=self.action_masks())
+        return observation, self._info(action_mask=self.action_masks())
 
     def step(self, actions: Any) -> Step:
         never = np.zeros(self.num_envs, bool)

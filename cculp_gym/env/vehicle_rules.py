@@ -1,4 +1,4 @@
-"""Which slots the goods aboard leave open to a SKU. It serves the JAX step and its NumPy twin."""
+"""Which slots the goods aboard leave open to a SKU."""
 
 from typing import NamedTuple
 
@@ -49,11 +49,7 @@ class VehicleRules(NamedTuple):
 
     def after(self, step: Array, action: Array, box: Array) -> "VehicleRules":
         """Once that SKU is in this box. The last action leaves it behind, and changes nothing."""
-        xp, slot, stop = (
-            self.barred.__array_namespace__(),
-            self.action_slot[action],
-            self.sku_stop[step],
-        )
+        slot, stop = self.action_slot[action], self.sku_stop[step]
         actions, slots = (
             np.arange(len(a), dtype=np.int32) for a in (self.action_slot, self.barred)
         )
@@ -61,10 +57,10 @@ class VehicleRules(NamedTuple):
         behind, before = same_vehicle & (slots < slot), same_vehicle & (slots > slot)
         opposite_sides = self.sku_sides[step][np.arange(self.barred.shape[1]) ^ 1]
         return self._replace(
-            action_slot=xp.where(actions == box, slot, self.action_slot),
+            action_slot=jnp.where(actions == box, slot, self.action_slot),
             barred=self.barred | (same_vehicle[:, None] & opposite_sides),
-            earliest_stop=xp.where(
-                behind, xp.maximum(self.earliest_stop, stop), self.earliest_stop
+            earliest_stop=jnp.where(
+                behind, jnp.maximum(self.earliest_stop, stop), self.earliest_stop
             ),
-            latest_stop=xp.where(before, xp.minimum(self.latest_stop, stop), self.latest_stop),
+            latest_stop=jnp.where(before, jnp.minimum(self.latest_stop, stop), self.latest_stop),
         )

@@ -8,6 +8,7 @@ import gymnasium as gym
 
 from cculp_gym.files.documents import as_plan
 from cculp_gym.policies.registry import make_policy
+from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal.scoring import Score
@@ -45,8 +46,10 @@ def play(env: gym.Env, policy: Any, seed: int | None = None) -> Played:
         episode_return += float(reward)
         masked_actions += info["masked_action"]
     metrics = {name: value for name, value in info["metrics"].items() if name != "avoidable"}
+    # No score is reported for a plan that the checker has not seen.
+    check_plan(env.get_wrapper_attr("instance"), plan := as_plan(info["plan"]))
     return Played(
-        plan=as_plan(info["plan"]),
+        plan=plan,
         score=Score(**info["cost"], **metrics),
         episode_return=episode_return,
         masked_actions=masked_actions,

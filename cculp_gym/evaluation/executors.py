@@ -2,29 +2,64 @@
 
 import collections
 import concurrent.futures
+import contextlib
 import os
+import sys
 import threading
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import cloudpickle
 
 from cculp_gym.evaluation.jobs import Job, Row, Worker
 from cculp_gym.problem.errors import InputError
+from cculp_gym.thermal.devices import keep_worker_on_cpu
 
 Results = Iterator[tuple[Job, Row]]
 
 _DIED = "the process died: it crashed, ran out of memory or was killed"
+_NOT_COPIED = (
+    "the policy or the env could not be copied to a worker ({}); name it as file.py:name, or "
+    "use workers=0"
+)
 _MOST_RAY_TASKS_PENDING = 10_000
 # In a worker process: by sweep, since Ray reuses its processes for later ones.
 _workers: dict[str, Worker] = {}
 
 
-def _run_in_worker(sweep: str, job: Job) -> Row:
-    if sweep not in _workers:
+class _Parcel(NamedTuple):
+    """A job for another process. That unpickles the user's objects itself, and can say why not."""
+
+    sweep: str
+    folder: str  # against which relative paths are read
+    job: Job  # without those objects
+    pickled: bytes | str  # or why they could not be
+
+    @classmethod
+    def of(cls, job: Job, sweep: str) -> "_Parcel":
+        try:
+            pickled = cloudpickle.dumps(job)
+        except Exception as error:
+            pickled = repr(error)
+        return cls(sweep, os.getcwd(), replace(job, policy=None, env_source=None), pickled)
+
+
+def _run_in_worker(parcel: _Parcel) -> Row:
+    if parcel.sweep not in _workers:
+        keep_worker_on_cpu()
         _workers.clear()
-        _workers[sweep] = Worker()
-    return _workers[sweep].run(job)
+        _workers[parcel.sweep] = Worker()
+    with contextlib.chdir(parcel.folder if os.path.isdir(parcel.folder) else "."):
+        if isinstance(parcel.pickled, str):
+            return parcel.job.failed(_NOT_COPIED.format(parcel.pickled))
+        try:
+            job = cloudpickle.loads(parcel.pickled)
+        except Exception as error:
+            return parcel.job.failed(_NOT_COPIED.format(repr(error)))
+        return _workers[parcel.sweep].run(job)
 
 
 def run_here(jobs: Sequence[Job]) -> Results:
@@ -34,12 +69,15 @@ def run_here(jobs: Sequence[Job]) -> Results:
 
 def _set_up_process(parent: int) -> None:
     def end_with_parent() -> None:
-        while os.getppid() == parent:
+        # A thread that a policy has left running must not keep the process either.
+        while os.getppid() == parent and threading.main_thread().is_alive():
             time.sleep(1)
         os._exit(1)
 
     # A policy may print, and standard output is for the results alone.
     os.dup2(2, 1)
+    # What it prints must be out before its process crashes or is killed.
+    sys.stdout.reconfigure(write_through=True, line_buffering=True)  # type: ignore[union-attr]
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
@@ -56,7 +94,7 @@ def run_in_processes(jobs: Sequence[Job], workers: int) -> Results:
         while waiting or running:
             while waiting and idle:
                 job, pool = waiting.popleft(), idle.pop()
-                running[pool.submit(_run_in_worker, "", job)] = job, pool
+                running[pool.submit(_run_in_worker, _Parcel.of(job, ""))] = job, pool
             for future in concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done:
                 job, pool = running.pop(future)
                 error = future.exception()
@@ -64,8 +102,10 @@ def run_in_processes(jobs: Sequence[Job], workers: int) -> Results:
                 idle.append(new_pool() if died else pool)
                 yield job, job.failed(_DIED if died else error) if error else future.result()
     finally:
-        for pool in [*idle, *(pool for _, pool in running.values())]:
+        for _, pool in running.values():
             pool.shutdown(kill_workers=True)
+        for pool in idle:
+            pool.shutdown()
 
 
 def run_on_ray(jobs: Sequence[Job], address: str) -> Results:
@@ -75,8 +115,13 @@ def run_on_ray(jobs: Sequence[Job], address: str) -> Results:
     except ModuleNotFoundError as error:
         raise InputError("Ray is not installed; install cculp-gym with its [ray] extra") from error
     if not ray.is_initialized():
-        if address == "local":
-            raise InputError("start Ray yourself (ray start --head), then give its address or none")
+        # For "auto", Ray goes by this variable; and for no address or "local", it starts a cluster.
+        chosen = os.environ.get("RAY_ADDRESS") or address if address == "auto" else address
+        if chosen in ("local", ""):
+            raise InputError(
+                f"the Ray address is {chosen!r} (see also RAY_ADDRESS); start Ray yourself with "
+                "ray start --head, then give its address or none"
+            )
         try:
             ray.init(address, log_to_driver=False)
         except (ConnectionError, ValueError) as error:
@@ -89,7 +134,7 @@ def run_on_ray(jobs: Sequence[Job], address: str) -> Results:
     while waiting or running:
         while waiting and len(running) < _MOST_RAY_TASKS_PENDING:
             job = waiting.popleft()
-            running[task.remote(sweep, job)] = job
+            running[task.remote(_Parcel.of(job, sweep))] = job
         (done,), _ = ray.wait(list(running))
         job = running.pop(done)
         try:

@@ -1,12 +1,14 @@
 """Writing a file whole or not at all."""
 
 import os
+import re
 import uuid
 from pathlib import Path
 
 from cculp_gym.problem.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_DEVICE_FOLDER, _MOST_LINKS = re.compile(r"/dev(/fd)?|/proc/\d+(/task/\d+)?/fd"), 40
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
@@ -53,7 +55,16 @@ def try_writing(path: PathLike) -> None:
 
 
 def _is_stream(target: Path) -> bool:
-    return target.parent == Path("/dev") or (target.exists() and not target.is_file())
+    if target.exists() and not target.is_file():
+        return True
+    # /dev/fd/3 may lead to a plain file, which its opener would lose if it were replaced.
+    for _ in range(_MOST_LINKS):
+        if _DEVICE_FOLDER.fullmatch(os.path.realpath(target.parent)):
+            return True
+        if not target.is_symlink():
+            break
+        target = target.parent / target.readlink()
+    return False
 
 
 def _draft_of(target: Path) -> Path:

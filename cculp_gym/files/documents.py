@@ -17,6 +17,7 @@ from cculp_gym.problem.records import PAPER
 FORMAT = 1
 # Instances, setups and plans that have keys which format 1 lacks.
 NEWEST_FORMAT = 2
+_BOX_KEYS_OF_FORMAT_1 = {"type", "skus", "units"}
 
 Document = TypeVar("Document", Instance, Depot, Plan)
 
@@ -54,18 +55,24 @@ def coerce(kind: type[Document], given: Any) -> Document:
 
 def to_dict(document: Instance | Plan) -> dict[str, Any]:
     """The JSON form, as plain dicts and lists. Optional keys at their default are left out."""
+    if isinstance(document, Plan):
+        return with_format(plain(document))
     return {"format": NEWEST_FORMAT if _needs_format_2(document) else FORMAT, **plain(document)}
 
 
-def _needs_format_2(document: Instance | Plan) -> bool:
-    if isinstance(document, Plan):
-        boxes = (box for _, _, box in document.containers())
-        return bool(document.skipped) or any(b.customers or b.orders or b.stops for b in boxes)
+def with_format(plan: dict[str, Any]) -> dict[str, Any]:
+    """A plan's JSON form, from its other keys."""
+    boxes = (b for load in plan["vehicles"] for one in load["pallets"] for b in one["containers"])
+    is_new = "skipped" in plan or any(not box.keys() <= _BOX_KEYS_OF_FORMAT_1 for box in boxes)
+    return {"format": NEWEST_FORMAT if is_new else FORMAT, **plan}
+
+
+def _needs_format_2(instance: Instance) -> bool:
     return (
-        document.physics != PAPER
-        or bool(document.rules.in_force or document.departure or document.skipped)
-        or any(k.outer_volume_l or k.tare_kg or k.own_packing for k in document.container_types)
-        or any(sku.customer or sku.order or sku.stop or sku.description for sku in document.skus)
+        instance.physics != PAPER
+        or bool(instance.rules.in_force or instance.departure or instance.skipped)
+        or any(k.outer_volume_l or k.tare_kg or k.own_packing for k in instance.container_types)
+        or any(sku.customer or sku.order or sku.stop or sku.description for sku in instance.skus)
     )
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
 from cculp_gym.problem.errors import InputError, unknown
 
 
@@ -38,6 +40,8 @@ def import_source(what: str, source: str) -> ModuleType:
         )
         module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
+        # A worker process could not import it by that name.
+        cloudpickle.register_pickle_by_value(module)
     except Exception as error:
         place = f"file {source}" if is_file else f"module {source!r}"
         raise InputError(f"cannot import {what} {place}: {error!r}") from error

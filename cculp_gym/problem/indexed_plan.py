@@ -1,6 +1,6 @@
 """A plan by index, where `Plan` has it by name, and the way from one to the other."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,20 @@ def slot_names(depot: Depot) -> list[tuple[str, int]]:
 
 
 def to_plan(instance: Instance, indexed: IndexedPlan) -> Plan:
-    contents: list[list[Sku]] = [[] for _ in indexed.box_type]
+    def pallet(slot: int, containers: list[dict[str, Any]]) -> PalletLoad:
+        return PalletLoad(slot=slot, containers=tuple(Container(**one) for one in containers))
+
+    fields = plan_fields(instance, indexed)
+    vehicles = tuple(
+        VehicleLoad(vehicle=load["vehicle"], pallets=tuple(pallet(**p) for p in load["pallets"]))
+        for load in fields.pop("vehicles")
+    )
+    return Plan(vehicles=vehicles, **fields)
+
+
+def plan_fields(instance: Instance, indexed: IndexedPlan) -> dict[str, Any]:
+    """The plan as plain dicts and lists, without the keys that are empty."""
+    contents: list[list[Sku]] = [[] for _ in range(len(indexed.box_type))]
     left_behind = []
     for sku, box in zip(instance.skus, indexed.sku_box.tolist(), strict=True):
         if box >= 0:
@@ -44,28 +57,25 @@ def to_plan(instance: Instance, indexed: IndexedPlan) -> Plan:
         elif box == LEFT_BEHIND:
             left_behind.append(sku.id)
     names, stops = slot_names(instance), stop_names(instance)
-    loads: dict[str, dict[int, list[Container]]] = {}
-    for box in np.argsort(indexed.box_slot, kind="stable").tolist():
-        vehicle, slot = names[indexed.box_slot[box]]
-        kind = instance.container_types[indexed.box_type[box]]
-        skus = contents[box]
-        units = tuple(sku.units or 1 for sku in skus) if any(sku.units for sku in skus) else None
-        container = Container(type=kind.name, skus=tuple(sku.id for sku in skus), units=units)
+    has_units = any(sku.units for sku in instance.skus)
+    loads: dict[str, dict[int, list[dict[str, Any]]]] = {}
+    boxes = zip(indexed.box_slot.tolist(), indexed.box_type.tolist(), contents, strict=True)
+    for box_slot, box_type, skus in sorted(boxes, key=lambda box: box[0]):
+        kind, (vehicle, slot) = instance.container_types[box_type], names[box_slot]
+        container: dict[str, Any] = {"type": kind.name, "skus": [sku.id for sku in skus]}
+        if has_units and any(sku.units for sku in skus):
+            container["units"] = [sku.units or 1 for sku in skus]
         if stops:
             labels = zip(*((sku.customer, sku.order, stops[sku.id]) for sku in skus), strict=True)
             by_name = zip(("customers", "orders", "stops"), labels, strict=False)
-            container = container.with_values(**{n: each for n, each in by_name if any(each)})
+            container |= {name: list(each) for name, each in by_name if any(each)}
         loads.setdefault(vehicle, {}).setdefault(slot, []).append(container)
-    vehicles = tuple(
-        VehicleLoad(
-            vehicle=vehicle,
-            pallets=tuple(
-                PalletLoad(slot=slot, containers=tuple(boxes)) for slot, boxes in pallets.items()
-            ),
-        )
-        for vehicle, pallets in loads.items()
-    )
-    return Plan(vehicles=vehicles, left_behind=tuple(left_behind), skipped=instance.skipped)
+    vehicles = [
+        {"vehicle": name, "pallets": [{"slot": s, "containers": c} for s, c in pallets.items()]}
+        for name, pallets in loads.items()
+    ]
+    optional = {"left_behind": left_behind, "skipped": list(instance.skipped)}
+    return {"vehicles": vehicles} | {name: each for name, each in optional.items() if each}
 
 
 def index_plan(instance: Instance, plan: Plan) -> IndexedPlan:

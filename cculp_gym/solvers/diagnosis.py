@@ -35,6 +35,8 @@ def why_no_plan(model: CostModel, solver: str, result: SolverResult) -> str:
     named = ", ".join(ids[:_MOST_NAMED]) + more
     is_proven, subject = result.bound == math.inf, f"instance {instance.name!r}"
     verdict = "no plan loads every SKU" if is_proven else f"{solver} found no plan"
+    if solver == "milp-paper" and not is_proven:
+        return f"{subject}: {verdict} within its time limit; give it more time, or use 'milp'"
     if faults := [*_out_of_range(model, left)]:
         return f"{subject}: {verdict}. {_listed(faults)}"
     if instance.rules.in_force and (is_proven or not _has_plan(instance)):

@@ -6,23 +6,18 @@ how many candidate boxes it allows. One per SKU is the only count that is sure t
 
 import itertools
 import math
-import re
-import tempfile
-import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pulp
 
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.indexed_plan import NOT_YET_PLACED, IndexedPlan
 from cculp_gym.problem.records import PAPER
 from cculp_gym.problem.task import Task
 from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.exact.cbc import cbc_path, solve_with_cbc
 from cculp_gym.solvers.exact.fleet_rules import add_vehicle_rules
 from cculp_gym.solvers.exact.highs import Model
-from cculp_gym.solvers.exact.highs_run import Report
 from cculp_gym.solvers.kernels.moves import checked_cost
 from cculp_gym.solvers.kernels.partial_plan import PartialPlan
 from cculp_gym.solvers.result import SolverResult
@@ -38,39 +33,12 @@ def run(model: CostModel, seed: int, deadline: Deadline) -> SolverResult:
             "have; use milp"
         )
     task, compact, cbc = model.task, _CompactModel(model.task), cbc_path()
-    report = _solve_with_cbc(compact.finished(), cbc, deadline) if cbc else compact.solve(deadline)
+    report = solve_with_cbc(compact.finished(), cbc, deadline) if cbc else None
+    report = report or compact.solve(deadline)
     plan = compact.plan() if report.objective < math.inf else None
     if plan is None or checked_cost(task, plan) == math.inf:
         plan = PartialPlan.empty(task).indexed()
     return SolverResult(plan, bound=max(0.0, report.bound))
-
-
-def cbc_path() -> str | None:
-    """The CBC that PuLP 3 bundles, or one that PuLP can find; HiGHS stands in for none."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
-        solvers = [
-            getattr(pulp, name)() for name in ("PULP_CBC_CMD", "COIN_CMD") if hasattr(pulp, name)
-        ]
-    return next((solver.path for solver in solvers if solver.available()), None)
-
-
-def _solve_with_cbc(lp: Any, path: str, deadline: Deadline) -> Report:
-    """Status and bound come from CBC's log, since PuLP calls any solution optimal."""
-    with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder, "cbc.log")
-        limit_s = None if deadline.left_s == math.inf else max(deadline.left_s, 0.01)
-        lp.solve(pulp.COIN_CMD(path=path, msg=False, timeLimit=limit_s, gapRel=0, logPath=str(log)))
-        text = log.read_text()
-    value = re.search(r"^Objective value:\s+(\S+)", text, re.MULTILINE)
-    objective = float(value[1]) if value else math.inf
-    if value and "Result - Optimal solution found" in text:
-        return Report(finished=True, bound=objective, objective=objective)
-    if "Problem is infeasible" in text or "Result - Problem proven infeasible" in text:
-        return Report(finished=True, bound=math.inf)
-    lower = re.search(r"^Lower bound:\s+(\S+)", text, re.MULTILINE)
-    # The log rounds the bound to three decimals.
-    return Report(bound=float(lower[1]) - 1e-3 if lower else 0.0, objective=objective)
 
 
 class _CompactModel(Model):

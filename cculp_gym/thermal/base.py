@@ -15,8 +15,8 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import AnyTrip, Trip, with_stops
 from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.task import Task
+from cculp_gym.thermal.devices import on_cpu
 from cculp_gym.thermal.exposure import Exposure
-from cculp_gym.thermal.fork_guard import refuse_forked_jax
 
 _ENTRIES_PER_BATCH, _MOST_TRIPS_PER_BATCH = 500_000, 50
 
@@ -75,8 +75,7 @@ class CostModel(abc.ABC):
 
 def in_float64(function: Callable[..., Any], *arguments: Any) -> Any:
     """Run JAX code in double precision and fetch the result. No global setting changes."""
-    refuse_forked_jax()
-    with jax.enable_x64(True):
+    with on_cpu(), jax.enable_x64(True):
         return jax.device_get(function(*arguments))
 
 

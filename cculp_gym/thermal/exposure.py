@@ -1,5 +1,6 @@
 """From a SKU's temperatures to its spoilage and penalty, which are the same in both physics."""
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from cculp_gym.problem.task import Task
 # An excess this small is rounding, not an excursion.
 TOLERANCE_C = 1e-6
 # Least relative squares fit of 2 ** x on [0, 1], highest power first.
-_EXP2_POLYNOMIAL = (
+_EXP2_POLYNOMIAL: tuple[float, ...] = (
     0.00187623429,
     0.00899259431,
     0.0558235814,
@@ -20,6 +21,8 @@ _EXP2_POLYNOMIAL = (
     0.693152965,
     0.999999927,
 )
+# Taylor's, for -0.5 to 0.5.
+_EXP2_SERIES = tuple(math.log(2) ** k / math.factorial(k) for k in range(13, -1, -1))
 
 
 class Exposure(NamedTuple):
@@ -92,20 +95,23 @@ class Tally:
 
 
 def exp2(power: Array) -> Array:
-    """2 ** power. XLA's exp is most of a cost table's time, so float32 takes a shorter way.
+    """2 ** power. XLA's own would be most of a cost table's time.
 
-    The whole part goes into the exponent bits and a polynomial does the rest, to within 3e-7.
-    It holds while the result is a normal float32.
+    The whole part goes into the exponent bits and a polynomial does the rest, to within 3e-7 in
+    float32 and 4e-16 in float64. In float32 it holds while the result is a normal number.
     """
-    if power.dtype != jnp.float32:
-        return jnp.exp2(power)
-    whole = jnp.floor(power)
-    part, result = power - whole, jnp.float32(_EXP2_POLYNOMIAL[0])
-    for coefficient in _EXP2_POLYNOMIAL[1:]:
+    if power.dtype == jnp.float32:
+        whole, coefficients, integer = jnp.floor(power), _EXP2_POLYNOMIAL, jnp.int32
+    else:
+        power = jnp.clip(power, -1022, 1023)
+        whole, coefficients, integer = jnp.floor(power + 0.5), _EXP2_SERIES, jnp.int64
+    part, result, kind = power - whole, coefficients[0], jnp.finfo(power.dtype)
+    for coefficient in coefficients[1:]:
         result = result * part + coefficient
-    # Adding 2 ** 23 leaves the biased exponent in the low bits, with no conversion.
-    exponent_bits = jax.lax.bitcast_convert_type(whole + (2**23 + 127), jnp.int32) << 23
-    return result * jax.lax.bitcast_convert_type(exponent_bits, jnp.float32)
+    # This sum leaves the biased exponent in the low bits, with no conversion.
+    biased = whole + float(2**kind.nmant + kind.maxexp - 1)
+    exponent_bits = jax.lax.bitcast_convert_type(biased, integer) << kind.nmant
+    return result * jax.lax.bitcast_convert_type(exponent_bits, power.dtype)
 
 
 def loss_share(damage: Array, curve: Array) -> Array:

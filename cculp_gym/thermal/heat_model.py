@@ -21,9 +21,10 @@ from cculp_gym.thermal.base import (
 )
 from cculp_gym.thermal.exposure import Exposure
 from cculp_gym.thermal.heat_balance import Placement
+from cculp_gym.thermal.stored_jit import StoredJit
 
-_exposure, _trajectories = jax.jit(heat_balance.exposure), jax.jit(heat_balance.trajectories)
-_exposures = jax.jit(jax.vmap(heat_balance.exposure, (0, None)))
+_exposure, _trajectories = StoredJit(heat_balance.exposure), StoredJit(heat_balance.trajectories)
+_exposures = StoredJit(jax.vmap(heat_balance.exposure, (0, None)))
 _ROUND_SKUS, _ENTRIES_PER_CALL = 32, 1024
 
 

@@ -3,8 +3,11 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
 from cculp_gym.files.documents import as_plan
 from cculp_gym.files.instances import as_instance
+from cculp_gym.problem.indexed_plan import IndexedPlan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal.base import CostModel
@@ -56,13 +59,22 @@ def score(instance: Instance, plan: Plan) -> Score:
 
 
 def score_plan(model: CostModel, plan: Plan) -> Score:
-    instance, task = model.instance, model.task
     indexed = model.checked(plan)
-    exposure, placed, left = model.exposure_in(indexed), indexed.sku_box >= 0, indexed.sku_box < 0
     # Whatever the plan lists is paid for, empty or not.
     listed = {load.vehicle for load in plan.vehicles}
-    vehicles = [v for v, vehicle in enumerate(instance.vehicles) if vehicle.name in listed]
-    pallets = sum(len(load.pallets) for load in plan.vehicles)
+    vehicles = [v for v, vehicle in enumerate(model.instance.vehicles) if vehicle.name in listed]
+    return _score(model, indexed, vehicles, sum(len(load.pallets) for load in plan.vehicles))
+
+
+def score_indexed(model: CostModel, indexed: IndexedPlan) -> Score:
+    """Of a plan that is known to keep the rules."""
+    slots = np.unique(indexed.box_slot)
+    return _score(model, indexed, np.unique(model.task.slot_vehicle[slots]).tolist(), len(slots))
+
+
+def _score(model: CostModel, indexed: IndexedPlan, vehicles: list[int], pallets: int) -> Score:
+    instance, task = model.instance, model.task
+    exposure, placed, left = model.exposure_in(indexed), indexed.sku_box >= 0, indexed.sku_box < 0
     leaving = model.leaving_costs()[left].sum() if left.any() else 0
     parts = {
         "equipment": float(task.box_price[indexed.box_type].sum()),

@@ -20,9 +20,10 @@ from cculp_gym.thermal.base import (
     with_round_stops,
 )
 from cculp_gym.thermal.exposure import Exposure, priced
+from cculp_gym.thermal.stored_jit import StoredJit
 
-_exposure, _exposures = jax.jit(simulator.exposure), jax.jit(jax.vmap(simulator.exposure))
-_trajectories = jax.jit(simulator.trajectories)
+_exposure, _exposures = StoredJit(simulator.exposure), StoredJit(jax.vmap(simulator.exposure))
+_trajectories = StoredJit(simulator.trajectories)
 
 
 def exact_exposure(physics: Physics) -> Exposure:

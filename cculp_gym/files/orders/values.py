@@ -97,7 +97,7 @@ class ValueReader:
         if role in ("stop", "unload_min", "delivery_time") and (clock := read_clock(cell)):
             return clock
         if role in ("storage", "order") or role.endswith("_unit"):
-            return cell_text(str(cell) if isinstance(cell, dt.date | bool) else cell)
+            cell = str(cell) if isinstance(cell, dt.date | bool) else cell
         if ROLES[role].is_text:
             text = cell_text(cell)
             if fault := SKU_RULES["id"](text):

@@ -24,6 +24,8 @@ from cculp_gym.policies.base import Observation, Policy
 from cculp_gym.policies.replay import Replay
 from cculp_gym.problem.errors import InputError, require_number
 from cculp_gym.problem.generators.random_streams import seed_words
+from cculp_gym.thermal.devices import on_cpu
+from cculp_gym.thermal.stored_jit import StoredJit
 
 _ROLLOUTS_PER_BATCH = 16
 # How far a sampled rollout strays in its vehicles and its constants. A trained network is very
@@ -55,15 +57,15 @@ def _shape(briefing: Briefing) -> tuple[Layout, int]:
     return briefing.layout, len(briefing.depot.vehicles)
 
 
-_price_fleets = jax.jit(price_fleets)
+_price_fleets = StoredJit(price_fleets)
 
 
-@jax.jit
+@StoredJit
 def _best_duals(network: Network, options: FleetOptions) -> Duals:
     return options.duals_of(network.score_fleets(options.fleets).argmax())
 
 
-@jax.jit
+@StoredJit
 def _best_action(
     network: Network, episode: EpisodeInputs, duals: Duals, observation: Observation
 ) -> tuple[Duals, jax.Array]:
@@ -72,7 +74,7 @@ def _best_action(
     return view.duals, candidates.action[network.score_actions(candidates).argmax()]
 
 
-@functools.partial(jax.jit, static_argnames="count")
+@functools.partial(StoredJit, static=("count",))
 def _best_of_batch(
     network: Network,
     start: tuple[State, TimeStep],
@@ -131,10 +133,11 @@ class Agent(Policy):
         if self._playing is None:
             raise InputError("call policy.reset(env.unwrapped.briefing()) after each env.reset()")
         network, depot = self._playing
-        if self._memory is None or totals_by_name(observation)["progress"] == 0:
-            options = _price_fleets(network, observation, depot)
-            self._memory = options.episode, _best_duals(network, options)
-        duals, action = _best_action(network, *self._memory, observation)
+        with on_cpu():
+            if self._memory is None or totals_by_name(observation)["progress"] == 0:
+                options = _price_fleets(network, observation, depot)
+                self._memory = options.episode, _best_duals(network, options)
+            duals, action = _best_action(network, *self._memory, observation)
         self._memory = self._memory[0], duals
         return int(action)
 
@@ -165,7 +168,7 @@ class SampledAgent(Replay):
         depot = DepotInputs.of(instance, briefing.layout)
         options = _price_fleets(network, start[1].observation, depot)
         bests = [
-            _best_of_batch(network, start, options, seed_words(seed), first, self._batch)
+            _best_of_batch(network, start, options, seed_words(seed), first, count=self._batch)
             for first in range(0, batches * self._batch, self._batch)
         ]
         return max(bests, key=lambda best: float(best[0]))[1].tolist()[: len(instance.skus)]

@@ -5,7 +5,9 @@ import dataclasses
 import functools
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from cculp_gym.problem.arrays import InstanceArrays, changed_records, to_arrays
 from cculp_gym.problem.dtypes import Array, narrowed
@@ -16,7 +18,7 @@ from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.physics import Physics, to_physics
 from cculp_gym.problem.records import PAPER, Sku
 from cculp_gym.problem.task import Task, split, to_task
-from cculp_gym.problem.zones import find_zones
+from cculp_gym.problem.zones import Zones, find_zones
 
 # Each SKU's index into the template's SKUs, and the fields that the draw changes.
 Draw = tuple[Array, InstanceArrays]
@@ -69,26 +71,44 @@ class TemplateGenerator(Generator):
         """One instance, in NumPy or traced. Given a depot, the SKUs must suit its timetable."""
 
     def instance(self, seed: int) -> Instance:
-        seed, template = require_seed(seed), self.template
-        kind, changes = self.draw(RandomStreams(seed_words(seed)))
+        seed = require_seed(seed)
+        return self.instance_of(self.draw(RandomStreams(seed_words(seed))), seed)
+
+    def instance_of(self, draw: Draw, seed: int) -> Instance:
+        (kind, changes), template = draw, self.template
         values: dict[str, Any] = {name: value.item() for name, value in changes.depot.items()}
         for name in ("container_types", "vehicles"):
             values[name] = changed_records(template, vars(template)[name], getattr(changes, name))
         skus = self._skus(kind, changes)
         return template.with_values(name=f"{template.name}-{seed}", skus=skus, **values)
 
+    @functools.cached_property
+    def names_only(self) -> Instance | None:
+        """An instance that has the names of every other, if no draw changes those."""
+        return None if "{id}" in self.sku_id else self.instance(0)
+
     def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:
         """A fresh day's orders for a depot that this generator made."""
         return self._skus(*self.draw(RandomStreams(seed_words(seed), _SAMPLING_STREAM), depot))
 
     def arrays(self, words: Array) -> tuple[Physics, Task]:
-        fixed = to_arrays(self.template)
-        zones = find_zones(self.template, fixed, self.merges_vehicles)
-        kind, changes = self.draw(RandomStreams(words))
-        skus, sizes = ({k: jnp.asarray(v)[kind] for k, v in f.items()} for f in narrowed(fixed[:2]))
+        return narrowed(self.split(self.draw(RandomStreams(words))))
+
+    def split(self, draw: Draw) -> tuple[Physics, Task]:
+        """Those of the drawn instance, which is not built. In 64 bits for a draw in NumPy."""
+        (kind, changes), (fixed, zones) = draw, self._fixed
+        by_sku = fixed[:2]
+        if not isinstance(kind, np.ndarray):
+            by_sku = jax.tree.map(jnp.asarray, narrowed(by_sku))
+        skus, sizes = ({name: values[kind] for name, values in one.items()} for one in by_sku)
         kept = fixed._replace(skus=skus | _in_units(changes), sku_sizes=sizes)
         arrays = InstanceArrays(*(old | new for old, new in zip(kept, changes, strict=True)))
-        return narrowed(tuple(to(self.template, arrays, zones) for to in (to_physics, to_task)))
+        return to_physics(self.template, arrays, zones), to_task(self.template, arrays, zones)
+
+    @functools.cached_property
+    def _fixed(self) -> tuple[InstanceArrays, Zones]:
+        fixed = to_arrays(self.template)
+        return fixed, find_zones(self.template, fixed, self.merges_vehicles)
 
     def _skus(self, kind: Array, changes: InstanceArrays) -> tuple[Sku, ...]:
         kinds = [self.template.skus[index] for index in kind.tolist()]

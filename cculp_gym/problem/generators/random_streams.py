@@ -16,6 +16,8 @@ from cculp_gym.problem.errors import InputError
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _KEY_PARITY = np.uint32(0x1BD11BDA)
+_BLOCK_STREAMS, _BLOCK_COUNT = 8, 300
+_BLOCK = np.indices((_BLOCK_STREAMS, _BLOCK_COUNT), np.uint32)
 
 
 def seed_words(seed: int | np.ndarray) -> np.ndarray:
@@ -55,14 +57,24 @@ class RandomStreams:
         self.xp: Any = np if isinstance(words, np.ndarray) else jnp
         self._words = words
         self._stream = first_stream
+        self._blocks: dict[int, np.ndarray] = {}
 
     def between(self, low: Array, high: Array, shape: tuple[int, ...] = ()) -> Array:
         """int32, uniform on `low` to `high`, both included."""
-        xp = self.xp
-        counter = xp.arange(math.prod(shape), dtype=np.uint32)
-        bits, _ = threefry(self._words, counter, xp.full_like(counter, self._stream))
+        xp, bits = self.xp, self._bits(math.prod(shape))
         self._stream += 1
         return low + (bits.reshape(shape) % xp.asarray(high - low + 1, np.uint32)).astype(np.int32)
+
+    def _bits(self, count: int) -> Array:
+        if self.xp is np and count <= _BLOCK_COUNT:
+            # Each call into NumPy takes longer than its work, so short streams are made together.
+            block, row = divmod(self._stream, _BLOCK_STREAMS)
+            if block not in self._blocks:
+                streams = _BLOCK[0] + np.uint32(block * _BLOCK_STREAMS)
+                self._blocks[block] = threefry(self._words, _BLOCK[1], streams)[0]
+            return self._blocks[block][row, :count]
+        counter = self.xp.arange(count, dtype=np.uint32)
+        return threefry(self._words, counter, self.xp.full_like(counter, self._stream))[0]
 
     def sum_by(self, group: Array, values: Array, groups: int) -> Array:
         if self.xp is np:

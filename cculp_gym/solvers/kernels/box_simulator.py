@@ -7,7 +7,6 @@ costs are averaged; N SKUs; Z zones; E rows of the cache.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from numba import float64, int64
 
@@ -18,10 +17,11 @@ from cculp_gym.solvers.kernels.reference import by_reference, call, entry_point
 from cculp_gym.thermal import heat_balance
 from cculp_gym.thermal.base import in_float64, with_round_stops
 from cculp_gym.thermal.exposure import TOLERANCE_C
+from cculp_gym.thermal.stored_jit import StoredJit
 
 MOST_SKUS_REMEMBERED = 15
 _MOST_CACHED_COSTS, _ROWS_PER_SKU = 2**23, 8192
-_air_temperatures = jax.jit(heat_balance.air_temperatures)
+_air_temperatures = StoredJit(heat_balance.air_temperatures)
 _compiled: list = []
 
 _LAST_STEP, _UA, _RATE, _START_C, _DOUBLINGS, _AT_ZERO_C, _DAMAGE, _VALUE = range(8)

@@ -13,6 +13,8 @@ from numba.core.types.containers import NamedTuple
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
+from cculp_gym.solvers.kernels.jit import kept_on_disk
+
 
 class _Reference(types.Type):
     def __init__(self, target: Any) -> None:
@@ -62,7 +64,8 @@ def entry_point(function: Any, example: Any, *others: Any) -> Any:
     A direct call would have Numba optimise the function again within each of its callers.
     """
     signature = types.void(_Reference(numba.typeof(example)), *others)
-    return numba.cfunc(signature, cache=True, _nrt=False, error_model="numpy")(function)
+    with kept_on_disk(function) as has_cache:
+        return numba.cfunc(signature, cache=has_cache, _nrt=False, error_model="numpy")(function)
 
 
 @intrinsic
