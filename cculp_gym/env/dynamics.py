@@ -103,8 +103,12 @@ def _largest_first(size: Array) -> Array:
     if len(size) > _MOST_SKUS_TO_RANK:
         return jnp.argsort(-size, stable=True).astype(jnp.int32)
     index = jnp.arange(len(size), dtype=jnp.int32)
-    before = (size[:, None] > size) | ((size[:, None] == size) & (index[:, None] < index))
-    return jnp.zeros_like(index).at[before.sum(0, dtype=jnp.float32).astype(jnp.int32)].set(index)
+
+    def count_if_before(rank: Array, other: tuple[Array, Array]) -> tuple[Array, None]:
+        return rank + jnp.where(other[1] < index, other[0] >= size, other[0] > size), None
+
+    rank = jax.lax.scan(count_if_before, jnp.zeros_like(index), (size, index), unroll=10)[0]
+    return jnp.zeros_like(index).at[rank].set(index)
 
 
 def _empty_rows(task: Task, layout: Layout) -> Rows:
@@ -199,7 +203,8 @@ def _place(episode: Episode, progress: Progress, layout: Layout, action: Array) 
     box = jnp.where(opens, progress.boxes, jnp.where(places, action, layout.actions))
 
     def with_box(values: Array, value: Array) -> Array:
-        return values.at[..., box].set(value, mode="drop", wrap_negative_indices=False)
+        # A scatter would copy the array first, since it is also read.
+        return jnp.where(np.arange(layout.actions, dtype=np.int32) == box, value, values)
 
     places_by_row = np.divmod(np.arange(layout.actions, dtype=np.int32) - layout.skus, layout.types)
     row_slot, row_type = np.where(layout.opens_box, places_by_row, -1)
@@ -224,7 +229,9 @@ def _place(episode: Episode, progress: Progress, layout: Layout, action: Array) 
         stock=rows.stock - (same_type & (rows.stock > 0)),
     )
     features = seen.box_features(filled, jnp.bool_(False), episode.units, layout)
-    features = with_box(progress.box_features, features)
+    features = progress.box_features.at[:, box].set(
+        features, mode="drop", wrap_negative_indices=False
+    )
     if (rules := progress.vehicle_rules) is not None:
         progress = progress._replace(vehicle_rules=rules.after(progress.step, action, box))
     return progress._replace(boxes=progress.boxes + opens, rows=rows, box_features=features)

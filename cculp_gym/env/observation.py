@@ -1,6 +1,7 @@
 """What a policy sees. Every value lies in [0, 1]; docs/environment.md has the tables."""
 
 import gymnasium as gym
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -66,7 +67,8 @@ def box_features(rows: Rows, new_box: Array, units: Units, layout: Layout) -> Ar
         "column": share(rows.column, layout.columns),
         "vehicle": share(rows.vehicle, units.vehicles),
     }
-    return jnp.stack([features[name] for name in _OF_THE_BOX], dtype=jnp.float32)
+    blank = jnp.zeros_like(features["column"])
+    return jnp.stack([features.get(name, blank) for name in ACTION_FEATURES], dtype=jnp.float32)
 
 
 def make_outlook(present: Array, sku_ml: Array, sku_g: Array, cost: Array, units: Units) -> Outlook:
@@ -111,7 +113,11 @@ def observe(episode: Episode, progress: Progress) -> dict[str, Array]:
         "payload_room": share(rows.payload_g, units.payload_g),
         "stock": squash(rows.stock.astype(jnp.float32), HALF_STOCK),
     }
-    changing = jnp.stack([per_action[name] for name in _CHANGING], dtype=jnp.float32)
+    # XLA writes rows in place about twice as fast as it joins them.
+    table = progress.box_features
+    for index, name in enumerate(_CHANGING):
+        row = per_action[name].astype(jnp.float32)
+        table = jax.lax.dynamic_update_index_in_dim(table, row, index, 0)
     totals = {
         "progress": share(step, episode.count),
         "volume": share(episode.sku_load[VOLUME][step], units.volume_ml),
@@ -123,7 +129,7 @@ def observe(episode: Episode, progress: Progress) -> dict[str, Array]:
     }
 
     return {
-        "actions": jnp.concatenate([changing, progress.box_features]).T,
+        "actions": table.T,
         "sku_costs": outlook.costs,
         "skus": outlook.skus,
         "totals": jnp.stack([totals[name].astype(jnp.float32) for name in TOTALS]),
