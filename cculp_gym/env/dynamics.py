@@ -151,7 +151,7 @@ def _offer_next_sku(episode: Episode, progress: Progress, layout: Layout) -> Pro
         cost = entries.at[rows.column].get(mode="promise_in_bounds", wrap_negative_indices=False)
     cost = jnp.where(rows.free[VOLUME] >= 0, cost, jnp.inf)
     legal = fits(rows, [values[step] for values in episode.sku_load]) & (cost < jnp.inf)
-    legal &= has_place(rows) | ~layout.opens_box
+    legal &= has_place(rows)
     if progress.vehicle_rules is not None:
         legal &= progress.vehicle_rules.allows(step)
     # A float32 maximum is XLA's fastest reduction.
@@ -215,7 +215,7 @@ def _place(episode: Episode, progress: Progress, layout: Layout, action: Array) 
     same_type = row_type == jnp.where(opens & (chosen.stock < UNLIMITED_STOCK), box_type, _NO_MATCH)
     pallet_ml = rows.pallet_ml - same_slot * chosen.outer_ml
     pallet_price = jnp.where(pallet_ml == episode.pallet_ml, episode.pallet_price, 0)
-    in_use = same_vehicle & layout.opens_box
+    in_use = same_vehicle & (rows.outer_ml > 0)
     tare_g = jnp.where(opens, episode.tare_g[box_type], 0)
     payload_g = with_box(rows.payload_g, chosen.payload_g + tare_g)
     rows = rows._replace(

@@ -18,5 +18,6 @@ def fits(rows: Rows, sku_load: Sequence[Array]) -> Array:
 
 
 def has_place(rows: Rows) -> Array:
-    """[A] whether each new box is in stock and goes on its pallet."""
-    return (rows.pallet_ml >= rows.outer_ml) & (rows.stock > 0)
+    """[A] whether a box is in stock and goes on its pallet. An open one needs no further room."""
+    # XLA does not vectorise a loop that reads flags, so `Layout.opens_box` is not used here.
+    return (rows.pallet_ml >= rows.outer_ml) & ((rows.stock > 0) | (rows.outer_ml == 0))

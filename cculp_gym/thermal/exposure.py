@@ -47,8 +47,7 @@ class Sums(NamedTuple):
     decay: Array
     warm_steps: Array
     cold_steps: Array
-    warm_degrees: Array
-    cold_degrees: Array
+    charges: Array  # the penalty, for a step of one minute
     peak_c: Array
 
 
@@ -64,32 +63,32 @@ class Tally:
 
     def start(self, zeros: Array) -> Sums:
         start_c, decay = zeros + self._goods.start_c, zeros + self._decay_rate(self._goods.start_c)
-        return Sums(start_c, decay, zeros, zeros, zeros, zeros, start_c)
+        return Sums(start_c, decay, zeros, zeros, zeros, start_c)
 
     def add(self, sums: Sums, sku_c: Array, step: Array) -> Sums:
-        goods = self._goods
-        aboard = step <= goods.last_step if self._physics.unloads_early else True
+        physics, goods = self._physics, self._goods
+        aboard = step <= goods.last_step if physics.unloads_early else True
         over_c, under_c = sku_c - goods.max_c, goods.min_c - sku_c
         warm, cold = aboard & (over_c > TOLERANCE_C), aboard & (under_c > TOLERANCE_C)
+        # One sum for both, since XLA follows the temperatures anew for each sum.
+        rate, excess_c = physics.penalty_rate, over_c
+        if physics.penalises_cold:
+            rate = jnp.where(over_c > 0, rate, physics.cold_penalty_rate)
+            excess_c = jnp.where(over_c > 0, over_c, under_c)
+        charge = rate if physics.counts_minutes else rate * excess_c
         return Sums(
             sku_c,
             sums.decay + jnp.where(aboard, self._decay_rate(sku_c), 0),
             sums.warm_steps + warm,
             sums.cold_steps + cold,
-            sums.warm_degrees + jnp.where(warm, over_c, 0),
-            sums.cold_degrees + jnp.where(cold, under_c, 0),
+            sums.charges + jnp.where(aboard & (excess_c > TOLERANCE_C), charge, 0),
             jnp.where(aboard, jnp.maximum(sums.peak_c, sku_c), sums.peak_c),
         )
 
     def exposure(self, sums: Sums) -> Exposure:
         physics, goods, dt = self._physics, self._goods, self._physics.step_min
         damage = dt / goods.shelf_life_min * sums.decay
-        warm, cold = sums.warm_degrees, sums.cold_degrees
-        if physics.counts_minutes:
-            warm, cold = sums.warm_steps, sums.cold_steps
-        penalty = physics.penalty_rate * dt * warm
-        if physics.penalises_cold:
-            penalty = penalty + physics.cold_penalty_rate * dt * cold
+        penalty = dt * sums.charges
         spoilage = goods.value * loss_share(damage, physics.loss_curve)
         return Exposure(damage, spoilage, penalty, sums.warm_steps, sums.cold_steps, sums.peak_c)
 
