@@ -1,12 +1,17 @@
-"""The single env steps in NumPy and all else in JAX. These tests hold the two equal."""
+"""The Gymnasium envs step in Numba and the core in JAX. These tests hold the two equal."""
+
+import copy
+import pickle
 
 import gymnasium as gym
 import jax
 import numpy as np
 import pytest
-from support import ENV_IDS, assert_same_observation, awkward
+from support import ENV_IDS, assert_same_observation, awkward, first_legal, run_episode
 
 import cculp_gym as cc
+from cculp_gym.env.episodes import draw_seed
+from cculp_gym.files.documents import to_dict
 
 
 def compare(env, core, start, seed, tolerance, **reset):
@@ -55,3 +60,51 @@ def test_on_awkward_instances_padded_into_a_larger_layout(env_id):
             env, core, core.fixed_start, seed, 1e-6, options={"instance": instance}
         )
     assert left_behind > 0
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_a_batch_that_is_started_in_parts_equals_the_core(env_id, monkeypatch):
+    monkeypatch.setattr("cculp_gym.env.host_start._MOST_STARTED_AT_ONCE", 3)
+    envs, core = gym.make_vec(env_id, 5, scale="small"), cc.functional.make(env_id, scale="small")
+    starts, rng = (
+        [core.reset(jax.random.key(7 + env)) for env in range(5)],
+        np.random.default_rng(0),
+    )
+    info = envs.reset(seed=7)[1]
+    for _ in range(core.episode_steps):
+        actions = (info["action_mask"] * rng.random(info["action_mask"].shape)).argmax(1)
+        observation, reward, _, _, info = envs.step(actions)
+        starts = [core.step(state, act) for (state, _), act in zip(starts, actions, strict=True)]
+        seen = jax.tree.map(lambda *each: np.array(each), *(seen for _, seen in starts))
+        assert_same_observation(observation, seen.observation, 2e-4)
+        np.testing.assert_allclose(reward, seen.reward, rtol=2e-4, atol=2e-5)
+        np.testing.assert_array_equal(info["action_mask"], seen.action_mask)
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_episodes_that_are_simulated_ahead_are_those_of_their_seeds(env_id, monkeypatch):
+    monkeypatch.setattr("cculp_gym.env.exact_episode._RESETS_BEFORE_BATCHES", 1)
+    monkeypatch.setattr("cculp_gym.env.exact_episode._MOST_AHEAD", 3)
+    env, other = gym.make(env_id, scale="small"), gym.make(env_id, scale="small")
+    env.reset(seed=3)
+    rng = copy.deepcopy(env.unwrapped.np_random)
+    for _ in range(6):
+        seed, steps = draw_seed(rng), run_episode(env, first_legal)
+        expected = run_episode(other, first_legal, seed=seed)
+        assert_same_observation(steps[0][0], expected[0][0], 1e-6)
+        assert env.unwrapped.instance == cc.generate("small", seed, env=env_id)
+        last = steps[-1][2]
+        assert last["plan"] == expected[-1][2]["plan"] == to_dict(env.unwrapped.plan)
+        score = cc.score(env.unwrapped.instance, last["plan"])
+        assert last["cost"] == pytest.approx(score.cost, rel=1e-12)
+        assert last["metrics"] == pytest.approx(score.metrics, rel=1e-12)
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_plays_on_without_changing_the_original(copied):
+    env = gym.make("CCULP-Fleet-v0", scale="small").unwrapped
+    env.step(first_legal(env.reset(seed=2)[1]["action_mask"]))
+    action = first_legal(env.action_masks())
+    ahead, played = copied(env).step(action), env.step(action)
+    assert_same_observation(ahead[0], played[0])
+    assert ahead[1] == played[1] < 0

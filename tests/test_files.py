@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import DATA, box, build, example, sku, tiny, vehicle
 
 import cculp_gym as cc
+from cculp_gym.files.atomic import write_atomically
 
 MISSING = object()
 
@@ -172,3 +173,14 @@ def test_any_value_anywhere_is_refused_clearly_or_survives_a_round_trip(edits):
         with contextlib.suppress(cc.InputError):
             instance = build(changed(path, value))
             assert build(json.loads(json.dumps(to_dict(instance)))) == instance
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs /dev/fd")
+def test_a_file_behind_a_descriptor_is_written_to_and_not_replaced(tmp_path):
+    with (tmp_path / "log").open("w+") as log:
+        print("earlier", file=log, flush=True)
+        (tmp_path / "link").symlink_to(path := f"/dev/fd/{log.fileno()}")
+        write_atomically(path, "one\n")
+        write_atomically(tmp_path / "link", "two\n")
+        log.seek(0)
+        assert log.read() == (tmp_path / "log").read_text() == "earlier\none\ntwo\n"

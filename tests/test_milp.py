@@ -1,4 +1,5 @@
 import itertools
+import os
 
 import numpy as np
 import pytest
@@ -32,6 +33,36 @@ def test_the_papers_model_equals_brute_force(seed, without_cbc, monkeypatch):
     if without_cbc:
         monkeypatch.setattr(milp_paper, "cbc_path", lambda: None)
     assert_proves(awkward(seed, 4), brute_force(awkward(seed, 4)), "milp-paper")
+
+
+@pytest.fixture
+def stand_in_for_cbc(tmp_path, monkeypatch):
+    def install(command):
+        (tmp_path / "cbc").write_text(f"#!/bin/sh\n{command}\n")
+        (tmp_path / "cbc").chmod(0o700)
+        monkeypatch.setattr(milp_paper, "cbc_path", lambda: str(tmp_path / "cbc"))
+
+    return install if os.name == "posix" else pytest.skip("needs a shell")
+
+
+def test_cbc_runs_in_a_temporary_folder_with_a_space(tmp_path, monkeypatch):
+    if not milp_paper.cbc_path():
+        pytest.skip("needs CBC")
+    (tmp_path / "a b").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "a b"))
+    monkeypatch.setattr(milp_paper._CompactModel, "solve", lambda *_: pytest.fail("used HiGHS"))
+    assert cc.solve(tiny([sku("a"), sku("b")]), "milp-paper").status == "optimal"
+
+
+def test_highs_takes_over_from_a_cbc_that_crashes(stand_in_for_cbc):
+    stand_in_for_cbc("exit 139")
+    assert cc.solve(tiny([sku("a"), sku("b")]), "milp-paper").status == "optimal"
+
+
+def test_a_cbc_that_overruns_is_ended_and_the_time_limit_is_blamed(stand_in_for_cbc):
+    stand_in_for_cbc("exec sleep 100000")
+    with pytest.raises(cc.NoPlanError, match="within its time limit"):
+        cc.solve(tiny([sku("a"), sku("b")]), "milp-paper", time_limit=0.1)
 
 
 def test_the_papers_model_refuses_what_it_cannot_hold():

@@ -1,5 +1,6 @@
 """What only a fresh interpreter can show."""
 
+import os
 import subprocess
 import sys
 
@@ -11,10 +12,15 @@ import cculp_gym as cc
 needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="forks")
 
 
-def output_of(code):
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=240)
+def run(code, **options):
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
     assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
+    return done
+
+
+def output_of(code):
+    return run(code).stdout.strip()
 
 
 def test_importing_and_making_envs_starts_nothing_and_sets_nothing():
@@ -58,17 +64,34 @@ env.close()
 
 
 @needs_fork
-def test_a_fork_after_jax_has_started_raises_rather_than_hangs():
+def test_a_fork_after_the_users_own_jax_call_raises_rather_than_hangs():
     code = """
-import os, gymnasium as gym, cculp_gym
-env = gym.make("CCULP-v0", scale="small")
-env.reset(seed=0)
-if os.fork() == 0:
-    try:
-        env.reset(seed=1)
-    except RuntimeError as error:
-        print(error, flush=True)
-    os._exit(0)
-os.wait()
+import gymnasium as gym, jax.numpy as jnp
+jnp.zeros(2).sum()
+env = gym.make_vec("cculp_gym:CCULP-v0", 2, "async", {"context": "fork"}, scale="small")
+try:
+    env.reset(seed=1)
+except RuntimeError as error:
+    print(error)
+env.close(terminate=True)
 """
     assert "'spawn' or 'forkserver'" in output_of(code)
+
+
+def test_workers_end_with_no_pgrep_keep_what_was_printed_and_stay_on_the_cpu():
+    code = """
+import os, threading, jax, cculp_gym as cc
+def leaves_a_thread(observation, mask):
+    threading.Thread(target=threading.Event().wait).start()
+    print("platforms:", jax.config.jax_platforms)
+    return mask.argmax()
+def dies(observation, mask):
+    print("last words", end="")
+    os._exit(1)
+print(["error" in row for row in cc.evaluate([leaves_a_thread, dies], "small", [1], workers=2)])
+"""
+    variables = {name: value for name, value in os.environ.items() if name != "JAX_PLATFORMS"}
+    done = run(code, env=variables | {"PATH": ""})
+    assert done.stdout.strip() == "[False, True]"
+    assert "platforms: cpu" in done.stderr
+    assert "last words" in done.stderr

@@ -109,9 +109,11 @@ def test_the_floor_ignores_places_that_a_sku_may_not_take():
     assert result.avoidable == pytest.approx(2 + 20 + 180)
 
 
-def test_float32_exp2_is_as_close_as_it_says():
-    powers = np.linspace(-100, 100, 200_001, dtype=np.float32)
-    np.testing.assert_allclose(jax.jit(exp2)(powers), 2 ** powers.astype(float), rtol=3e-7)
+@pytest.mark.parametrize(("kind", "most", "error"), [("f4", 100, 3e-7), ("f8", 1000, 4e-16)])
+def test_exp2_is_as_close_as_it_says(kind, most, error):
+    powers = np.linspace(-most, most, 200_001, dtype=kind)
+    with jax.enable_x64(True):
+        np.testing.assert_allclose(jax.jit(exp2)(powers), 2 ** powers.astype(float), rtol=error)
 
 
 def test_the_float32_table_agrees_with_float64(fleet):

@@ -1,5 +1,8 @@
+import contextlib
 import json
 import os
+import threading
+from pathlib import Path
 
 import pytest
 
@@ -12,8 +15,18 @@ def without_times(rows):
     return [{name: value for name, value in row.items() if name != "seconds"} for row in rows]
 
 
+class CannotBeUnpickled:
+    def __call__(self, observation, mask):
+        return mask.argmax()
+
+    def __reduce__(self):
+        return int, ("not a number",)
+
+
 def policies():
     return {
+        "from a relative path": "rule.py:act",
+        "made from a file": cc.make_policy("rule.py:act"),
         "random": "random",
         "taha": "taha",
         "mine": lambda observation, mask: mask.argmax(),
@@ -21,19 +34,33 @@ def policies():
     }
 
 
-def assert_equal_to_a_run_in_process_but_for_a_death(**where):
-    dying = policies() | {"dies": lambda observation, mask: os._exit(1)}
-    *rows, death = cc.evaluate(dying, "small", [1], **where)
-    assert without_times(rows) == without_times(cc.evaluate(policies(), "small", [1], workers=0))
-    assert ["error" in row for row in rows] == [False, False, False, True]
+def assert_equal_to_a_run_in_process_but_for_a_death(folder, **where):
+    lock = threading.Lock()
+    failing = {"locked": lambda observation, mask: lock, "unread": CannotBeUnpickled()}
+    failing["dies"] = lambda observation, mask: os._exit(1)
+    with contextlib.chdir(folder):
+        Path("rule.py").write_text("def act(observation, mask):\n    return mask.argmax()\n")
+        *rows, locked, unread, death = cc.evaluate(policies() | failing, "small", [1], **where)
+        expected = cc.evaluate(policies(), "small", [1], workers=0)
+    assert without_times(rows) == without_times(expected)
+    assert ["error" in row for row in rows] == [False] * 5 + [True]
+    assert all("could not be copied to a worker" in row["error"] for row in (locked, unread))
     assert "the process died" in death["error"]
 
 
-def test_worker_processes():
-    assert_equal_to_a_run_in_process_but_for_a_death(workers=2)
+def test_worker_processes(tmp_path):
+    assert_equal_to_a_run_in_process_but_for_a_death(tmp_path, workers=2)
 
 
-def test_a_ray_cluster(monkeypatch):
+@pytest.mark.parametrize(("given", "variable"), [("local", ""), ("auto", "local")])
+def test_no_address_starts_a_ray_cluster(given, variable, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("ray"), "init", lambda *_, **__: pytest.fail("started"))
+    monkeypatch.setenv("RAY_ADDRESS", variable)
+    with pytest.raises(cc.InputError, match="start Ray yourself"):
+        cc.evaluate("ffd", "small", [1], ray=given)
+
+
+def test_a_ray_cluster(tmp_path, monkeypatch):
     # These keep Ray on loopback. Its API server is left out, since that asks cloud metadata
     # addresses who it is running on, even with usage statistics off.
     monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
@@ -49,7 +76,7 @@ def test_a_ray_cluster(monkeypatch):
         _node_ip_address="127.0.0.1",
     )
     try:
-        assert_equal_to_a_run_in_process_but_for_a_death(ray="auto")
+        assert_equal_to_a_run_in_process_but_for_a_death(tmp_path, ray="auto")
     finally:
         ray.shutdown()
 

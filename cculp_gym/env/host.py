@@ -26,7 +26,8 @@ class HostEpisodes:
 
     def __init__(self, arrays: HostArrays, layout: Layout, sparse: bool) -> None:
         self.layout, self.masks, self.done = layout, arrays.mask, False
-        self._arrays, self._sparse = arrays, sparse
+        # The totals to come are running sums, which would drift in float32.
+        self._arrays, self._sparse = arrays._replace(amounts=arrays.amounts.astype(float)), sparse
         self._steps, self._count = 0, int(arrays.counts[0, COUNT])
         self._owed = np.zeros(len(self.masks))
 

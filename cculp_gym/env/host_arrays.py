@@ -16,7 +16,7 @@ from cculp_gym.problem.dtypes import Array
 # Each array that is passed to compiled code takes time, so small ones are joined.
 COLUMN, VEHICLE, PAYLOAD_G, PALLET_ML, OUTER_ML, STOCK, SLOT, TARE_G = range(8)
 BOX_PRICE, OPENING_COST = range(2)
-STEP, BOXES, COUNT, FULL_PALLET_ML, TYPES = range(5)
+STEP, BOXES, COUNT, FULL_PALLET_ML, TYPES, SIZES = range(6)
 UNIT_ML, UNIT_G, UNIT_PAYLOAD_G, UNIT_PRICE, PALLET_PRICE, TO_COME = range(6)
 SLOT_VEHICLE, EARLIEST_STOP, LATEST_STOP, BARRED = range(4)
 
@@ -28,7 +28,7 @@ class HostArrays(NamedTuple):
     sku_load: Array  # [B, N + 1, L + 1 + S] then its stop, and its sides
     sku_cost: Array  # [B, N + 1, C + 1] then that of leaving it behind
     slots: Array  # [B, P, 3 + S] from SLOT_VEHICLE on; P is 0 without rules for vehicles
-    counts: Array  # [B, 5] from STEP on
+    counts: Array  # [B, 6] from STEP on; SIZES is D
     amounts: Array  # [B, 8] from UNIT_ML on; TO_COME is the first of the outlook's three totals
     played: Array  # [B, 2, N] the order of the SKUs, and the actions so far
     mask: Array  # [B, A] int8
@@ -53,7 +53,7 @@ def to_host_arrays(state: State, first: TimeStep) -> HostArrays:
         slots = jnp.column_stack([rules.slot_vehicle, *stops, rules.barred])
         sku_rules = [rules.sku_stop, rules.sku_sides]
     capacities = jnp.stack(rows.free[: len(CAPACITIES)], 1)
-    counts = 0, 0, episode.count, episode.pallet_ml, layout.types
+    counts = 0, 0, episode.count, episode.pallet_ml, layout.types, len(CAPACITIES)
     amounts = *episode.units[:PALLET_PRICE], episode.pallet_price, *state.load.outlook.totals
     return HostArrays(
         rows=jnp.stack([*places, slot, tare_g], dtype=jnp.int32),

@@ -14,13 +14,13 @@ from cculp_gym.env.dynamics import MASKED_ACTION_PENALTY, REWARD_SCALE
 from cculp_gym.env.host_arrays import HostArrays
 from cculp_gym.env.observation import ACTION_FEATURES, HALF_BOXES, HALF_SKUS, HALF_STOCK
 from cculp_gym.problem.arrays import UNLIMITED_STOCK
-from cculp_gym.problem.box_rules import CAPACITIES, VOLUME, WEIGHT
+from cculp_gym.problem.box_rules import VOLUME, WEIGHT
 from cculp_gym.solvers.kernels.feasibility import overflow
 from cculp_gym.solvers.kernels.jit import inline_kernel, lean_kernel
 from cculp_gym.solvers.kernels.reference import by_reference
 
 REWARD, MASKED, LEFT_BEHIND = range(3)
-_SIZES, _ONE = len(CAPACITIES), np.float32(1)
+_ONE = np.float32(1)
 _LEGAL, _SKU_COST, _OPENING_COST, _PALLET_ROOM, _PAYLOAD_ROOM, _STOCK, _NEW_BOX = range(7)
 _FREE_VOLUME, _FREE_WEIGHT = map(ACTION_FEATURES.index, ("free_volume", "free_weight"))
 
@@ -37,18 +37,14 @@ def _share(part: float, whole: float) -> np.float32:
 
 @inline_kernel
 def _open(host: HostArrays, env: int, action: int) -> int:
-    rows, prices, counts, seen = (
-        host.rows[env],
-        host.prices[env],
-        host.counts[env],
-        host.actions[env],
-    )
+    rows, prices, seen = host.rows[env], host.prices[env], host.actions[env]
+    counts = host.counts[env]
     box, first, types = counts[at.BOXES], host.played.shape[2], counts[at.TYPES]
     counts[at.BOXES] += 1
     for index in (at.COLUMN, at.VEHICLE, at.SLOT):
         rows[index, box] = rows[index, action]
     rows[at.PAYLOAD_G, box] = rows[at.PAYLOAD_G, action] + rows[at.TARE_G, action]
-    for index in range(_SIZES):
+    for index in range(counts[at.SIZES]):
         host.boxes[env, box, index] = host.boxes[env, action, index]
     for index in range(_NEW_BOX + 1, seen.shape[1]):
         seen[box, index] = seen[action, index]
@@ -63,7 +59,7 @@ def _open(host: HostArrays, env: int, action: int) -> int:
         if rows[at.VEHICLE, row] == rows[at.VEHICLE, box]:
             cost = prices[at.BOX_PRICE, row]
             if rows[at.PALLET_ML, row] == counts[at.FULL_PALLET_ML]:
-                cost += host.amounts[env, at.PALLET_PRICE]
+                cost += np.float32(host.amounts[env, at.PALLET_PRICE])
             prices[at.OPENING_COST, row] = cost
             seen[row, _OPENING_COST] = _squash(cost, host.amounts[env, at.UNIT_PRICE])
     return box
@@ -71,28 +67,20 @@ def _open(host: HostArrays, env: int, action: int) -> int:
 
 @inline_kernel
 def _fill(host: HostArrays, env: int, box: int, tare_g: int) -> None:
-    rows, amounts, seen, own = (
-        host.rows[env],
-        host.amounts[env],
-        host.actions[env],
-        host.boxes[env, box],
-    )
+    rows, amounts, seen = host.rows[env], host.amounts[env], host.actions[env]
+    own, sizes = host.boxes[env, box], host.counts[env, at.SIZES]
     sku = host.sku_load[env, host.counts[env, at.STEP]]
-    for index in range(len(own) - _SIZES):
-        own[_SIZES + index] += sku[index]
-    seen[box, _FREE_VOLUME] = _share(own[VOLUME] - own[_SIZES + VOLUME], amounts[at.UNIT_ML])
-    seen[box, _FREE_WEIGHT] = _share(own[WEIGHT] - own[_SIZES + WEIGHT], amounts[at.UNIT_G])
-    vehicle, added_g, unit_g = (
-        rows[at.VEHICLE, box],
-        sku[WEIGHT] + tare_g,
-        amounts[at.UNIT_PAYLOAD_G],
-    )
+    for index in range(len(own) - sizes):
+        own[sizes + index] += sku[index]
+    seen[box, _FREE_VOLUME] = _share(own[VOLUME] - own[sizes + VOLUME], amounts[at.UNIT_ML])
+    seen[box, _FREE_WEIGHT] = _share(own[WEIGHT] - own[sizes + WEIGHT], amounts[at.UNIT_G])
+    vehicle, unit_g = rows[at.VEHICLE, box], amounts[at.UNIT_PAYLOAD_G]
     for first, end in _rows_in_use(host, env):
         for row in range(first, end):
             if rows[at.VEHICLE, row] == vehicle:
-                rows[at.PAYLOAD_G, row] -= added_g
+                rows[at.PAYLOAD_G, row] -= sku[WEIGHT] + tare_g
                 seen[row, _PAYLOAD_ROOM] = _share(rows[at.PAYLOAD_G, row], unit_g)
-    rules, own_slot = sku[len(own) - _SIZES :], rows[at.SLOT, box]
+    rules, own_slot = sku[len(own) - sizes :], rows[at.SLOT, box]
     for number, slot in enumerate(host.slots[env]):
         if slot[at.SLOT_VEHICLE] == vehicle:
             if number < own_slot:
@@ -122,20 +110,19 @@ def _offer_next_sku(host: HostArrays, env: int) -> None:
     rows, boxes, seen, mask = host.rows[env], host.boxes[env], host.actions[env], host.mask[env]
     step, price = host.counts[env, at.STEP], host.amounts[env, at.UNIT_PRICE]
     sku, costs, fits_anywhere = host.sku_load[env, step], host.sku_cost[env, step], False
+    sizes = host.counts[env, at.SIZES]
+    rules = sku[boxes.shape[1] - sizes :]
     for first, end in _rows_in_use(host, env):
         for row in range(first, end):
             cost = costs[rows[at.COLUMN, row]] if boxes[row, VOLUME] >= 0 else np.float32(np.inf)
             legal = cost < np.inf and rows[at.PAYLOAD_G, row] >= sku[WEIGHT]
             if first:
-                legal &= (
-                    rows[at.PALLET_ML, row] >= rows[at.OUTER_ML, row] and rows[at.STOCK, row] > 0
-                )
+                legal &= rows[at.PALLET_ML, row] >= rows[at.OUTER_ML, row]
+                legal &= rows[at.STOCK, row] > 0
             else:
-                legal &= overflow(boxes[row, :_SIZES], boxes[row, _SIZES:], sku, 1, False) == 0
+                legal &= overflow(boxes[row, :sizes], boxes[row, sizes:], sku, 1, False) == 0
             if legal and host.slots.shape[1]:
-                legal = _may_ride(
-                    host.slots[env, rows[at.SLOT, row]], sku[boxes.shape[1] - _SIZES :]
-                )
+                legal = _may_ride(host.slots[env, rows[at.SLOT, row]], rules)
             mask[row], seen[row, _LEGAL], seen[row, _SKU_COST] = legal, legal, _squash(cost, price)
             fits_anywhere |= legal
     mask[-1], seen[-1, _LEGAL] = not fits_anywhere, not fits_anywhere
@@ -146,13 +133,12 @@ def _offer_next_sku(host: HostArrays, env: int) -> None:
 def _look_ahead(host: HostArrays, env: int, online: bool) -> None:
     amounts, totals, step = host.amounts[env], host.totals[env], host.counts[env, at.STEP]
     totals[0] = _share(step, host.counts[env, at.COUNT])
-    totals[1] = _share(host.sku_load[env, step, VOLUME], amounts[at.UNIT_ML])
-    totals[2] = _share(host.sku_load[env, step, WEIGHT], amounts[at.UNIT_G])
+    totals[1] = volume = min(1.0, host.sku_load[env, step, VOLUME] / amounts[at.UNIT_ML])
+    totals[2] = weight = min(1.0, host.sku_load[env, step, WEIGHT] / amounts[at.UNIT_G])
     is_last = amounts[at.TO_COME] <= 1
-    for index in range(3):
-        gone = host.skus[env, 0, index] if online else totals[index] if index else _ONE
-        left = amounts[at.TO_COME + index] - gone
-        amounts[at.TO_COME + index] = left = np.float32(0) if is_last else max(np.float32(0), left)
+    for index, in_hand in enumerate((1.0, volume, weight)):
+        left = amounts[at.TO_COME + index] - (host.skus[env, 0, index] if online else in_hand)
+        amounts[at.TO_COME + index] = left = 0.0 if is_last else max(0.0, left)
         totals[3 + index] = _squash(left, HALF_BOXES if index else HALF_SKUS)
     if not online and step < host.skus.shape[1]:
         for table in (host.skus[env], host.sku_costs[env]):
@@ -165,11 +151,8 @@ def _advance(host: HostArrays, actions: np.ndarray, results: np.ndarray, online:
     """Every action must be in range. `results` is [3, B], from REWARD on, and its reward dense."""
     host, last = by_reference(host), host.mask.shape[1] - 1
     for env, given in enumerate(actions):
-        action, step, is_masked = (
-            np.int64(given),
-            host.counts[env, at.STEP],
-            not host.mask[env, given],
-        )
+        action, step = np.int64(given), host.counts[env, at.STEP]
+        is_masked = host.mask[env, given] == 0
         if is_masked:
             action = np.int64(0)
             while not host.mask[env, action]:
@@ -192,7 +175,8 @@ def compiled() -> Any:
     host = HostArrays(
         **dict.fromkeys(("rows", "boxes", "sku_load", "slots", "played"), whole[:, :, ::1]),
         **dict.fromkeys(("prices", "sku_cost", "actions", "sku_costs", "skus"), real[:, :, ::1]),
-        **dict.fromkeys(("amounts", "totals"), real[:, ::1]),
+        amounts=numba.float64[:, ::1],
+        totals=real[:, ::1],
         counts=whole[:, ::1],
         mask=numba.int8[:, ::1],
     )

@@ -3,6 +3,7 @@
 import collections
 import concurrent.futures
 import contextlib
+import io
 import os
 import sys
 import threading
@@ -77,7 +78,7 @@ def _set_up_process(parent: int) -> None:
     # A policy may print, and standard output is for the results alone.
     os.dup2(2, 1)
     # What it prints must be out before its process crashes or is killed.
-    sys.stdout.reconfigure(write_through=True, line_buffering=True)  # type: ignore[union-attr]
+    sys.stdout = io.TextIOWrapper(io.FileIO(1, "w", False), errors="replace", write_through=True)
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 

@@ -24,7 +24,8 @@ class StoredJit:
     """Arrays are passed by position. Keyword arguments are static."""
 
     def __init__(self, function: Callable[..., Any], static: tuple[str, ...] = ()) -> None:
-        self._jitted = jax.jit(function, static_argnames=static)
+        # Else two programs that read different arguments could have the same text.
+        self._jitted = jax.jit(function, static_argnames=static, keep_unused=True)
         self._compiled: dict[object, Any] = {}
 
     def __call__(self, *arrays: Any, **static: Any) -> Any:
@@ -56,8 +57,7 @@ def _loaded_or_compiled(lowered: Any) -> Any:
     if folder is None or getattr(device, "platform", None) != "cpu":
         return lowered.compile()
     settings = sorted((name, str(value)) for name, value in config.values.items())
-    # Arguments that the program does not use are missing from its text.
-    parts = (lowered.as_text(), jax.tree.leaves(lowered.in_avals), device, settings, _machine())
+    parts = (lowered.as_text(), device, settings, _machine())
     path = folder / f"{hashlib.sha256(repr(parts).encode()).hexdigest()}.xla"
     # An entry that is missing, damaged or not to be written only costs the time to compile.
     with contextlib.suppress(Exception):

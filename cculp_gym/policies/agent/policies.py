@@ -164,11 +164,12 @@ class SampledAgent(Replay):
 
     def _sample(self, briefing: Briefing, seed: int, batches: int) -> list[int]:
         instance, network = briefing.whole_instance(), _network_for(self._own, briefing)
-        start = Core(briefing.env_id, briefing.layout, sparse=False, instance=instance).fixed_start
-        depot = DepotInputs.of(instance, briefing.layout)
-        options = _price_fleets(network, start[1].observation, depot)
-        bests = [
-            _best_of_batch(network, start, options, seed_words(seed), first, count=self._batch)
-            for first in range(0, batches * self._batch, self._batch)
-        ]
+        with on_cpu():
+            core = Core(briefing.env_id, briefing.layout, sparse=False, instance=instance)
+            start, depot = core.fixed_start, DepotInputs.of(instance, briefing.layout)
+            options = _price_fleets(network, start[1].observation, depot)
+            bests = [
+                _best_of_batch(network, start, options, seed_words(seed), first, count=self._batch)
+                for first in range(0, batches * self._batch, self._batch)
+            ]
         return max(bests, key=lambda best: float(best[0]))[1].tolist()[: len(instance.skus)]

@@ -1,6 +1,7 @@
 """What every generator offers: one seed gives one instance, on the host and on the device."""
 
 import abc
+import copy
 import dataclasses
 import functools
 from typing import Any, ClassVar
@@ -99,6 +100,8 @@ class TemplateGenerator(Generator):
         (kind, changes), (fixed, zones) = draw, self._fixed
         by_sku = fixed[:2]
         if not isinstance(kind, np.ndarray):
+            # JAX remembers the width that it gave an array, though the user may switch to 64 bits.
+            fixed, zones = copy.deepcopy(self._fixed)
             by_sku = jax.tree.map(jnp.asarray, narrowed(by_sku))
         skus, sizes = ({name: values[kind] for name, values in one.items()} for one in by_sku)
         kept = fixed._replace(skus=skus | _in_units(changes), sku_sizes=sizes)
