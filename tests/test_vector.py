@@ -35,6 +35,12 @@ def test_it_steps_and_autoresets_as_gymnasiums_own_vector_env_does(env_id, mode)
     assert (ends, len(firsts)) == (2, 9)
 
 
+def test_episodes_that_were_begun_ahead_give_way_to_a_seed():
+    native, plain = (gym.make_vec("CCULP-v0", 3, way, scale="small") for way in (None, "sync"))
+    for seed in (7, None, None, [None, 5, None], None, None, 9):
+        assert_same_observation(native.reset(seed=seed)[0], plain.reset(seed=seed)[0], 2e-4)
+
+
 @pytest.mark.parametrize("by_option", [False, True])
 def test_a_fixed_instance_survives_autoreset(urban, by_option):
     env = gym.make_vec("CCULP-v0", 2, **({} if by_option else {"instance": urban}))

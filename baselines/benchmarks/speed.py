@@ -173,15 +173,15 @@ def main() -> None:
         cculp_jobs("CCULP-v0", BATCH_SIZES),
         binpack_jobs(),
         cculp_jobs("CCULP-Fleet-v0", (32, 64, 128)),
+        [vector_job(256)],
     ]
     measured = iter(rates([job for side in sides for job in side], arguments.rounds))
-    batched, binpack, fleet = (max(next(measured) for _ in side) for side in sides)
+    batched, binpack, fleet, vector = (max(next(measured) for _ in side) for side in sides)
     coin = np.random.default_rng(0).integers(2, size=10**7).tolist()
-    single, cartpole, vector = rates(
+    single, cartpole = rates(
         [
             gym_job(gym.make("CCULP-v0", scale="large"), lambda info: info["action_mask"].argmax()),
             gym_job(gym.make("CartPole-v1"), lambda _: coin.pop()),
-            vector_job(256),
         ],
         arguments.rounds,
     )
@@ -189,7 +189,7 @@ def main() -> None:
     lines = [
         ("Batched Large steps, functional core", batched, "Jumanji BinPack-v2", binpack),
         ("Batched Fleet Large steps", fleet, "CCULP-v0 Large", batched),
-        ("`gym.make_vec` Large steps, 256 envs", vector, "CartPole-v1", cartpole),
+        ("`gym.make_vec` Large steps, 256 envs", vector, "Jumanji BinPack-v2", binpack),
         ("`gym.make` Large steps", single, "CartPole-v1", cartpole),
         ("Batched Large cost tables", tables, "NumPy loop over time", loops),
     ]

@@ -11,6 +11,7 @@ from cculp_gym.drawing import render_load
 from cculp_gym.env import episodes, host_start
 from cculp_gym.env.arguments import build_core
 from cculp_gym.env.host import HostEpisodes, Observation
+from cculp_gym.env.host_arrays import HostArrays
 from cculp_gym.problem.errors import InputError, require_number, require_seed
 from cculp_gym.problem.generators.random_streams import seed_words
 
@@ -35,6 +36,8 @@ class Batch:
         self._made = self.core = build_core(env_id, **arguments)
         self._rngs: list[np.random.Generator | None] = [None] * self.size
         self._seeds: list[int] = []
+        self._next_seeds: list[int] = []  # drawn one reset early, to be simulated during play
+        self._ahead: HostArrays | None = None
         self._playing: HostEpisodes | None = None
 
     def reset(
@@ -48,12 +51,18 @@ class Batch:
         self.core = episodes.core_after_reset(self._made, self.core, seeded, options)
         self._seeds = [self._next_seed(env, seed) for env, seed in enumerate(seeds)]
         # The last episodes go first, or there would be two sets in memory.
-        core, self._playing = self.core, None
-        if core.instance is None and core.generator is not None:
-            words = seed_words(np.array(self._seeds, np.uint64))
-            arrays = host_start.from_seeds(core.generator, core.layout, words)
-        else:
+        self._next_seeds = [episodes.draw_seed(rng) for rng in self._rngs if rng]
+        core, ahead, self._playing, self._ahead = self.core, self._ahead, None, None
+        if core.instance is not None or core.generator is None:
             arrays = host_start.repeated(host_start.from_fixed_instance(core), self.size)
+        else:
+            if ahead is None or seeded:
+                arrays = host_start.from_seeds(core.generator, core.layout, seed_words(self._seeds))
+            else:
+                arrays = HostArrays(*map(np.array, ahead))
+            if not seeded:
+                words = seed_words(self._next_seeds)
+                self._ahead = host_start.begun_ahead(core.generator, core.layout, words)
         self._playing = HostEpisodes(arrays, core.layout, core.sparse)
         return self._playing.observation()
 
@@ -73,9 +82,9 @@ class Batch:
         return render_load(self.core.table(self._seeds[env]), plan, self.render_mode)
 
     def _next_seed(self, env: int, seed: int | None) -> int:
-        rng = self._rngs[env]
-        if seed is not None or rng is None:
-            rng = self._rngs[env] = seeding.np_random(seed)[0]
+        if seed is None and self._next_seeds:
+            return self._next_seeds[env]
+        rng = self._rngs[env] = seeding.np_random(seed)[0]
         return episodes.draw_seed(rng) if seed is None else seed
 
     def _started(self) -> HostEpisodes:

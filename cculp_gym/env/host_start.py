@@ -51,6 +51,13 @@ def repeated(one: HostArrays, count: int) -> HostArrays:
     return HostArrays(*(array[None].repeat(count, 0) for array in one))
 
 
+def begun_ahead(generator: Generator, layout: Layout, words: np.ndarray) -> HostArrays | None:
+    """JAX returns at once, and works on another core. None if that would take too much memory."""
+    if isinstance(generator, UserGenerator) or len(words) > _MOST_STARTED_AT_ONCE:
+        return None
+    return _from_words(words, generator=generator, layout=layout)
+
+
 def from_seeds(generator: Generator, layout: Layout, words: np.ndarray) -> HostArrays:
     """Simulated in float32, in parts of one size, so that they share their compiled code."""
     count, whole = len(words), list[np.ndarray]()

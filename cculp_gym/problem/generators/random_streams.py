@@ -20,7 +20,7 @@ _BLOCK_STREAMS, _BLOCK_COUNT = 8, 300
 _BLOCK = np.indices((_BLOCK_STREAMS, _BLOCK_COUNT), np.uint32)
 
 
-def seed_words(seed: int | np.ndarray) -> np.ndarray:
+def seed_words(seed: int | list[int] | np.ndarray) -> np.ndarray:
     """[..., 2] the key data that `jax.random.key(seed)` has."""
     seeds = np.asarray(seed, np.uint64)
     return np.stack([seeds >> np.uint64(32), seeds & np.uint64(2**32 - 1)], -1).astype(np.uint32)

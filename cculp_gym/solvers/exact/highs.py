@@ -51,7 +51,7 @@ class Model:
         self.lp += _sum_of(list(terms)) == amount
 
     def finished(self) -> Any:
-        self.lp += _sum_of(self._prices)
+        self.lp.setObjective(_sum_of(self._prices))
         return self.lp
 
     def loaded(self) -> Any:

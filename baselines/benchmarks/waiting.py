@@ -1,0 +1,50 @@
+"""Seconds until the first step of a new process, with an empty cache and then with a full one."""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+
+from tools.publish import add_write_option, machine, publish
+
+from cculp_gym.evaluation.tables import markdown_table
+
+_PROGRAM = """
+import time, gymnasium as gym, cculp_gym as cc
+started = time.perf_counter()
+{}
+print(time.perf_counter() - started)
+"""
+_STEP = "env.step(env.reset(seed=1)[1]['action_mask'].argmax(-1))"
+CASES = {
+    "The first step of `gym.make`": f"env = gym.make('CCULP-v0', scale='large'); {_STEP}",
+    "The first step of 256 envs": f"env = gym.make_vec('CCULP-v0', 256, scale='large'); {_STEP}",
+    "The first episode of `agent`": "cc.play(gym.make('CCULP-v0', scale='large'), 'agent', seed=1)",
+}
+
+
+def first_and_second_run_s(code: str) -> list[float]:
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-c", _PROGRAM.format(code)]
+        variables = os.environ | {"CCULP_CACHE_DIR": cache}
+        return [float(subprocess.check_output(command, env=variables)) for _ in range(2)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
+    add_write_option(parser)
+    arguments = parser.parse_args()
+    body = []
+    for what, code in CASES.items():
+        runs = [first_and_second_run_s(code) for _ in range(arguments.rounds)]
+        first, second = map(statistics.median, zip(*runs, strict=True))
+        body.append([what, f"{first:.1f}", f"{second:.1f}", f"{second / first:.2f}"])
+    text = markdown_table(["On Large", "First run, s", "Second run, s", "Ratio"], body)
+    publish(f"{text}\n{machine('jax', 'numba')}", "benchmarks.md", "waiting", arguments.write)
+
+
+if __name__ == "__main__":
+    main()
