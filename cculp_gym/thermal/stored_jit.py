@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.files.cache import cache_folder, mark_as_used
@@ -54,10 +55,13 @@ def _loaded_or_compiled(lowered: Any) -> Any:
 
     config: Any = jax.config
     device, folder = config.jax_default_device or jax.local_devices()[0], cache_folder()
-    if folder is None or getattr(device, "platform", None) != "cpu":
+    # Newer JAX leaves large constants out of the text. If it does not say which, nothing is kept.
+    constants = getattr(getattr(lowered, "_lowering", None), "const_args", None)
+    if folder is None or constants is None or getattr(device, "platform", None) != "cpu":
         return lowered.compile()
     settings = sorted((name, str(value)) for name, value in config.values.items())
-    parts = (lowered.as_text(), device, settings, _machine())
+    values = [np.asarray(one).tobytes() for one in constants]
+    parts = (lowered.as_text(), values, device, settings, _machine())
     path = folder / f"{hashlib.sha256(repr(parts).encode()).hexdigest()}.xla"
     # An entry that is missing, damaged or not to be written only costs the time to compile.
     with contextlib.suppress(Exception):
