@@ -6,6 +6,11 @@ The public interface is the names here, and those of `functional`, `sb3` and `tr
 from importlib.metadata import version
 
 from cculp_gym import functional
+from cculp_gym.env.heat_observation import (
+    COOLANT_ACTION_FEATURES,
+    COOLANT_SKU_FEATURES,
+    COOLANT_TOTALS,
+)
 from cculp_gym.env.observation import ACTION_FEATURES, SKU_FEATURES, TOTALS
 from cculp_gym.env.registry import generate, register_env
 from cculp_gym.evaluation.episode import play
@@ -32,6 +37,9 @@ from cculp_gym.thermal.uncertainty import Uncertainty
 
 __all__ = [
     "ACTION_FEATURES",
+    "COOLANT_ACTION_FEATURES",
+    "COOLANT_SKU_FEATURES",
+    "COOLANT_TOTALS",
     "SKU_FEATURES",
     "TOTALS",
     "InputError",

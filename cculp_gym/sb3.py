@@ -6,9 +6,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from cculp_gym.env.arguments import ARGUMENTS
 from cculp_gym.env.batch import Batch
-from cculp_gym.env.episodes import RENDER_MODES
+from cculp_gym.env.episodes import RENDER_MODES, require_shell_arguments
 from cculp_gym.env.registry import DEFAULT_ENV
+from cculp_gym.env.reporting import outcome
 from cculp_gym.problem.errors import InputError
 
 try:
@@ -20,6 +22,7 @@ except ModuleNotFoundError as error:
     ) from error
 
 __all__ = ["make_vec_env"]
+_SETTABLE = ("strict", "render_mode")
 
 
 def make_vec_env(
@@ -47,11 +50,11 @@ class BatchedVecEnv(VecEnv):
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
-        self._batch = Batch(env_id, n_envs, strict, render_mode, arguments)
+        self._batch = Batch(env_id, n_envs, strict, render_mode, **arguments)
         self._actions: np.ndarray | None = None
         self.render_mode = render_mode
-        core = self._batch.core
-        super().__init__(self._batch.size, core.observation_space, core.action_space)
+        batch = self._batch
+        super().__init__(batch.size, batch.observation_space, batch.core.action_space)
         self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}
 
     def reset(self) -> dict[str, np.ndarray]:
@@ -60,7 +63,7 @@ class BatchedVecEnv(VecEnv):
         observation = self._batch.reset(self._seeds, self._options[0])
         self._reset_seeds()
         self._reset_options()
-        self.observation_space = self._batch.core.observation_space
+        self.observation_space = self._batch.observation_space
         self.action_space = self._batch.core.action_space
         self.reset_infos = [{"action_mask": mask} for mask in self.action_masks()]
         return observation
@@ -77,6 +80,9 @@ class BatchedVecEnv(VecEnv):
                 result.masked_action.tolist(), result.left_behind.tolist(), strict=True
             )
         ]
+        if self._batch.reporting.is_constant:
+            outcomes = self._batch.outcomes() if result.done[0] else [outcome()] * self.num_envs
+            infos = [info | own for info, own in zip(infos, outcomes, strict=True)]
         if result.done[0]:
             for env, info in enumerate(infos):
                 info["terminal_observation"] = {k: v[env] for k, v in observation.items()}
@@ -96,11 +102,18 @@ class BatchedVecEnv(VecEnv):
         """There are no processes or files to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        owner = self._batch if attr_name in _SETTABLE else self
+        return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError(f"{attr_name!r} can only be set for all envs of a batch at once")
+        if attr_name in (*ARGUMENTS, "info", "mask_key"):
+            raise InputError(f"{attr_name!r} is settled when the env is made; make another")
+        if attr_name in _SETTABLE:
+            settings = {name: getattr(self._batch, name) for name in _SETTABLE}
+            require_shell_arguments(**settings | {attr_name: value})
+            setattr(self._batch, attr_name, value)
         setattr(self, attr_name, value)
 
     def env_method(

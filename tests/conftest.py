@@ -4,7 +4,7 @@ import gymnasium as gym
 import jax
 import pytest
 from hypothesis import settings
-from support import DATA, ENV_IDS
+from support import COOLANT_IDS, DATA, ENV_IDS
 
 import cculp_gym as cc
 from cculp_gym.env.registry import ENVS
@@ -69,8 +69,28 @@ def either_method(request, monkeypatch):
 @pytest.fixture(autouse=True)
 def forget_new_envs():
     yield
-    for env_id in set(ENVS) - set(ENV_IDS):
+    for env_id in set(ENVS) - {*ENV_IDS, *COOLANT_IDS}:
         del ENVS[env_id], gym.registry[env_id]
+
+
+@pytest.fixture
+def local_ray(monkeypatch):
+    # These keep Ray on loopback. Its API server is left out, since that asks cloud metadata
+    # addresses who it is running on, even with usage statistics off.
+    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+    monkeypatch.setenv("RAY_worker_niceness", "0")  # else other tests starve its workers
+    ray = pytest.importorskip("ray")
+    monkeypatch.setattr("ray._private.node.Node.start_api_server", lambda *_, **__: None)
+    ray.init(
+        "local",
+        num_cpus=1,
+        include_dashboard=False,
+        object_store_memory=10**8,
+        _node_ip_address="127.0.0.1",
+    )
+    yield
+    ray.shutdown()
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ from cculp_gym.files.documents import from_dict, to_dict
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
 ENV_IDS = ["CCULP-v0", "CCULP-Fleet-v0", "CCULP-Online-v0"]
+COOLANT_IDS = ["CCULP-Coolant-v0", "CCULP-CoolantOnline-v0"]
 
 
 def example(name):

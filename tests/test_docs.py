@@ -13,6 +13,7 @@ PAGES = [
     ROOT / "baselines" / "README.md",
     *sorted((ROOT / "docs").glob("*.md")),
 ]
+OPTIONAL = ["sb3_contrib", "torch", "tianshou", "torchrl", "ray", "minari"]
 
 
 def blocks(page, language):
@@ -24,15 +25,18 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python") or blocks(p, "console")], ids=lambda p: p.name
 )
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     for line in "".join(blocks(page, "console")).splitlines():
         if line.startswith("$ cculp "):
             assert main(shlex.split(line, comments=True)[2:]) == 0, line
     names = {}
     for code in blocks(page, "python"):
-        if "sb3" in code:
-            pytest.importorskip("sb3_contrib")
+        for library in re.findall(rf"^(?:from|import) ({'|'.join(OPTIONAL)})\b", code, re.M):
+            pytest.importorskip(library)
+        if "ray.rllib" in code:
+            request.getfixturevalue("local_ray")
         exec(code.replace("learn(100_000)", "learn(1)"), names)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from support import (
+    COOLANT_IDS,
     DATA,
     ENV_IDS,
     assert_same_observation,
@@ -26,7 +27,7 @@ from cculp_gym.problem.indexed_plan import to_plan
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", ENV_IDS + COOLANT_IDS)
 def test_gymnasium_check_env(env_id):
     env = gym.make(env_id, scale="small").unwrapped
     check_env(env)

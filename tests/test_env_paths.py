@@ -10,7 +10,7 @@ import pytest
 from support import ENV_IDS, assert_same_observation, awkward, first_legal, run_episode
 
 import cculp_gym as cc
-from cculp_gym.env.episodes import draw_seed
+from cculp_gym.env.seeds import draw_seed
 from cculp_gym.files.documents import to_dict
 
 

@@ -6,7 +6,7 @@ import re
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import DATA
+from support import COOLANT_IDS, DATA
 
 import cculp_gym as cc
 from cculp_gym.cli import main
@@ -43,8 +43,21 @@ def test_the_sample_keeps_medicines_and_frozen_goods_in_range_and_raw_meat_apart
     category = {sku.id: sku.category for sku in instance.skus}
     mixes = [{category[name] for name in one.skus} for _, _, one in solution.plan.containers()]
     assert all(mix == {"meat"} for mix in mixes if "meat" in mix)
-    with pytest.raises(cc.InputError, match="cculp init --physics paper"):
-        gym.make("CCULP-v0", orders=tmp_path / "orders.csv", setup=tmp_path / "setup.toml")
+
+
+@pytest.mark.parametrize("env_id", COOLANT_IDS)
+def test_the_sample_is_a_history_for_the_coolant_envs_once_no_range_must_hold(env_id, tmp_path):
+    main(["init", str(tmp_path)])
+    files = {"orders": tmp_path / "orders.csv", "setup": (setup := tmp_path / "setup.toml")}
+    with pytest.raises(cc.InputError, match="use CCULP-Coolant-v0"):
+        gym.make("CCULP-v0", **files)
+    with pytest.raises(cc.InputError, match="remove the rule"):
+        gym.make(env_id, **files)
+    setup.write_text(setup.read_text().replace("stay_in_range", "# stay_in_range"))
+    played = cc.play(gym.make(env_id, scale="small", **files), "greedy", seed=10_000)
+    assert played.episode_return == pytest.approx(-0.01 * played.score.avoidable)
+    envs = gym.make_vec(env_id, 2, scale="small", **files)
+    assert envs.step(envs.reset()[1]["action_mask"].argmax(1))[1].max() < 0
 
 
 def test_the_summary_says_in_one_line_that_the_papers_model_is_not_for_real_goods(capsys):

@@ -219,12 +219,10 @@ def test_batches_and_policies_keep_the_rules():
 
 def test_what_cannot_play_heat_balance_refuses_it_by_name():
     instance = cc.load_instance(DATA / "coolant.json")
-    cc.register_env("Heat-v0", lambda scale, seed: instance)
     attempts = [
         lambda: gym.make("CCULP-v0", instance=instance),
         lambda: gym.make("CCULP-v0").reset(options={"instance": instance}),
         lambda: cc.functional.make("CCULP-Online-v0", instance=instance),
-        lambda: gym.make("Heat-v0"),
         lambda: cc.solve(instance, "milp-paper"),
     ]
     for attempt in attempts:

@@ -1,7 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import ENV_IDS, assert_same_observation
+from support import COOLANT_IDS, ENV_IDS, assert_same_observation
 
 import cculp_gym as cc
 
@@ -20,11 +20,13 @@ ALGORITHMS = {
     "A2C": (sb3.A2C, {}),
     "DQN": (sb3.DQN, {"learning_starts": 8, "buffer_size": 200}),
     "MaskablePPO": (contrib.MaskablePPO, SHORT),
+    "QRDQN": (contrib.QRDQN, {"learning_starts": 8, "buffer_size": 200}),
+    "TRPO": (contrib.TRPO, {"n_steps": 24, "batch_size": 24}),
 }
 
 
 @pytest.mark.filterwarnings("ignore:.*unconventional shape")
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", ENV_IDS + COOLANT_IDS[1:])
 def test_sb3_check_env(env_id):
     assert check_env(gym.make(env_id, scale="small")) is None
 
@@ -75,3 +77,56 @@ def test_a_model_of_another_scale_is_refused():
     model = contrib.MaskablePPO("MultiInputPolicy", gym.make("CCULP-v0", scale="small"))
     with pytest.raises(cc.InputError, match="scale that it was trained on"):
         cc.play(gym.make("CCULP-v0"), model)
+
+
+def played_by_hand(model, env, remembers=True):
+    (observation, _), memory, done = env.reset(seed=1), None, False
+    while not done:
+        action, state = model.predict(observation, memory, deterministic=True)
+        observation, _, done, _, _ = env.step(action)
+        memory = state if remembers else None
+    return env.unwrapped.plan
+
+
+def test_a_recurrent_model_is_played_with_its_memory(tmp_path):
+    env = gym.make("CCULP-v0", scale="small")
+    model = contrib.RecurrentPPO("MultiInputLstmPolicy", env, seed=10_000, **SHORT)
+    # Large weights make the memory matter, and no action is masked that opens a box.
+    for weights in model.policy.lstm_actor.parameters():
+        weights.data *= 8
+    model.policy.action_net.bias.data[[*range(20), -1]] = -100
+    model.save(tmp_path / "model.zip")
+    expected, policy = played_by_hand(model, env), cc.make_policy(tmp_path / "model.zip")
+    assert played_by_hand(model, env, remembers=False) != expected
+    assert [cc.play(env, policy, 1).plan for _ in range(2)] == [expected] * 2
+
+
+@pytest.mark.parametrize("flat", [False, True])
+@pytest.mark.parametrize("mask_key", [None, "legal"])
+def test_a_model_gets_the_observation_in_the_form_that_it_was_trained_on(flat, mask_key):
+    env = gym.make("CCULP-v0", scale="small", mask_key=mask_key)
+    env = gym.wrappers.FlattenObservation(env) if flat else env
+    model = sb3.PPO("MlpPolicy" if flat else "MultiInputPolicy", env, seed=10_000, **SHORT)
+    if flat and mask_key:
+        with pytest.raises(cc.InputError, match="trained on observations of shape"):
+            cc.play(gym.make("CCULP-v0", scale="small"), model)
+        return
+    for given in (env, gym.make("CCULP-v0", scale="small")):
+        assert cc.play(given, model, 1).plan == played_by_hand(model, env)
+
+
+def test_set_attr_takes_effect_or_says_why_not():
+    env = make_vec_env(n_envs=2, scale="small")
+    env.reset()
+    assert env.step(np.zeros(2, int))[3][0]["masked_action"]
+    env.set_attr("strict", True)
+    with pytest.raises(cc.InputError, match="is masked"):
+        env.step(np.full(2, 19))
+    with pytest.raises(cc.InputError, match="settled when the env is made"):
+        env.set_attr("scale", "large")
+
+
+def test_a_models_seed_on_the_test_set_is_warned_of():
+    env = make_vec_env(COOLANT_IDS[1], n_envs=3, scale="small")
+    with pytest.warns(UserWarning, match="test seeds 1 to 2"):
+        contrib.MaskablePPO("MultiInputPolicy", env, seed=0, **SHORT).learn(3 * 48)

@@ -60,25 +60,9 @@ def test_no_address_starts_a_ray_cluster(given, variable, monkeypatch):
         cc.evaluate("ffd", "small", [1], ray=given)
 
 
-def test_a_ray_cluster(tmp_path, monkeypatch):
-    # These keep Ray on loopback. Its API server is left out, since that asks cloud metadata
-    # addresses who it is running on, even with usage statistics off.
-    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
-    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
-    monkeypatch.setenv("RAY_worker_niceness", "0")  # else other tests starve its workers
-    ray = pytest.importorskip("ray")
-    monkeypatch.setattr("ray._private.node.Node.start_api_server", lambda *_, **__: None)
-    ray.init(
-        "local",
-        num_cpus=1,
-        include_dashboard=False,
-        object_store_memory=10**8,
-        _node_ip_address="127.0.0.1",
-    )
-    try:
-        assert_equal_to_a_run_in_process_but_for_a_death(tmp_path, ray="auto")
-    finally:
-        ray.shutdown()
+@pytest.mark.usefixtures("local_ray")
+def test_a_ray_cluster(tmp_path):
+    assert_equal_to_a_run_in_process_but_for_a_death(tmp_path, ray="auto")
 
 
 def test_a_stopped_sweep_resumes_and_repeats_nothing(tmp_path):

@@ -4,19 +4,19 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from support import ENV_IDS, assert_same_observation
+from support import COOLANT_IDS, ENV_IDS, assert_same_observation
 
 import cculp_gym as cc
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", ENV_IDS + COOLANT_IDS[1:])
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 def test_it_steps_and_autoresets_as_gymnasiums_own_vector_env_does(env_id, mode):
     native = gym.make_vec(env_id, 3, scale="small", autoreset_mode=mode)
     plain = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, scale="small")
     assert type(native).__name__ == "CculpVectorEnv"
     (observation, info), (expected, _) = native.reset(seed=7), plain.reset(seed=7)
-    firsts, ends = {row.tobytes() for row in observation["totals"]}, 0
+    firsts, ends = {rows.tobytes() for rows in observation["actions"]}, 0
     for _ in range(45):
         assert observation in native.observation_space
         assert_same_observation(observation, expected, 2e-4)
@@ -31,7 +31,8 @@ def test_it_steps_and_autoresets_as_gymnasiums_own_vector_env_does(env_id, mode)
         if "final_obs" in info:
             assert_same_observation(info["final_obs"][2], expected_info["final_obs"][2], 2e-4)
         ends += terminated.all()
-        firsts |= {row.tobytes() for row in observation["totals"] if row[0] == 0}
+        if not observation["totals"][:, 0].any():
+            firsts |= {rows.tobytes() for rows in observation["actions"]}
     assert (ends, len(firsts)) == (2, 9)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import cculp_gym as cc
 from cculp_gym.files.documents import from_dict
 from cculp_gym.problem import equipment
+from cculp_gym.problem.generators.pack_outs import PACK_OUTS, pack_out
 
 ROUTE_MIN, STOPS = 360, 8
 _KEYS = "min_c max_c value_per_kg q10 shelf_life_min reference_c specific_heat_kj_per_kg_k"
@@ -21,15 +22,6 @@ _GOODS = {
     "dairy": ((2, 6, 40, 2.3, 7200, 4, 3.8), (3, 5)),
     "vegetables": ((4, 10, 15, 2.0, 7200, 4, 4.0), (5, 8)),
 }
-_PRICE_AND_TARE = {"cardboard": (2, 0.8), "eps": (8, 0.6), "epp": (15, 1.5)}
-_PRICE_PER_KG = {"gel": 1.5, "eutectic": 2, "dry ice": 8}
-_PACK_OUTS = [(wall, "", 0) for wall in _PRICE_AND_TARE] + [
-    ("cardboard", "gel", 2),
-    ("eps", "gel", 2),
-    ("epp", "gel", 3),
-    ("epp", "eutectic", 4),
-    ("eps", "dry ice", 2),
-]
 
 
 def coolant_instance(seed: int, skus: int, **changes: Any) -> cc.Instance:
@@ -58,7 +50,7 @@ def coolant_instance(seed: int, skus: int, **changes: Any) -> cc.Instance:
         "ambient_c": [[0, morning_c], [300, morning_c + 9]],
         "costs": costs | {"penalty_basis": "degree_minutes"},
         "loss_curve": [[0, 0], [1, 1]],
-        "container_types": [_pack_out(*pack_out) for pack_out in _PACK_OUTS],
+        "container_types": [pack_out(*each) for each in PACK_OUTS],
         "pallet": {"cost": 20, "volume_l": 550 if skus <= 100 else 1440},
         "vehicles": [
             {"name": f"{name}-{number}", **shared, **values}
@@ -85,13 +77,3 @@ def _sku(rng: np.random.Generator, name: str, stops_min: list[int]) -> dict[str,
         "unload_min": stops_min[stop],
         "customer": f"shop-{stop}",
     }
-
-
-def _pack_out(wall: str, coolant: str, kg: float) -> dict[str, Any]:
-    (cost, tare_kg), ua_w_per_k = _PRICE_AND_TARE[wall], equipment.BOX_UA_W_PER_K[wall]
-    box = {"name": wall, "cost": cost, "ua_w_per_k": ua_w_per_k, "tare_kg": tare_kg + kg}
-    box |= {"volume_l": 96 - kg, "max_weight_kg": 30 - kg, "outer_volume_l": 110}
-    if coolant:
-        box |= {"name": f"{wall}+{coolant}", "cost": cost + _PRICE_PER_KG[coolant] * kg}
-        box["coolant"] = equipment.coolant(coolant, kg)
-    return box

@@ -11,6 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 import cculp_gym as cc
+from cculp_gym.env.seeds import named_seeds
 from cculp_gym.evaluation import frozen
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.files.documents import FORMAT
@@ -18,7 +19,6 @@ from cculp_gym.problem.indexed_plan import index_plan
 
 
 def improved(stored: dict[str, Any] | None, instance: cc.Instance, solution: cc.Solution) -> dict:
-    assert solution.bound is not None
     record = {
         "fingerprint": frozen.fingerprint(instance),
         "floor": solution.score.floor,
@@ -33,7 +33,8 @@ def improved(stored: dict[str, Any] | None, instance: cc.Instance, solution: cc.
             f"{instance.name} has changed since it was frozen: that needs a new env id"
         )
     best = min(stored, record, key=lambda entry: entry["total"])
-    return best | {"bound": min(best["total"], max(stored["bound"], solution.bound))}
+    bounds = [min(best["total"], one["bound"]) for one in (stored, record) if one["bound"]]
+    return best | {"bound": max(bounds, default=None)}
 
 
 def main() -> None:
@@ -41,22 +42,24 @@ def main() -> None:
     parser.add_argument("--env", default="CCULP-v0")
     parser.add_argument("--scale", required=True)
     parser.add_argument("--preset")
+    parser.add_argument("--solver", choices=["milp", "search"], default="milp")
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--gap", type=float, default=0.0, help="stop this close to the bound")
     parser.add_argument("--solver-seed", type=int, default=0)
     arguments = parser.parse_args()
     name = frozen.file_name(arguments.env, arguments.scale, arguments.preset)
     records = dict(frozen.stored_records(name))
-    for seed in tqdm(frozen.named_seeds("test", arguments.scale), disable=None):
+    for seed in tqdm(named_seeds("test", arguments.scale), disable=None):
         old = records.get(seed)
-        if old is not None and old["total"] - old["bound"] <= arguments.gap + 1e-5:
+        if old is not None and old["bound"] and old["total"] - old["bound"] <= arguments.gap + 1e-5:
             continue
         instance = cc.generate(arguments.scale, seed, preset=arguments.preset, env=arguments.env)
+        options = {"gap": arguments.gap} if arguments.solver == "milp" else {}
         solution = cc.solve(
-            instance, "milp", arguments.solver_seed, arguments.time_limit, gap=arguments.gap
+            instance, arguments.solver, arguments.solver_seed, arguments.time_limit, **options
         )
         records[seed] = new = {"seed": seed} | improved(old, instance, solution)
-        tqdm.write(f"{instance.name}: {new['total']:.3f}, bound {new['bound']:.3f}")
+        tqdm.write(f"{instance.name}: {new['total']:.3f}, bound {new['bound']}")
         lines = ",\n".join(
             json.dumps(records[key], separators=(",", ":")) for key in sorted(records)
         )

@@ -2,7 +2,9 @@
 
 import argparse
 from collections.abc import Callable
+from typing import Any
 
+import gymnasium as gym
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,16 +12,22 @@ from benchmarks.coolant_instances import coolant_instance
 
 import cculp_gym as cc
 from cculp_gym.env.dynamics import REWARD_SCALE
-from cculp_gym.evaluation.frozen import SEED_SETS
+from cculp_gym.env.seeds import SEED_SETS
 from cculp_gym.policies import greedy as online
+from cculp_gym.policies import heat_online
+from cculp_gym.problem.task import Task
 from cculp_gym.solvers import greedy as offline
+from cculp_gym.solvers import online_pass
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.kernels.moves import checked_cost
+from cculp_gym.solvers.kernels.partial_plan import PartialPlan
 from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.models import cost_model
 
 SCALES = ("small", "medium", "large")
+# For each instance. Hundreds of caches of the usual size would fill the memory.
+CACHE_ROWS = 4096
 # Mean avoidable cost of some parameters, on each set of instances.
 Measure = Callable[[np.ndarray], np.ndarray]
 
@@ -63,12 +71,36 @@ def online_measure(seeds: range) -> Measure:
     return lambda values: np.array([play(online.OnlineParameters(*values)) for play in players])
 
 
+def heat_online_measure(seeds: range) -> Measure:
+    def revealed(env: gym.Env, seed: int) -> tuple[Task, online_pass.Station, float]:
+        """After an episode the rule knows every SKU, and can play them again in compiled code."""
+        played = cc.play(env, policy := heat_online.HeatGreedy(), seed)
+        simulator = policy.task.simulator
+        rows = {k: v[:CACHE_ROWS].copy() for k, v in simulator._asdict().items() if "row_" in k}
+        rows["row_key"][:] = 0
+        task = policy.task._replace(simulator=simulator._replace(**rows))
+        return task, policy.station, played.score.floor - played.score.operating
+
+    def avoidable(task: Task, station: online_pass.Station, floor: float, values: Any) -> float:
+        station = station._replace(parameters=online_pass.HeatParameters(*map(float, values)))
+        plan, cost = PartialPlan.empty(task), np.empty((1, 1))
+        first = np.array([online_pass.charge_actions(task, plan, station, 0)])
+        online_pass.roll_out(task, plan, station, 0, first, np.arange(1, station.count)[None], cost)
+        return cost.item() - floor
+
+    envs = [gym.make("CCULP-CoolantOnline-v0", scale=scale) for scale in SCALES]
+    sets = [[revealed(env, seed) for seed in seeds] for env in envs]
+    return lambda values: np.array(
+        [np.mean([avoidable(*one, values) for one in each]) for each in sets]
+    )
+
+
 def tuned(measure: Measure, start: np.ndarray, trials: int, sensitivity: np.ndarray) -> np.ndarray:
     """Random search in log space, with a shrinking step, on the cost relative to the start's."""
     rng, first = np.random.default_rng(0), measure(start)
     best, least = start, first
     for step in np.geomspace(1.0, 0.1, trials):
-        moved = rng.random(len(start)) < 0.4
+        moved = rng.random(len(start)) < min(0.4, 4 / len(start))
         values = best * np.exp(step * moved * rng.normal(size=len(start)))
         costs = measure(values)
         if sensitivity @ (costs / first) < sensitivity @ (least / first):
@@ -79,12 +111,12 @@ def tuned(measure: Measure, start: np.ndarray, trials: int, sensitivity: np.ndar
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rule", choices=["offline", "heat-balance", "online"])
+    parser.add_argument("rule", choices=["offline", "heat-balance", "online", "heat-online"])
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--trials", type=int, default=200)
     arguments = parser.parse_args()
     seeds = range(SEED_SETS["tuning"], SEED_SETS["tuning"] + arguments.seeds)
-    start: offline.GreedyParameters | online.OnlineParameters
+    start: Any
     if arguments.rule == "offline":
         envs = [("CCULP-v0", "large"), *(("CCULP-Fleet-v0", scale) for scale in SCALES)]
         sets = [[cc.generate(scale, seed, env=env) for seed in seeds] for env, scale in envs]
@@ -95,6 +127,9 @@ def main() -> None:
         sets = [[coolant_instance(seed, skus) for seed in some] for skus, some in sizes.items()]
         start = offline.TUNED_FOR_HEAT_BALANCE
         measure, sensitivity = offline_measure(sets), np.ones(len(sets))
+    elif arguments.rule == "heat-online":
+        measure, start = heat_online_measure(seeds), heat_online.TUNED
+        sensitivity = np.ones(len(SCALES))
     else:
         measure, start, sensitivity = online_measure(seeds), online.TUNED, np.ones(len(SCALES))
     best = tuned(measure, np.array(start, float), arguments.trials, sensitivity)

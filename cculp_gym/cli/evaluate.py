@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from cculp_gym.cli import options
-from cculp_gym.evaluation.frozen import SEED_SETS
+from cculp_gym.env.seeds import SEED_SETS
 from cculp_gym.evaluation.runner import baselines, evaluate
 from cculp_gym.evaluation.tables import FORMATS, format_results
 from cculp_gym.files.atomic import write_atomically

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--physics",
         choices=list(_SETUPS),
         default=HEAT_BALANCE,
-        help="paper is for training in the released environments (default: heat-balance)",
+        help="paper is for training in the envs of the paper's model (default: heat-balance)",
     )
 
 

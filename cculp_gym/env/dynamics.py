@@ -180,7 +180,7 @@ def advance(state: State, action: Array, sparse: bool) -> tuple[Progress, TimeSt
     done = step >= episode.count
     owed = progress.reward_owed
     if sparse:
-        reward, owed = jnp.where(done, owed + reward, 0), jnp.where(done, 0, owed + reward)
+        reward, owed = held_back(reward, owed, done)
 
     played = progress.actions.at[jnp.where(running, progress.step, layout.skus)]
     progress = _place(episode, progress, layout, action)
@@ -191,6 +191,11 @@ def advance(state: State, action: Array, sparse: bool) -> tuple[Progress, TimeSt
     left_behind = running & (action == layout.leave_behind)
     observation = seen.observe(episode, progress)
     return progress, TimeStep(observation, progress.mask, reward, done, masked_action, left_behind)
+
+
+def held_back(reward: Array, owed: Array, done: Array) -> tuple[Array, Array]:
+    """The sparse reward, and what is owed after it."""
+    return jnp.where(done, owed + reward, 0), jnp.where(done, 0, owed + reward)
 
 
 def _place(episode: Episode, progress: Progress, layout: Layout, action: Array) -> Progress:

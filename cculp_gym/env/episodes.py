@@ -6,16 +6,10 @@ from typing import Any
 import numpy as np
 
 from cculp_gym.env.core import Core
-from cculp_gym.files.instances import as_instance
+from cculp_gym.env.registry import find_env
 from cculp_gym.problem.errors import InputError, require_known
 
-# Episodes that were given no seed draw one from here up, so they never meet a benchmark seed.
-FIRST_DRAWN_SEED = 2**32
 RENDER_MODES = ["ansi", "rgb_array"]
-
-
-def draw_seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(FIRST_DRAWN_SEED, 2**63))
 
 
 def require_shell_arguments(strict: Any, render_mode: Any) -> None:
@@ -33,7 +27,7 @@ def core_after_reset(made: Core, current: Core, seeded: bool, options: dict | No
         return made if seeded else current
     if options["instance"] is None:
         return made
-    core = made.playing(as_instance(options["instance"]))
+    core = made.playing(*find_env(made.env_id).fixed_instances(options["instance"]))
     if core.layout not in (made.layout, current.layout):
         warnings.warn(
             f"this instance needs {core.layout}, more than the env's {made.layout}, so the "

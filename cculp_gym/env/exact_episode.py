@@ -1,8 +1,10 @@
-"""The single env's episodes, whose costs are simulated in float64."""
+"""Single episodes, whose costs are simulated in float64."""
 
 import copy
 import dataclasses
 import functools
+from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,17 +12,22 @@ import numpy as np
 
 from cculp_gym.env import dynamics, forecast, host_start
 from cculp_gym.env.core import Core
-from cculp_gym.env.episodes import draw_seed
+from cculp_gym.env.heat_host import HeatEpisodes
+from cculp_gym.env.host import Episodes, TableEpisodes
 from cculp_gym.env.host_arrays import HostArrays, to_host_arrays
 from cculp_gym.env.layout import Layout
+from cculp_gym.env.seeds import TestSeedWatch, draw_seed
 from cculp_gym.problem.dtypes import Array, narrowed, stacked
 from cculp_gym.problem.generators.base import Draw, TemplateGenerator
 from cculp_gym.problem.generators.random_streams import RandomStreams, seed_words
 from cculp_gym.problem.physics import Physics
 from cculp_gym.problem.task import Task
 from cculp_gym.thermal import simulator
+from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.devices import on_cpu
 from cculp_gym.thermal.exposure import Exposure, priced
+from cculp_gym.thermal.heat_balance import floor_spoilage
+from cculp_gym.thermal.heat_model import HeatModel
 from cculp_gym.thermal.stored_jit import StoredJit
 from cculp_gym.thermal.table import CostTable
 
@@ -47,31 +54,45 @@ class DrawnEpisode:
     generator: TemplateGenerator
     seed: int
     draw: Draw
-    arrays: tuple[Physics, Task]
-    first: HostArrays
-    exposure: np.ndarray
+    arrays: tuple[Any, Task]
+    # Heat balance has neither.
+    first: HostArrays | None = None
+    exposure: np.ndarray | None = None
 
     @functools.cached_property
-    def named_table(self) -> CostTable:
+    def named_table(self) -> CostModel:
         """Enough to name and score a plan. Its instance may lack the values that were drawn."""
         named = self.generator.names_only or self.generator.instance_of(self.draw, self.seed)
+        if self.exposure is None:
+            return HeatModel(named, *self.arrays, floor_spoilage(self.arrays[0]))
         return CostTable.of(named, *self.arrays, Exposure(*self.exposure))
 
     @functools.cached_property
-    def table(self) -> CostTable:
+    def table(self) -> CostModel:
         instance = self.generator.instance_of(self.draw, self.seed)
         return dataclasses.replace(self.named_table, instance=instance)
 
+    def begun(self, core: Core) -> Episodes:
+        if self.first is None:
+            return HeatEpisodes.of_model(self.named_table, core.layout, core.sparse, 1)
+        return TableEpisodes(host_start.repeated(self.first, 1), core.layout, core.sparse)
+
 
 class GivenEpisode:
-    """Of a fixed instance, or one from a user's generator."""
+    """Of a fixed instance, whose `seed` is its place in the list, or from a user's generator."""
 
     def __init__(self, core: Core, seed: int) -> None:
+        self.seed = seed
         self.table = self.named_table = core.table(seed)
+
+    def begun(self, core: Core, count: int = 1) -> Episodes:
+        if not isinstance(self.table, CostTable):
+            return HeatEpisodes.of_model(self.table, core.layout, core.sparse, count)
         if core.instance is None:
-            self.first = host_start.from_table(self.table, core.layout)
+            first = host_start.from_table(self.table, core.layout)
         else:
-            self.first = host_start.from_fixed_instance(core)
+            first = host_start.from_fixed_instance(core.each[self.seed])
+        return TableEpisodes(host_start.repeated(first, count), core.layout, core.sparse)
 
 
 ExactEpisode = DrawnEpisode | GivenEpisode
@@ -79,29 +100,51 @@ ExactEpisode = DrawnEpisode | GivenEpisode
 
 class EpisodeSource:
     def __init__(self) -> None:
-        self._ahead: dict[int, DrawnEpisode] = {}  # by seed
-        self._unseeded_resets = 0
+        self._ahead: dict[int, ExactEpisode] = {}  # by seed
+        self._unseeded_resets, self._watch = 0, TestSeedWatch()
+        self._core: Core | None = None
+        self._turn = 0
 
     def next(self, core: Core, given_seed: int | None, rng: np.random.Generator) -> ExactEpisode:
         """Takes one seed from `rng` if none is given, however many it simulates."""
-        seed, generator = draw_seed(rng) if given_seed is None else given_seed, core.generator
-        if core.instance is not None or not isinstance(generator, TemplateGenerator):
-            return GivenEpisode(core, seed)
+        seed = draw_seed(rng) if given_seed is None else given_seed
+        self._turn = self._turn + 1 if core is self._core and given_seed is None else 0
+        self._core = core
+        if core.instance is not None:
+            return GivenEpisode(core, self._turn % len(core.each))
+        self._watch.note_reset([given_seed])
         self._unseeded_resets = self._unseeded_resets + 1 if given_seed is None else 0
         if seed not in self._ahead:
             seeds = [seed]
             if self._unseeded_resets > _RESETS_BEFORE_BATCHES:
-                count = min(_MOST_AHEAD, _MOST_ENTRIES_AHEAD // generator.example_task.allowed.size)
                 future = copy.deepcopy(rng)
-                seeds += [draw_seed(future) for _ in range(count - 1)]
-            self._ahead = {one.seed: one for one in _drawn(generator, core.layout, seeds)}
+                seeds += [draw_seed(future) for _ in range(_simulated_at_once(core) - 1)]
+            self._ahead = {one.seed: one for one in of_seeds(core, seeds)}
         return self._ahead.pop(seed)
+
+
+def of_seeds(core: Core, seeds: list[int]) -> Iterator[ExactEpisode]:
+    generator, size = core.generator, min(len(seeds), _simulated_at_once(core))
+    if core.instance is not None or not isinstance(generator, TemplateGenerator):
+        yield from (GivenEpisode(core, seed) for seed in seeds)
+        return
+    for first in range(0, len(seeds), size):
+        # A short last batch is filled up, to reuse the compiled code.
+        own = seeds[first : first + size]
+        yield from _drawn(generator, core.layout, (own + seeds)[:size])[: len(own)]
+
+
+def _simulated_at_once(core: Core) -> int:
+    if core.layout.heat_balance or not isinstance(core.generator, TemplateGenerator):
+        return 1
+    return max(1, min(_MOST_AHEAD, _MOST_ENTRIES_AHEAD // core.generator.example_task.allowed.size))
 
 
 def _drawn(generator: TemplateGenerator, layout: Layout, seeds: list[int]) -> list[DrawnEpisode]:
     draws = [generator.draw(RandomStreams(seed_words(seed))) for seed in seeds]
-    arrays = [generator.split(draw) for draw in draws]
-    with on_cpu(), jax.enable_x64(True):
-        firsts, exposures = jax.tree.map(np.asarray, _simulated(stacked(arrays), layout=layout))
-    each = zip(seeds, draws, arrays, map(HostArrays, *firsts), exposures, strict=True)
-    return [DrawnEpisode(generator, *parts) for parts in each]
+    columns: list[Any] = [seeds, draws, arrays := [generator.split(draw) for draw in draws]]
+    if not layout.heat_balance:
+        with on_cpu(), jax.enable_x64(True):
+            firsts, exposures = jax.tree.map(np.asarray, _simulated(stacked(arrays), layout=layout))
+        columns += [map(HostArrays, *firsts), exposures]
+    return [DrawnEpisode(generator, *parts) for parts in zip(*columns, strict=True)]

@@ -1,6 +1,7 @@
 """Starting episodes for the host. JAX simulates their costs and makes their first observation."""
 
 import functools
+import weakref
 
 import jax
 import numpy as np
@@ -18,6 +19,7 @@ from cculp_gym.thermal.table import CostTable
 
 # More at a time would take more memory, and be no faster.
 _MOST_STARTED_AT_ONCE = 256
+_FIXED = weakref.WeakKeyDictionary[Core, HostArrays]()
 
 
 @functools.partial(StoredJit, static=("layout",))
@@ -32,7 +34,7 @@ def _from_words(words: Array, generator: Generator, layout: Layout) -> HostArray
 
 @functools.partial(StoredJit, static=("layout",))
 def _from_arrays(arrays: tuple, layout: Layout) -> HostArrays:
-    return jax.vmap(lambda each: to_host_arrays(*start.from_arrays(*each, layout)))(arrays)
+    return jax.vmap(lambda each: to_host_arrays(*start.from_arrays(*each, layout, 0)))(arrays)
 
 
 def from_table(table: CostTable, layout: Layout) -> HostArrays:
@@ -42,9 +44,10 @@ def from_table(table: CostTable, layout: Layout) -> HostArrays:
     return HostArrays(*map(np.asarray, arrays))
 
 
-@functools.lru_cache(maxsize=16)
 def from_fixed_instance(core: Core) -> HostArrays:
-    return from_table(core.fixed_table, core.layout)
+    if core not in _FIXED:
+        _FIXED[core] = from_table(core.fixed_table, core.layout)  # type: ignore[arg-type]
+    return _FIXED[core]
 
 
 def repeated(one: HostArrays, count: int) -> HostArrays:

@@ -19,11 +19,12 @@ class Layout:
     types: int
     zones: int
     online: bool = False
+    heat_balance: bool = False
 
     @classmethod
-    def of(cls, task: Task, online: bool = False) -> "Layout":
+    def of(cls, task: Task, online: bool = False, heat_balance: bool = False) -> "Layout":
         skus, zones, types = task.allowed.shape
-        return cls(skus=skus, slots=len(task.slot_zone), types=types, zones=zones, online=online)
+        return cls(skus, len(task.slot_zone), types, zones, online, heat_balance)
 
     @property
     def leave_behind(self) -> int:
@@ -54,7 +55,8 @@ class Layout:
         return self.skus + slot * self.types + box_type
 
     def holds(self, other: "Layout") -> bool:
-        return all(size <= vars(self)[name] for name, size in vars(other).items())
+        is_larger = all(size <= vars(self)[name] for name, size in vars(other).items())
+        return is_larger and self.heat_balance == other.heat_balance
 
     def packing(self, order: np.ndarray, actions: Iterable[int]) -> IndexedPlan:
         """What these legal actions have loaded, when SKUs came in this order."""

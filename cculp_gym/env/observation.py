@@ -1,9 +1,7 @@
 """What a policy sees. Every value lies in [0, 1]; docs/environment.md has the tables."""
 
-import gymnasium as gym
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from cculp_gym.env.forecast import TYPICAL_G, TYPICAL_ML
 from cculp_gym.env.layout import Layout
@@ -14,6 +12,7 @@ from cculp_gym.problem.dtypes import Array
 _CHANGING = ("legal", "sku_cost", "opening_cost", "pallet_room", "payload_room", "stock")
 _OF_THE_BOX = ("new_box", "box_price", "free_volume", "free_weight", "column", "vehicle")
 ACTION_FEATURES = _CHANGING + _OF_THE_BOX
+PACKING_FEATURES = tuple(name for name in ACTION_FEATURES if name != "sku_cost")
 SKU_FEATURES = ("to_come", "volume", "weight")
 TOTALS = (
     "progress",
@@ -39,8 +38,10 @@ def unsquash(value: Array, half: Array) -> Array:
 
 
 def action_features(observation: dict[str, Array]) -> dict[str, Array]:
-    """The columns of `observation["actions"]` by name."""
-    return {name: observation["actions"][..., index] for index, name in enumerate(ACTION_FEATURES)}
+    """The columns of `observation["actions"]` by name. Those of the packing, with heat balance."""
+    rows = observation["actions"]
+    names = ACTION_FEATURES if rows.shape[-1] == len(ACTION_FEATURES) else PACKING_FEATURES
+    return {name: rows[..., index] for index, name in enumerate(names)}
 
 
 def totals_by_name(observation: dict[str, Array]) -> dict[str, Array]:
@@ -136,13 +137,10 @@ def observe(episode: Episode, progress: Progress) -> dict[str, Array]:
     }
 
 
-def observation_space(layout: Layout) -> gym.spaces.Dict:
-    shapes = {
+def shapes(layout: Layout) -> dict[str, tuple[int, ...]]:
+    return {
         "actions": (layout.actions, len(ACTION_FEATURES)),
         "sku_costs": (layout.outlook_rows, layout.columns),
         "skus": (layout.outlook_rows, len(SKU_FEATURES)),
         "totals": (len(TOTALS),),
     }
-    return gym.spaces.Dict(
-        {name: gym.spaces.Box(0, 1, shape, np.float32) for name, shape in shapes.items()}
-    )

@@ -10,15 +10,20 @@ import gymnasium as gym
 
 from cculp_gym.env.user_generator import UserGenerator
 from cculp_gym.files.atomic import PathLike
+from cculp_gym.files.instances import as_instances
 from cculp_gym.files.user_code import import_source
 from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.fleet_size import sized_by_count_alone
 from cculp_gym.problem.generators.base import Generator
+from cculp_gym.problem.generators.coolant import CoolantGenerator
 from cculp_gym.problem.generators.fleet import FleetGenerator
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE, Settings, make_settings
 from cculp_gym.problem.generators.urban import UrbanGenerator
-from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.instance import Depot, Instance
+from cculp_gym.problem.records import PAPER
 
 DEFAULT_ENV, FLEET_ENV, ONLINE_ENV = "CCULP-v0", "CCULP-Fleet-v0", "CCULP-Online-v0"
+COOLANT_ENV, COOLANT_ONLINE_ENV = "CCULP-Coolant-v0", "CCULP-CoolantOnline-v0"
 SHIPPED_WEIGHTS = Path(__file__).with_name("weights")
 
 
@@ -36,11 +41,32 @@ class EnvDefinition:
 
     def make_generator(self, scale: str | None, preset: str | None, overrides: dict) -> Generator:
         settings = make_settings(scale, preset, overrides, self.generator_class.scale_defaults)
+        if unused := [name for name in self.generator_class.unused_overrides if name in overrides]:
+            raise InputError(f"{self.id} has no use for the override {', '.join(unused)}")
         if self.id in _OURS:
             return _shared(self.generator, settings)
         given = {name: getattr(settings, name) for name in overrides} | {"preset": preset}
         options = tuple((name, value) for name, value in given.items() if value is not None)
         return _shared(UserGenerator, settings, self.generator, scale or DEFAULT_SCALE, options)
+
+    def fixed_instances(self, given: Any) -> list[Instance]:
+        return [sized_by_count_alone(one) if self.online else one for one in as_instances(given)]
+
+    def require_playable(self, depot: Depot) -> None:
+        """Our envs each have one physics. A user's has that of its instances."""
+        is_paper = depot.physics == PAPER
+        if self.id in _OURS and is_paper == (self.generator is CoolantGenerator):
+            others = (FLEET_ENV, ONLINE_ENV) if is_paper else (COOLANT_ENV, COOLANT_ONLINE_ENV)
+            raise InputError(
+                f"{depot.name!r} has physics {depot.physics!r}, which {self.id} does not play; "
+                f"use {others[self.online]}"
+            )
+        if not is_paper and depot.rules.stay_in_range:
+            raise InputError(
+                f"{depot.name!r} has the rule stay_in_range. With heat balance no mask can keep "
+                "it, since a SKU's range depends on the SKUs that join it later; remove the rule "
+                "and raise the penalty rates, or plan with solve"
+            )
 
     def register(self) -> None:
         ENVS[self.id] = self
@@ -61,6 +87,8 @@ _OURS = {
         (DEFAULT_ENV, UrbanGenerator, False, None),
         (FLEET_ENV, FleetGenerator, False, None),
         (ONLINE_ENV, FleetGenerator, True, FLEET_ENV),
+        (COOLANT_ENV, CoolantGenerator, False, None),
+        (COOLANT_ONLINE_ENV, CoolantGenerator, True, COOLANT_ENV),
     ]
 }
 for _definition in _OURS.values():

@@ -1,20 +1,24 @@
 """The Gymnasium environment."""
 
+import dataclasses
+import os
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from cculp_gym.drawing import render_load
-from cculp_gym.env import episodes, host_start
+from cculp_gym.env import episodes
 from cculp_gym.env.arguments import build_core
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.core import Core
 from cculp_gym.env.exact_episode import EpisodeSource, ExactEpisode
-from cculp_gym.env.host import HostEpisodes, Observation
+from cculp_gym.env.host import Episodes, Observation
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.registry import DEFAULT_ENV
-from cculp_gym.files.documents import with_format
+from cculp_gym.env.reporting import Reporting, outcome
+from cculp_gym.files.documents import to_dict, with_format
 from cculp_gym.problem.errors import require_seed
 from cculp_gym.problem.indexed_plan import plan_fields, to_plan
 from cculp_gym.problem.instance import Instance
@@ -23,7 +27,7 @@ from cculp_gym.thermal.scoring import score_indexed
 
 
 class CculpEnv(gym.Env[Any, Any]):
-    """One step places one SKU. Rewards come from the float64 cost table."""
+    """One step places one SKU. Costs are simulated in float64."""
 
     metadata = {"render_modes": episodes.RENDER_MODES, "render_fps": 4}  # noqa: RUF012
 
@@ -33,15 +37,18 @@ class CculpEnv(gym.Env[Any, Any]):
         *,
         strict: bool = False,
         render_mode: str | None = None,
+        info: str | None = None,
+        mask_key: str | None = None,
         **arguments: Any,
     ) -> None:
         episodes.require_shell_arguments(strict, render_mode)
         self.strict, self.render_mode = strict, render_mode
         self._made = self._core = build_core(env_id, **arguments)
+        self._reporting = Reporting(self._core, info, mask_key)
         self._take_spaces()
         self._source = EpisodeSource()
         self._action = np.zeros(1, np.int32)
-        self._playing: tuple[ExactEpisode, HostEpisodes] | None = None
+        self._playing: tuple[ExactEpisode, Episodes] | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -52,9 +59,12 @@ class CculpEnv(gym.Env[Any, Any]):
         )
         super().reset(seed=seed)
         exact = self._source.next(self._core, seed, self.np_random)
-        episode = HostEpisodes(host_start.repeated(exact.first, 1), self.layout, self._core.sparse)
+        episode = exact.begun(self._core)
         self._playing = exact, episode
-        return episode.observation(0), {"action_mask": self.action_masks()}
+        info: dict[str, Any] = {"action_mask": self.action_masks()}
+        if self._reporting.is_constant:
+            info |= {"masked_action": False, "left_behind": False} | outcome()
+        return self._reporting.with_mask(episode.observation(0), info["action_mask"]), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         exact, episode = self._episode()
@@ -65,17 +75,22 @@ class CculpEnv(gym.Env[Any, Any]):
         self._action[0] = 0 if episode.done else action
         reward, masked, left_behind = episode.step(self._action).ravel().tolist()
         info: dict[str, Any] = {
-            "action_mask": mask.copy(),
+            "action_mask": episode.masks[0].copy(),
             "masked_action": masked > 0,
             "left_behind": left_behind > 0,
         }
         if episode.done:
             # The mask has let only legal actions through, so the checker is not asked.
-            indexed = episode.plan(0)
-            plan = with_format(plan_fields(exact.named_table.instance, indexed))
-            score = score_indexed(exact.named_table, indexed)
-            info |= {"plan": plan, "cost": score.cost, "metrics": score.metrics}
-        return episode.observation(0), reward, episode.done, False, info
+            score = score_indexed(exact.named_table, indexed := episode.plan(0))
+            if self._reporting.is_constant:
+                info |= outcome(score, exact.seed)
+            else:
+                plan = with_format(plan_fields(exact.named_table.instance, indexed))
+                info |= {"plan": plan, "cost": score.cost, "metrics": score.metrics}
+        elif self._reporting.is_constant:
+            info |= outcome()
+        observation = self._reporting.with_mask(episode.observation(0), info["action_mask"])
+        return observation, reward, episode.done, False, info
 
     def action_masks(self) -> np.ndarray:
         """int8, 1 for each legal action."""
@@ -86,6 +101,23 @@ class CculpEnv(gym.Env[Any, Any]):
             return None
         exact, episode = self._episode()
         return render_load(exact.table, episode.plan(0), self.render_mode)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        """Datasets keep it as JSON, and make the env again from that."""
+        if spec is not None:
+            kwargs = {
+                k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in spec.kwargs.items()
+            }
+            if self._made.instance is not None:
+                fixed = [*map(to_dict, (self._made.instance, *self._made.further))]
+                kwargs["instance"] = fixed if self._made.further else fixed[0]
+            spec = dataclasses.replace(spec, kwargs=kwargs)
+        self._spec = spec
 
     @property
     def layout(self) -> Layout:
@@ -105,7 +137,7 @@ class CculpEnv(gym.Env[Any, Any]):
         exact, episode = self._episode()
         return self._core.briefing(exact.table, episode.order(0))
 
-    def _episode(self) -> tuple[ExactEpisode, HostEpisodes]:
+    def _episode(self) -> tuple[ExactEpisode, Episodes]:
         if self._playing is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._playing
@@ -116,5 +148,5 @@ class CculpEnv(gym.Env[Any, Any]):
             self._take_spaces()
 
     def _take_spaces(self) -> None:
-        self.observation_space = self._core.observation_space
+        self.observation_space = self._reporting.observation_space(self._core)
         self.action_space = self._core.action_space

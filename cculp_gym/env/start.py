@@ -1,18 +1,20 @@
 """From an instance, in whichever form, to the first state and time step of an episode."""
 
 import functools
+from typing import Any
 
 import jax
 
-from cculp_gym.env import dynamics, forecast
+from cculp_gym.env import dynamics, forecast, heat_dynamics
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.state import State, TimeStep
 from cculp_gym.problem.dtypes import Array, narrowed
 from cculp_gym.problem.generators.base import Generator
-from cculp_gym.problem.physics import Physics
-from cculp_gym.problem.task import Task
+from cculp_gym.problem.task import Task, most_in_a_box
 from cculp_gym.thermal import simulator
+from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.exposure import priced
+from cculp_gym.thermal.simulator import Variation
 from cculp_gym.thermal.stored_jit import StoredJit
 from cculp_gym.thermal.table import CostTable, exact_exposure
 
@@ -21,9 +23,16 @@ Start = tuple[State, TimeStep]
 _start = StoredJit(dynamics.start, ("layout",))
 
 
-def from_table(table: CostTable, layout: Layout) -> Start:
-    """With costs that were simulated in float64."""
-    return _start(*inputs_of(table, layout), layout=layout)
+def from_table(table: CostModel, layout: Layout) -> Start:
+    """With the costs of a table that was simulated in float64. Heat balance has no table."""
+    if isinstance(table, CostTable):
+        return _start(*inputs_of(table, layout), layout=layout)
+    return from_model(table, layout)
+
+
+def from_model(model: CostModel, layout: Layout, variation: Variation | None = None) -> Start:
+    most = most_in_a_box(model.task.sku_size, model.task) if layout.heat_balance else 0
+    return from_arrays(*narrowed((model.physics, model.task)), layout, most, variation)
 
 
 def inputs_of(table: CostTable, layout: Layout) -> tuple[Task, Array, Array | None]:
@@ -32,13 +41,15 @@ def inputs_of(table: CostTable, layout: Layout) -> tuple[Task, Array, Array | No
     return narrowed((table.task, table.physics.goods.value, typical))
 
 
-@functools.partial(jax.jit, static_argnames="layout")
+@functools.partial(jax.jit, static_argnames=("layout", "most_in_a_box"))
 def from_arrays(
-    physics: Physics, task: Task, layout: Layout, variation: simulator.Variation | None = None
+    physics: Any, task: Task, layout: Layout, most_in_a_box: int, variation: Variation | None = None
 ) -> Start:
     """Simulates the costs in float32."""
     if variation is not None:
         physics = simulator.varied(physics, variation)
+    if layout.heat_balance:
+        return heat_dynamics.start(physics, task, layout, most_in_a_box)
     _, task = priced(task, simulator.exposure(physics))
     typical = forecast.typical_cost(physics, simulator.exposure) if layout.online else None
     return dynamics.start(task, physics.goods.value, typical, layout)
@@ -46,6 +57,6 @@ def from_arrays(
 
 @functools.partial(jax.jit, static_argnames=("generator", "layout"))
 def from_seed(
-    generator: Generator, layout: Layout, words: Array, variation: simulator.Variation | None = None
+    generator: Generator, layout: Layout, words: Array, variation: Variation | None = None
 ) -> Start:
-    return from_arrays(*generator.arrays(words), layout, variation)
+    return from_arrays(*generator.arrays(words), layout, generator.most_in_a_box, variation)

@@ -11,6 +11,7 @@ import jax
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.vehicle_rules import VehicleRules
 from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.physics import HeatPhysics
 
 
 class Episode(NamedTuple):
@@ -83,6 +84,40 @@ class State:
     episode: Episode
     load: Progress
     layout: Layout = dataclasses.field(metadata={"static": True})
+
+
+class HeatTrip(NamedTuple):
+    """What no step changes, with heat balance. SKUs are as in `Episode`, and Z counts zones."""
+
+    physics: HeatPhysics
+    around_c: Array  # [Z, steps]
+    goods: Array  # [N + 1, fields] those of `Goods`, then the SKU's conductance
+    floor: Array  # [N + 1]
+    leave_cost: Array  # [N + 1]
+    # For the observation.
+    shown: Array  # [N + 1, features]
+    air: Array  # [Z, parts]
+    mean_around_c: Array  # [Z, parts]
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class HeatBoxes:
+    """What steps change, with heat balance."""
+
+    sku_place: Array  # [N] its box times `places`, plus the SKUs that came before it; or -1
+    cost: Array  # [A] the spoilage and penalty of each box
+    features: Array  # [features, A]
+    mean_air_c: Array  # [parts, A] in each box, from the start to the end of each part of the route
+    reward_owed: Array
+    places: int = dataclasses.field(metadata={"static": True})  # no box can hold more SKUs
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class HeatState(State):
+    trip: HeatTrip
+    boxes: HeatBoxes
 
 
 class TimeStep(NamedTuple):

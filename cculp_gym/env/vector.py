@@ -3,6 +3,7 @@
 from typing import Any
 
 import gymnasium as gym
+import jax
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
@@ -11,13 +12,16 @@ from cculp_gym.env.batch import Batch
 from cculp_gym.env.episodes import RENDER_MODES
 from cculp_gym.env.host import Observation
 from cculp_gym.env.registry import DEFAULT_ENV
+from cculp_gym.env.reporting import outcome
+from cculp_gym.problem.dtypes import stacked
 from cculp_gym.problem.errors import InputError, require_known, require_seed
 
 Step = tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
+_NESTED = ("cost", "metrics")
 
 
 class CculpVectorEnv(gym.vector.VectorEnv):
-    """All episodes have one length, so the whole batch ends and resets together."""
+    """The whole batch ends and resets together."""
 
     metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": RENDER_MODES,
@@ -37,9 +41,9 @@ class CculpVectorEnv(gym.vector.VectorEnv):
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             require_known("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self._autoreset = AutoresetMode(autoreset_mode)
-        self.metadata = {**self.metadata, "autoreset_mode": self._autoreset}
-        self._batch = Batch(env_id, num_envs, strict, render_mode, arguments)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self._batch = Batch(env_id, num_envs, strict, render_mode, **arguments)
         self.num_envs, self.render_mode = self._batch.size, render_mode
         self._take_spaces()
         self._done = False
@@ -60,12 +64,16 @@ class CculpVectorEnv(gym.vector.VectorEnv):
         if self._batch.core.layout != layout:
             self._take_spaces()
         self._done = False
-        return observation, self._info(action_mask=self.action_masks())
+        info: dict[str, Any] = {"action_mask": self.action_masks()}
+        if self._batch.reporting.is_constant:
+            flags = {"masked_action": False, "left_behind": False}
+            info |= self._for_all(flags | outcome())
+        return observation, self._info(**info)
 
     def step(self, actions: Any) -> Step:
         never = np.zeros(self.num_envs, bool)
         if self._done:
-            if self._autoreset is AutoresetMode.DISABLED:
+            if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded("the episodes are over; call reset() before step()")
             observation, info = self.reset()
             return observation, np.zeros(self.num_envs, np.float32), never, never.copy(), info
@@ -76,8 +84,9 @@ class CculpVectorEnv(gym.vector.VectorEnv):
             action_mask=self.action_masks(),
             masked_action=result.masked_action,
             left_behind=result.left_behind,
+            **(self._outcomes() if self._batch.reporting.is_constant else {}),
         )
-        if self._done and self._autoreset is AutoresetMode.SAME_STEP:
+        if self._done and self.autoreset_mode is AutoresetMode.SAME_STEP:
             finals = np.empty(self.num_envs, object)
             finals[:] = [
                 {k: v[env] for k, v in observation.items()} for env in range(self.num_envs)
@@ -98,10 +107,17 @@ class CculpVectorEnv(gym.vector.VectorEnv):
 
     def _info(self, **entries: Any) -> dict[str, Any]:
         """Gymnasium pairs each key with a `_key` that says which envs have it."""
-        return entries | {f"_{name}": np.ones(self.num_envs, bool) for name in entries}
+        nested = {name: self._info(**each) for name, each in entries.items() if name in _NESTED}
+        return entries | nested | {f"_{name}": np.ones(self.num_envs, bool) for name in entries}
+
+    def _outcomes(self) -> dict[str, Any]:
+        return stacked(self._batch.outcomes()) if self._done else self._for_all(outcome())
+
+    def _for_all(self, entries: dict[str, Any]) -> dict[str, Any]:
+        return jax.tree.map(lambda value: np.full(self.num_envs, value), entries)
 
     def _take_spaces(self) -> None:
-        self.single_observation_space = self._batch.core.observation_space
+        self.single_observation_space = self._batch.observation_space
         self.single_action_space = self._batch.core.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -6,7 +6,6 @@ from typing import Any
 
 import gymnasium as gym
 
-from cculp_gym.files.documents import as_plan
 from cculp_gym.policies.registry import make_policy
 from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.errors import InputError
@@ -42,12 +41,18 @@ def play(env: gym.Env, policy: Any, seed: int | None = None) -> Played:
         started = time.perf_counter()
         action = policy(observation, info["action_mask"])
         seconds += time.perf_counter() - started
-        observation, reward, done, _, info = env.step(action)
+        observation, reward, done, truncated, info = env.step(action)
+        if truncated and not done:
+            raise InputError(
+                f"a wrapper has truncated the episode before the last of its {len(briefing.order)} "
+                "SKUs, so there is no plan to score; remove it, or raise max_episode_steps"
+            )
         episode_return += float(reward)
         masked_actions += info["masked_action"]
     metrics = {name: value for name, value in info["metrics"].items() if name != "avoidable"}
+    metrics["peak_c"] = metrics["peak_c"] if metrics["boxes"] else None
     # No score is reported for a plan that the checker has not seen.
-    check_plan(env.get_wrapper_attr("instance"), plan := as_plan(info["plan"]))
+    check_plan(env.get_wrapper_attr("instance"), plan := env.get_wrapper_attr("plan"))
     return Played(
         plan=plan,
         score=Score(**info["cost"], **metrics),

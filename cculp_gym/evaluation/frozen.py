@@ -1,4 +1,4 @@
-"""The frozen benchmark: named seeds, and for each test seed a bound and the best plan known."""
+"""The frozen benchmark: for each test seed, the best plan known and any bound."""
 
 import dataclasses
 import functools
@@ -10,16 +10,12 @@ from typing import Any
 import numpy as np
 
 from cculp_gym.env.registry import DEFAULT_ENV, find_env, generate
+from cculp_gym.env.seeds import named_seeds
 from cculp_gym.files.documents import require_format, to_dict
-from cculp_gym.problem.errors import InputError, require_known
-from cculp_gym.problem.generators.settings import SCALES
+from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.indexed_plan import IndexedPlan, to_plan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
-
-# The first seed of each set. Training draws its seeds from 2 ** 32 up.
-SEED_SETS = {"test": 1, "validation": 1001, "tuning": 2001}
-_SEEDS_PER_SET = {"small": 50, "medium": 50, "large": 50, "xlarge": 5}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,15 +23,9 @@ class BestKnown:
     """Totals, as `score` gives them."""
 
     total: float
-    bound: float
+    bound: float | None  # None where none is proven
     floor: float
     plan: Plan = dataclasses.field(repr=False)
-
-
-def named_seeds(name: str, scale: str) -> range:
-    require_known("seed set", name, SEED_SETS)
-    require_known("scale", scale, SCALES)
-    return range(SEED_SETS[name], SEED_SETS[name] + _SEEDS_PER_SET[scale])
 
 
 def best_known(

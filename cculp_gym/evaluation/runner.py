@@ -6,7 +6,8 @@ from typing import Any
 from tqdm import tqdm
 
 from cculp_gym.env.registry import DEFAULT_ENV, find_env, generate
-from cculp_gym.evaluation import executors, frozen
+from cculp_gym.env.seeds import named_seeds
+from cculp_gym.evaluation import executors
 from cculp_gym.evaluation.jobs import Job, Row, Suite, file_digest
 from cculp_gym.evaluation.journal import Journal
 from cculp_gym.files.atomic import PathLike
@@ -14,6 +15,7 @@ from cculp_gym.files.user_code import name_of
 from cculp_gym.policies.registry import check_policy
 from cculp_gym.problem.errors import InputError, require_number, require_seed
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE
+from cculp_gym.problem.records import PAPER
 from cculp_gym.solvers.api import require_time_limit
 
 
@@ -42,6 +44,7 @@ def evaluate(
         env, preset, overrides: As for `generate`.
         time_limit: In seconds, for each solver and instance.
         bounds: Whether to compute a bound where none is stored and no policy proves one.
+            Heat balance has no quick one.
         workers: How many processes to use. The default is one per core; 0 means this process.
         ray: The address of a Ray cluster to use instead, or `"auto"`.
         journal: A file that keeps each result. What it already holds is not run again.
@@ -53,14 +56,14 @@ def evaluate(
     workers = _cores() if workers is None else workers
     require_number("workers", workers, at_least=0, whole=True)
     scales = list(dict.fromkeys([scale] if isinstance(scale, str) else scale))
-    for name in scales:
-        generate(name, preset=preset, env=env, **overrides)
+    examples = [generate(name, preset=preset, env=env, **overrides) for name in scales]
+    has_table = all(example.physics == PAPER for example in examples)
     plain = {name: float(value) for name, value in overrides.items() if value is not None}
     seeds = seeds if isinstance(seeds, str) else _checked_seeds(seeds)
     cases = [
         (Suite(env, name, preset, plain), seed)
         for name in scales
-        for seed in (frozen.named_seeds(seeds, name) if isinstance(seeds, str) else seeds)
+        for seed in (named_seeds(seeds, name) if isinstance(seeds, str) else seeds)
     ]
     specs = labelled(baselines(env) if policies is None else policies)
     for spec in specs.values():
@@ -105,7 +108,7 @@ def evaluate(
     unbounded = [
         Job(*case, env_source=source)
         for case, known in zip(cases, sources, strict=True)
-        if _best_bound(known) is None
+        if _best_bound(known) is None and has_table
     ]
     computed = results(unbounded if bounds else [], "bound")
     rows = []

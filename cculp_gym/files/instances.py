@@ -50,3 +50,18 @@ def save_instance(instance: Instance, path: PathLike) -> None:
 def as_instance(given: Any) -> Instance:
     """Accept an instance, its JSON form or its path."""
     return load_instance(given) if isinstance(given, str | os.PathLike) else coerce(Instance, given)
+
+
+def as_instances(given: Any) -> list[Instance]:
+    """Accept one, or a list of them."""
+    if not isinstance(given, list | tuple):
+        return [as_instance(given)]
+    if not given:
+        raise InputError("the list of instances is empty")
+    instances = []
+    for index, one in enumerate(given):
+        try:
+            instances.append(as_instance(one))
+        except InputError as error:
+            raise InputError(f"instance[{index}]: {error}") from None
+    return instances

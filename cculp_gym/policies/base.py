@@ -5,8 +5,10 @@ import abc
 import numpy as np
 
 from cculp_gym.env.briefing import Briefing
+from cculp_gym.problem.errors import InputError
 
 Observation = dict[str, np.ndarray]
+RESET_NEEDED = "call policy.reset(env.unwrapped.briefing()) after each env.reset()"
 
 
 class Policy(abc.ABC):
@@ -25,3 +27,27 @@ class Policy(abc.ABC):
     @abc.abstractmethod
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
         """The action for this step."""
+
+
+class ByEnv(Policy):
+    """One name for several policies, of which the briefing picks one."""
+
+    _playing: Policy | None = None
+
+    @abc.abstractmethod
+    def _pick(self, briefing: Briefing) -> Policy: ...
+
+    def warm_up(self, briefing: Briefing) -> None:
+        self._pick(briefing).warm_up(briefing)
+
+    def reset(self, briefing: Briefing, seed: int = 0) -> None:
+        self._playing = self._pick(briefing)
+        self._playing.reset(briefing, seed)
+        self.evaluations = self._playing.evaluations
+
+    def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
+        if self._playing is None:
+            raise InputError(RESET_NEEDED)
+        action = self._playing(observation, action_mask)
+        self.evaluations = self._playing.evaluations
+        return action

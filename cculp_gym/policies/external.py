@@ -2,19 +2,28 @@
 
 import functools
 import importlib
-import importlib.util
 import inspect
 import json
 import zipfile
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from cculp_gym.env.briefing import Briefing
-from cculp_gym.env.observation import observation_space
+from cculp_gym.env.spaces import observation_space
 from cculp_gym.policies.base import Observation, Policy
 from cculp_gym.problem.errors import InputError
+
+_ALGORITHMS = {
+    "_last_lstm_states": ("sb3_contrib", "RecurrentPPO"),
+    "n_quantiles": ("sb3_contrib", "QRDQN"),
+    "cg_max_steps": ("sb3_contrib", "TRPO"),
+    "exploration_fraction": ("stable_baselines3", "DQN"),
+    "clip_range": ("stable_baselines3", "PPO"),
+    "n_steps": ("stable_baselines3", "A2C"),
+}
 
 
 class CallablePolicy(Policy):
@@ -37,23 +46,48 @@ class CallablePolicy(Policy):
 
 
 class Sb3Policy(Policy):
-    """Acts deterministically. A model that takes masks gets them."""
+    """Acts deterministically. A model gets its masks, its memory and its form of observation."""
 
     def __init__(self, model: Any) -> None:
         self._model = model
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+        self._space, self._memory = model.observation_space, None
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
-        if self._model.observation_space != observation_space(briefing.layout):
+        trained, layout = self._model.observation_space, briefing.layout
+        self._space, self._memory = observation_space(layout), None
+        if isinstance(trained, gym.spaces.Dict):
+            mask_key = min(trained.keys() - self._space.keys(), default=None)
+            self._space = observation_space(layout, mask_key)
+        if self._model.action_space.n != layout.actions:
             raise InputError(
-                f"the model was trained with {self._model.action_space.n} actions on other "
-                f"observations than this env's ({briefing.layout.actions} actions); evaluate it "
-                "on the env id and scale that it was trained on"
+                f"the model was trained with {self._model.action_space.n} actions, and this env "
+                f"has {layout.actions}; evaluate it on the env id and scale that it was trained on"
+            )
+        if trained not in (self._space, gym.spaces.flatten_space(self._space)):
+            raise InputError(
+                f"the model was trained on observations of {_shapes(trained)}, and this env's are "
+                f"{_shapes(self._space)}. If a wrapper other than FlattenObservation made those, "
+                "write a policy function that does the same"
             )
 
-    def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
-        masks = {"action_masks": action_mask.astype(bool)} if self._takes_masks else {}
-        return int(self._model.predict(observation, deterministic=True, **masks)[0])
+    def __call__(self, observation: Any, action_mask: np.ndarray) -> int:
+        # The env in hand may be behind FlattenObservation itself.
+        if isinstance(observation, dict) and isinstance(self._space, gym.spaces.Dict):
+            observation = {key: observation.get(key, action_mask) for key in self._space}
+            if not isinstance(self._model.observation_space, gym.spaces.Dict):
+                observation = gym.spaces.flatten(self._space, observation)
+        given = {"action_masks": action_mask.astype(bool)} if self._takes_masks else {}
+        if self._memory is not None:
+            given["state"] = self._memory
+        action, self._memory = self._model.predict(observation, deterministic=True, **given)
+        return int(action)
+
+
+def _shapes(space: gym.Space) -> str:
+    if isinstance(space, gym.spaces.Dict):
+        return ", ".join(f"{key} {each.shape}" for key, each in space.items())
+    return f"shape {space.shape}"
 
 
 def from_object(given: Any, name: str) -> Policy:
@@ -85,13 +119,7 @@ def load_sb3_model(path: Path) -> Any:
             saved = json.loads(archive.read("data"))
     except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is not a saved Stable-Baselines3 model: {error}") from error
-    classes = [saved.get(name) or {} for name in ("policy_class", "rollout_buffer_class")]
-    if any("maskable" in described.get("__module__", "") for described in classes):
-        package, algorithm = "sb3_contrib", "MaskablePPO"
-    elif "exploration_fraction" in saved:
-        package, algorithm = "stable_baselines3", "DQN"
-    else:
-        package, algorithm = "stable_baselines3", "PPO" if "clip_range" in saved else "A2C"
+    package, algorithm = _trained_by(saved)
     try:
         module = importlib.import_module(package)
     except ModuleNotFoundError as error:
@@ -100,4 +128,14 @@ def load_sb3_model(path: Path) -> Any:
         ) from error
     load = functools.partial(getattr(module, algorithm).load, device="cpu")
     # A replay buffer is of no use for acting, and DQN's default would take gigabytes.
-    return load(path, buffer_size=1) if algorithm == "DQN" else load(path)
+    return load(path, buffer_size=1) if "DQN" in algorithm else load(path)
+
+
+def _trained_by(saved: dict[str, Any]) -> tuple[str, str]:
+    """The file does not name its package and algorithm, but holds attributes that are their own."""
+    classes = [saved.get(name) or {} for name in ("policy_class", "rollout_buffer_class")]
+    if any("maskable" in described.get("__module__", "") for described in classes):
+        return "sb3_contrib", "MaskablePPO"
+    return next(
+        (found for key, found in _ALGORITHMS.items() if key in saved), _ALGORITHMS["n_steps"]
+    )

@@ -6,10 +6,9 @@ import numpy as np
 
 from cculp_gym.env import observation as seen
 from cculp_gym.env.briefing import Briefing
-from cculp_gym.policies.base import Observation, Policy
+from cculp_gym.policies.base import ByEnv, Observation, Policy
 from cculp_gym.policies.replay import SolverPolicy
 from cculp_gym.problem.dtypes import Array
-from cculp_gym.solvers.registry import load_solver
 
 
 class OnlineParameters(NamedTuple):
@@ -62,20 +61,18 @@ class OnlineGreedy(Policy):
         return int(legal[charges(observation, TUNED)[legal].argmin()])
 
 
-class GreedyPolicy(Policy):
-    """The `greedy` solver where the instance is known, and the rule above where it is not."""
+class GreedyPolicy(ByEnv):
+    """The `greedy` solver where the instance is known, and its physics' rule where it is not."""
 
     evaluations = 1
+    _playing = OnlineGreedy()
 
-    _playing: Policy = OnlineGreedy()
-
-    def warm_up(self, briefing: Briefing) -> None:
+    def _pick(self, briefing: Briefing) -> Policy:
         if briefing.instance is not None:
-            load_solver("greedy")
+            return SolverPolicy("greedy")
+        if not briefing.layout.heat_balance:
+            return OnlineGreedy()
+        # Numba is slow to import, and the rule above needs none of it.
+        from cculp_gym.policies.heat_online import HeatGreedy
 
-    def reset(self, briefing: Briefing, seed: int = 0) -> None:
-        self._playing = OnlineGreedy() if briefing.instance is None else SolverPolicy("greedy")
-        self._playing.reset(briefing, seed)
-
-    def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
-        return self._playing(observation, action_mask)
+        return HeatGreedy()

@@ -8,8 +8,9 @@ import numpy as np
 from cculp_gym.env import observation as seen
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.registry import generate
-from cculp_gym.policies.base import Observation, Policy
-from cculp_gym.problem.errors import InputError
+from cculp_gym.policies.base import ByEnv, Observation, Policy
+from cculp_gym.policies.heat_online import HeatLookahead
+from cculp_gym.problem.errors import InputError, require_number
 from cculp_gym.problem.indexed_plan import NOT_YET_PLACED, IndexedPlan
 from cculp_gym.problem.records import Rules
 from cculp_gym.problem.task import Task, split
@@ -31,7 +32,23 @@ class _Future:
     plan: IndexedPlan
 
 
-class Lookahead(Policy):
+class Lookahead(ByEnv):
+    def __init__(self, **options: int) -> None:
+        for name, value in options.items():
+            require_number(name, value, at_least=1, whole=True)
+        self._options = options
+
+    def _pick(self, briefing: Briefing) -> Policy:
+        if not briefing.layout.online:
+            raise InputError(f"lookahead is for the online env; in {briefing.env_id} use a solver")
+        if not briefing.layout.heat_balance:
+            return TableLookahead(**self._options)
+        if "rounds" in self._options:
+            raise InputError("with heat balance, lookahead has no rounds; its option is futures")
+        return HeatLookahead(**self._options)
+
+
+class TableLookahead(Policy):
     """Each future votes for a slot and box type. The SKU takes the fullest such box, or a new one.
 
     Futures come from the env's generator. For a fixed instance, whose source is unknown, they are
@@ -44,8 +61,6 @@ class Lookahead(Policy):
         self._count, self._rounds, self._bulk = futures, rounds, bulk
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
-        if not briefing.layout.online:
-            raise InputError(f"lookahead is for the online env; in {briefing.env_id} use a solver")
         self._briefing, self._rng = briefing, np.random.default_rng(seed)
         self._played: list[int] = []
         self._come: list[tuple[np.ndarray, np.ndarray]] = []

@@ -22,8 +22,8 @@ _CLASSES: dict[str, tuple[str, str, tuple[str, ...]]] = {
     "first-fit": ("rules", "FirstFit", ()),
     "best-fit": ("rules", "BestFit", ()),
     "lookahead": ("lookahead", "Lookahead", ("futures", "rounds")),
-    "agent": ("agent.policies", "Agent", ("weights",)),
-    "agent-sampled": ("agent.policies", "SampledAgent", ("weights", "rollouts")),
+    "agent": ("learned", "Agent", ("weights",)),
+    "agent-sampled": ("learned", "AgentSampled", ("weights", "rollouts")),
 }
 _SOLVER_OPTIONS = ("gap", "uncertainty", "cvar", "samples")
 POLICIES = tuple(dict.fromkeys([*SOLVERS, *_CLASSES]))

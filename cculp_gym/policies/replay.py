@@ -7,7 +7,7 @@ import numpy as np
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.files.documents import as_plan
-from cculp_gym.policies.base import Observation, Policy
+from cculp_gym.policies.base import RESET_NEEDED, Observation, Policy
 from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.indexed_plan import index_plan
@@ -15,6 +15,8 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers.api import Solution, solve
 from cculp_gym.solvers.registry import load_solver
+from cculp_gym.solvers.simulating import for_solvers
+from cculp_gym.thermal.models import cost_model
 
 
 class Replay(Policy):
@@ -27,7 +29,7 @@ class Replay(Policy):
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
         action = next(self._actions, None)
         if action is None:
-            raise InputError("call policy.reset(env.unwrapped.briefing()) after each env.reset()")
+            raise InputError(RESET_NEEDED)
         if not action_mask[action]:
             raise InputError(
                 f"the plan's next action ({action}) is masked: the env is not playing the episode "
@@ -50,6 +52,11 @@ class SolverPolicy(Replay):
         """`options` go to `solve`."""
         load_solver(solver)
         self.solver, self.options = solver, options
+
+    def warm_up(self, briefing: Briefing) -> None:
+        load_solver(self.solver, briefing.depot.physics)
+        if briefing.layout.heat_balance and briefing.instance is not None:
+            for_solvers(cost_model(briefing.instance))
 
     def solve(self, instance: Instance, seed: int) -> Solution:
         self.solution = solve(instance, self.solver, seed, **self.options)

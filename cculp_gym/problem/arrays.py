@@ -100,6 +100,7 @@ def changed_records(depot: Depot, records: Iterable[Any], changes: Fields) -> tu
 
     readers: dict[str, Any] = {"stops": stops, "vehicles": names}
     readers["stock"] = lambda count: None if count == UNLIMITED_STOCK else count
+    readers["setpoint_c"] = lambda celsius: None if celsius == -np.inf else celsius
     copies: list[Sku] = [record.with_values() for record in records]
     for name, array in changes.items():
         values = map(readers[name], array.tolist()) if name in readers else array.tolist()

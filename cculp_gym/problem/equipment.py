@@ -48,7 +48,10 @@ def box_ua_w_per_k(inner_m: Sequence[float], wall_m: float, w_per_m_k: float) ->
     return area_m2 / (wall_m / w_per_m_k + SURFACE_RESISTANCE_M2_K_PER_W)
 
 
-def sku_tau_min(volume_l: float, weight_kg: float, specific_heat_kj_per_kg_k: float) -> float:
+def sku_ua_w_per_k(volume_l: float) -> float:
     """Of a cube of this volume in still air."""
-    ua_w_per_k = STILL_AIR_W_PER_M2_K * surface_m2([(max(volume_l, 0.001) / 1000) ** (1 / 3)] * 3)
-    return 1000 * weight_kg * specific_heat_kj_per_kg_k / (60 * ua_w_per_k)
+    return STILL_AIR_W_PER_M2_K * surface_m2([(max(volume_l, 0.001) / 1000) ** (1 / 3)] * 3)
+
+
+def sku_tau_min(volume_l: float, weight_kg: float, specific_heat_kj_per_kg_k: float) -> float:
+    return 1000 * weight_kg * specific_heat_kj_per_kg_k / (60 * sku_ua_w_per_k(volume_l))

@@ -173,10 +173,10 @@ def to_physics(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Any:
         return Physics(**vars(trip), box_tau_min=box_tau_min)
     has_unit = air["setpoint_c"] > -np.inf
     air |= {n: xp.where(has_unit, air[n], 0) for n in ("cooling_kw", "heating_kw", "setpoint_c")}
-    weather = trip.ambient_c.T if trip.ambient_c.ndim else ([0], [trip.ambient_c])
+    weather = trip.ambient_c.T if trip.ambient_c.ndim else np.array([[0], [trip.ambient_c]])
     changes = {
         "climates": Compartments(*(air[name] for name in Compartments._fields)),
-        "ambient_c": np.interp(depot.step_min * np.arange(depot.steps), *weather),
+        "ambient_c": xp.interp(depot.step_min * np.arange(depot.steps), *weather),
     }
     heat_capacity_j_per_k = 1000 * skus["weight_kg"] * skus["specific_heat_kj_per_kg_k"]
     return HeatPhysics(

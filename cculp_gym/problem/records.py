@@ -201,6 +201,7 @@ class DepotFields(Record):
     # For an order sheet: its bad rows that were left out, and how the rest was read.
     skipped: tuple[str, ...] = fields.remarks()
     understood: tuple[str, ...] = fields.remarks(is_saved=False)
+    counted_trucks: tuple[str, ...] = fields.remarks(is_saved=False)  # if the setup listed none
 
     @property
     def steps(self) -> int:

@@ -124,6 +124,12 @@ def split(instance: Instance, merge_vehicles: bool = True) -> tuple[Any, Task]:
     return to_physics(instance, arrays, zones), to_task(instance, arrays, zones)
 
 
+def most_in_a_box(sku_size: np.ndarray, task: Task) -> int:
+    """A bound on how many SKUs of these [N, D] sizes any one of the task's boxes holds."""
+    smallest_first = np.sort(sku_size, 0).cumsum(0)
+    return max(1, int((smallest_first <= task.box_capacity.max(0)).all(1).sum()))
+
+
 def leave_behind_cost(task: Task, sku_value: Array) -> Array:
     """[N] the avoidable cost of not shipping a SKU: its value on top of its dearest placement."""
     dearest_entry = task.sku_cost.max((1, 2), initial=0, where=task.allowed)

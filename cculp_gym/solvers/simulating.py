@@ -12,7 +12,7 @@ from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.table import CostTable
 
 # An estimate has the SKU in a box that is this full of its like.
-_USUAL_FILL = 0.6
+USUAL_FILL = 0.6
 
 
 def for_solvers(model: CostModel) -> CostModel:
@@ -39,7 +39,7 @@ def _simulating(model: CostModel, trips: Sequence[Any], weights: np.ndarray) -> 
     task = model.task
     strict = task.sku_stays_in_range if len(task.sku_stays_in_range) else np.zeros(task.skus, bool)
     simulator = BoxSimulator.of([model.physics, *trips], weights, strict)
-    copies = (_USUAL_FILL / task.shares().max(1).clip(1e-3)).clip(1)
+    copies = (USUAL_FILL / task.shares().max(1).clip(1e-3)).clip(1)
     signed = among_their_like(simulator, copies)[..., : task.types]
     sku_cost = np.where(task.allowed, np.abs(signed), np.inf)
     breach_cost = _breach_cost(task, sku_cost)

@@ -26,7 +26,7 @@ class Boxes(NamedTuple):
 
     ua_w_per_k: Array  # [B]
     coolants: Coolants  # [B]
-    sku_box: Array  # [N]
+    sku_box: Array  # [N]; None where the SKUs of each box lie along a first axis of their own
     sku_ua_w_per_k: Array  # [N]
     sku_tau_min: Array  # [N]
 
@@ -63,6 +63,19 @@ def air_temperatures(physics: HeatPhysics) -> Array:
     return jnp.concatenate([air_c, last_c[None]])
 
 
+def around_zones(physics: HeatPhysics) -> Array:
+    """[steps, Z] the air around a box during each step."""
+    return air_temperatures(physics)[:-1, physics.zone_climate] + physics.zone_offset_c
+
+
+def floor_spoilage(physics: HeatPhysics) -> Array:
+    """[N] of each SKU, were it held at its `min_c`, or at its start if that is colder."""
+    goods, xp = physics.goods, physics.goods.q10.__array_namespace__()
+    rate = goods.q10 ** ((xp.minimum(goods.min_c, goods.start_c) - goods.reference_c) / 10)
+    damage = physics.step_min / goods.shelf_life_min * (goods.last_step + 1) * rate
+    return goods.value * xp.interp(damage, *physics.loss_curve.T)
+
+
 def start_enthalpy(coolants: Coolants) -> Array:
     return coolants.solid_kj_per_kg_k * (coolants.start_c - coolants.melt_c)
 
@@ -82,8 +95,11 @@ def box_step(
     coolant_ua = jnp.where(is_gone, 0, coolants.ua_w_per_k)
     coolant_c = coolant_temperature(coolants, kj_per_kg)
     sku_ua = jnp.where(aboard, boxes.sku_ua_w_per_k, 0)
-    by_sku = jnp.stack([sku_ua * sku_c, sku_ua], axis=1)
-    goods_w, goods_ua = jax.ops.segment_sum(by_sku, boxes.sku_box, len(kj_per_kg)).T
+    if boxes.sku_box is None:
+        goods_w, goods_ua = (sku_ua * sku_c).sum(0), sku_ua.sum(0)
+    else:
+        by_sku = jnp.stack([sku_ua * sku_c, sku_ua], axis=1)
+        goods_w, goods_ua = jax.ops.segment_sum(by_sku, boxes.sku_box, len(kj_per_kg)).T
     box_c = (boxes.ua_w_per_k * around_c + goods_w + coolant_ua * coolant_c) / (
         boxes.ua_w_per_k + goods_ua + coolant_ua
     )

@@ -31,12 +31,9 @@ _ROUND_SKUS, _ENTRIES_PER_CALL = 32, 1024
 @dataclasses.dataclass(frozen=True)
 class HeatModel(CostModel):
     @classmethod
-    def of(cls, instance: Instance) -> "HeatModel":
-        physics, task = split(instance)
-        goods: Goods = physics.goods
-        rate = goods.q10 ** ((np.minimum(goods.min_c, goods.start_c) - goods.reference_c) / 10)
-        damage = physics.step_min / goods.shelf_life_min * (goods.last_step + 1) * rate
-        return cls(instance, physics, task, goods.value * np.interp(damage, *physics.loss_curve.T))
+    def of(cls, instance: Instance, *, merge_vehicles: bool = True) -> "HeatModel":
+        physics, task = split(instance, merge_vehicles)
+        return cls(instance, physics, task, heat_balance.floor_spoilage(physics))
 
     @property
     def fixed_cost(self) -> float:

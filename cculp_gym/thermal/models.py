@@ -7,8 +7,9 @@ from cculp_gym.thermal.heat_model import HeatModel
 from cculp_gym.thermal.table import cost_table
 
 
-def cost_model(instance: Instance) -> CostModel:
-    return cost_table(instance) if instance.physics == PAPER else HeatModel.of(instance)
+def cost_model(instance: Instance, *, merge_vehicles: bool = True) -> CostModel:
+    make = cost_table if instance.physics == PAPER else HeatModel.of
+    return make(instance, merge_vehicles=merge_vehicles)
 
 
 def without_margin(model: CostModel) -> CostModel:

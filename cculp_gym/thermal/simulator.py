@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from cculp_gym.problem.dtypes import Array
-from cculp_gym.problem.physics import Physics
+from cculp_gym.problem.physics import AnyTrip, Physics
 from cculp_gym.thermal.exposure import Exposure, Sums, Tally
 from cculp_gym.thermal.vehicle import cooling_share, door_minutes
 
@@ -25,9 +25,9 @@ class Variation(NamedTuple):
     door_scale: Array = 1.0
 
 
-def varied(physics: Physics, variation: Variation) -> Physics:
+def varied(physics: AnyTrip, variation: Variation) -> AnyTrip:
     shift_c, wear, q10_scale, door_scale = (
-        jnp.asarray(value, physics.box_tau_min.dtype) for value in variation
+        jnp.asarray(value, physics.goods.q10.dtype) for value in variation
     )
     return dataclasses.replace(
         physics.worn(wear),

@@ -33,10 +33,11 @@ from cculp_gym.files.text import read_text, words
 from cculp_gym.problem.consistency import MOST_VEHICLES
 from cculp_gym.problem.errors import InputError, number_fault, raise_faults, unknown
 from cculp_gym.problem.fields import frozen, place_in_list, text_fault
+from cculp_gym.problem.fleet_size import with_enough_trucks
 from cculp_gym.problem.generators import goods, urban
 from cculp_gym.problem.generators.settings import SCALES
 from cculp_gym.problem.instance import Depot
-from cculp_gym.problem.records import HEAT_BALANCE, PAPER, ContainerType, weather_fault
+from cculp_gym.problem.records import HEAT_BALANCE, PAPER, weather_fault
 
 _USUAL_DEPOT: dict[str, Any] = {
     "name": "depot",
@@ -114,25 +115,7 @@ class Setup:
         """Where no vehicles were given, enough trucks for any sensible packing of this much."""
         if self.own_fleet:
             return self.depot
-        depot, truck = self.depot, self.depot.vehicles[0]
-        kinds = [k for k in depot.container_types if k.pallet_room_l <= depot.pallet.volume_l]
-        # Goods in their own packing may be so large that half of each truck stays empty.
-        slack = 2 if any(kind.own_packing for kind in kinds) else 1
-        kinds = [kind for kind in kinds if not kind.own_packing] or kinds
-
-        def trucks_for(kind: ContainerType) -> float:
-            # Any two boxes together are more than full, unless a rule keeps their goods apart.
-            boxes = 2 * (volume_l / kind.volume_l + weight_kg / kind.max_weight_kg) + len(kinds)
-            boxes = max(boxes, skus) if depot.rules.in_force else boxes
-            pallets = boxes / (depot.pallet.volume_l // kind.pallet_room_l)
-            load_kg = weight_kg + boxes * kind.tare_kg
-            return max(pallets / depot.slot_count(truck), 1.1 * load_kg / truck.payload_kg)
-
-        count = math.ceil(slack * max(map(trucks_for, kinds))) + len(depot.rules.apart_in_vehicle)
-        trucks = [
-            truck.with_values(name=f"truck-{n + 1}") for n in range(min(count, MOST_VEHICLES))
-        ]
-        return depot.with_values(vehicles=tuple(trucks))
+        return with_enough_trucks(self.depot, skus, volume_l, weight_kg)
 
 
 def load_setup(path: PathLike | None) -> Setup:

@@ -1,6 +1,6 @@
 """All that is learned: the constants of the prices, a scorer of fleets and a scorer of actions.
 
-SavedAgent are shared among SKUs, columns, sets and actions, so one network serves every scale.
+Weights are shared among SKUs, columns, sets and actions, so one network serves every scale.
 """
 
 import equinox as eqx

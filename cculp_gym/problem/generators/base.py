@@ -12,27 +12,19 @@ import numpy as np
 
 from cculp_gym.problem.arrays import InstanceArrays, changed_records, to_arrays
 from cculp_gym.problem.dtypes import Array, narrowed
-from cculp_gym.problem.errors import InputError, require_seed
+from cculp_gym.problem.errors import require_seed
 from cculp_gym.problem.generators.random_streams import RandomStreams, seed_words
 from cculp_gym.problem.generators.settings import Settings
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.physics import Physics, to_physics
-from cculp_gym.problem.records import PAPER, Sku
-from cculp_gym.problem.task import Task, split, to_task
+from cculp_gym.problem.records import Sku
+from cculp_gym.problem.task import Task, most_in_a_box, split, to_task
 from cculp_gym.problem.zones import Zones, find_zones
 
 # Each SKU's index into the template's SKUs, and the fields that the draw changes.
 Draw = tuple[Array, InstanceArrays]
 # An instance's own draws never reach this stream, so a sample cannot repeat its SKUs.
 _SAMPLING_STREAM = 1000
-
-
-def require_paper_physics(depot: Depot) -> None:
-    if depot.physics != PAPER:
-        raise InputError(
-            f"{depot.name!r} has physics {depot.physics!r}, and this environment plays only the "
-            "paper's model; plan it with solve, or write a setup with cculp init --physics paper"
-        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +34,7 @@ class Generator(abc.ABC):
     settings: Settings
     merges_vehicles: ClassVar[bool] = False  # whether like vehicles share their zones
     scale_defaults: ClassVar[dict[str, dict[str, int]]] = {}  # where they differ from the paper's
+    unused_overrides: ClassVar[tuple[str, ...]] = ()
 
     @abc.abstractmethod
     def instance(self, seed: int) -> Instance: ...
@@ -51,10 +44,18 @@ class Generator(abc.ABC):
         """`split(instance(seed))` in 32 bits, from the seed's two words. It can be traced."""
 
     @functools.cached_property
+    def example(self) -> Instance:
+        """All other instances have its physics and its rules, and their tasks its shapes."""
+        return self.instance(0)
+
+    @functools.cached_property
     def example_task(self) -> Task:
-        """One instance's task. Those of all others have the same shapes."""
-        require_paper_physics(instance := self.instance(0))
-        return split(instance, self.merges_vehicles)[1]
+        return split(self.example, self.merges_vehicles)[1]
+
+    @property
+    def most_in_a_box(self) -> int:
+        """No box of any instance can hold more SKUs."""
+        return self.example_task.skus
 
 
 class TemplateGenerator(Generator):
@@ -77,7 +78,10 @@ class TemplateGenerator(Generator):
 
     def instance_of(self, draw: Draw, seed: int) -> Instance:
         (kind, changes), template = draw, self.template
-        values: dict[str, Any] = {name: value.item() for name, value in changes.depot.items()}
+        values: dict[str, Any] = {
+            name: tuple(map(tuple, value.tolist())) if value.ndim else value.item()
+            for name, value in changes.depot.items()
+        }
         for name in ("container_types", "vehicles"):
             values[name] = changed_records(template, vars(template)[name], getattr(changes, name))
         skus = self._skus(kind, changes)
@@ -86,7 +90,13 @@ class TemplateGenerator(Generator):
     @functools.cached_property
     def names_only(self) -> Instance | None:
         """An instance that has the names of every other, if no draw changes those."""
-        return None if "{id}" in self.sku_id else self.instance(0)
+        return None if "{id}" in self.sku_id else self.example
+
+    @property
+    def most_in_a_box(self) -> int:
+        """No draw may make a SKU smaller than the smallest of the template."""
+        task, sizes = self.example_task, self._fixed[0].sku_sizes.values()
+        return most_in_a_box(np.tile([each.min() for each in sizes], (task.skus, 1)), task)
 
     def sample_skus(self, depot: Depot, seed: int) -> tuple[Sku, ...]:
         """A fresh day's orders for a depot that this generator made."""

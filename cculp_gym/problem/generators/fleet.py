@@ -111,21 +111,16 @@ class FleetGenerator(TemplateGenerator):
     def _draw_depot(self, random: RandomStreams, changes: InstanceArrays) -> Array:
         """Adds the weather, the vehicles and the stock. Returns the [V, K] times of the stops."""
         settings, models, xp = self.settings, self._models, random.xp
-
-        def each(ranges: object) -> Array:
-            low, high = np.array(ranges, np.int32).T
-            return random.between(low, high, low.shape)
-
         ambient_c = random.between(*_AMBIENT_DECI_C) / 10
         if settings.ambient_c is None:
             changes.depot["ambient_c"] = ambient_c
-        setpoint_c = each([model.setpoint_deci_c for model in models]) / 10
-        price = each([model.price for model in models])
-        stops = each([(-(-settings.stops // 2), settings.stops)] * len(models))
+        setpoint_c = random.in_each([model.setpoint_deci_c for model in models]) / 10
+        price = random.in_each([model.price for model in models])
+        stops = random.in_each([(-(-settings.stops // 2), settings.stops)] * len(models))
         at_min = goods.draw_stop_times(random, settings, (len(models), max(1, settings.stops)))
         at_min = xp.where(np.arange(at_min.shape[1]) < stops[:, None], at_min, np.inf)
         changes.vehicles.update(setpoint_c=setpoint_c, start_c=setpoint_c, cost=price)
         changes.vehicles["stops"] = goods.with_doors(at_min, settings)
-        stock = each(np.ceil(np.array(_STOCK_PCT) / 100 * self._expected_boxes))
+        stock = random.in_each(np.ceil(np.array(_STOCK_PCT) / 100 * self._expected_boxes))
         changes.container_types["stock"] = xp.insert(stock, 0, UNLIMITED_STOCK)
         return at_min

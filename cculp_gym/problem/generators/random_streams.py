@@ -65,6 +65,11 @@ class RandomStreams:
         self._stream += 1
         return low + (bits.reshape(shape) % xp.asarray(high - low + 1, np.uint32)).astype(np.int32)
 
+    def in_each(self, ranges: Any) -> Array:
+        """One number for each pair of `low` and `high`."""
+        low, high = np.array(ranges, np.int32).T
+        return self.between(low, high, low.shape)
+
     def _bits(self, count: int) -> Array:
         if self.xp is np and count <= _BLOCK_COUNT:
             # Each call into NumPy takes longer than its work, so short streams are made together.

@@ -21,7 +21,7 @@ from cculp_gym.thermal.stored_jit import StoredJit
 
 MOST_SKUS_REMEMBERED = 15
 _MOST_CACHED_COSTS, _ROWS_PER_SKU = 2**23, 8192
-_air_temperatures = StoredJit(heat_balance.air_temperatures)
+_around_zones = StoredJit(heat_balance.around_zones)
 _compiled: list = []
 
 _LAST_STEP, _UA, _RATE, _START_C, _DOUBLINGS, _AT_ZERO_C, _DAMAGE, _VALUE = range(8)
@@ -70,6 +70,10 @@ class BoxSimulator(NamedTuple):
             _compiled.append(entry_point(_simulate, made, int64, int64, float64, int64))
         return made._replace(address=_compiled[0].address)
 
+    def set_goods(self, sku: int, trip: HeatPhysics) -> None:
+        """Give a SKU that has not been simulated yet the values of this trip's only one."""
+        self.goods[:, sku] = _goods(trip, np.zeros(1, bool))
+
     def of_part(self, skus: np.ndarray, zones: np.ndarray) -> "BoxSimulator":
         return self._replace(
             around_c=self.around_c.take(zones, 1),
@@ -92,8 +96,7 @@ def _empty_cache(skus: int, width: int) -> dict[str, Any]:
 
 
 def _around_c(trip: HeatPhysics) -> np.ndarray:
-    air_c = in_float64(_air_temperatures, with_round_stops(trip))[:-1]
-    return np.ascontiguousarray((air_c[:, trip.zone_climate] + trip.zone_offset_c).T)
+    return np.ascontiguousarray(in_float64(_around_zones, with_round_stops(trip)).T)
 
 
 def _goods(trip: HeatPhysics, strict: np.ndarray) -> np.ndarray:

@@ -1,0 +1,52 @@
+"""Which seeds are for what, and how training is kept off the others."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from cculp_gym.problem.errors import require_known
+from cculp_gym.problem.generators.settings import SCALES
+
+# The first seed of each set.
+SEED_SETS = {"test": 1, "validation": 1001, "tuning": 2001}
+# Episodes that were given no seed draw one from here up, so they never meet a named seed.
+FIRST_DRAWN_SEED = 2**32
+_SEEDS_PER_SET = {"small": 50, "medium": 50, "large": 50, "xlarge": 5}
+
+
+def named_seeds(name: str, scale: str) -> range:
+    require_known("seed set", name, SEED_SETS)
+    require_known("scale", scale, SCALES)
+    return range(SEED_SETS[name], SEED_SETS[name] + _SEEDS_PER_SET[scale])
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(FIRST_DRAWN_SEED, 2**63))
+
+
+_TEST_SEEDS = named_seeds("test", "large")
+
+
+class TestSeedWatch:
+    """A trainer seeds an env once and plays on. An evaluation seeds every episode."""
+
+    def __init__(self) -> None:
+        self._played: list[int] = []
+        self._resets_since = 0
+
+    def note_reset(self, given: Iterable[int | None]) -> None:
+        if seeds := [seed for seed in given if seed is not None]:
+            self._played, self._resets_since = [seed for seed in seeds if seed in _TEST_SEEDS], 0
+            return
+        # The first may be the autoreset at the end of an evaluation.
+        self._resets_since += 1
+        if self._played and self._resets_since == 2:
+            first, last = min(self._played), max(self._played)
+            which = f"seed {first}" if first == last else f"seeds {first} to {last}"
+            warnings.warn(
+                f"this env began on the test {which}, and has played on without seeds, as in "
+                "training. A trainer's seed reaches the env: to keep the test set unseen, give it "
+                "one of 20,000 or more",
+                stacklevel=4,
+            )

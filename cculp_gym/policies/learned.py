@@ -1,0 +1,78 @@
+"""`agent`: the env's weights or a user's, played by the network that they were trained in."""
+
+import functools
+import os
+
+from cculp_gym.env.briefing import Briefing
+from cculp_gym.env.registry import find_env
+from cculp_gym.files.atomic import PathLike
+from cculp_gym.files.npz import read_arrays
+from cculp_gym.policies.agent.policies import DesignedAgent, SampledAgent
+from cculp_gym.policies.agent.weights_file import SavedAgent, load_weights
+from cculp_gym.policies.base import ByEnv, Policy
+from cculp_gym.policies.sets.network import ARCHITECTURE, SetNetwork
+from cculp_gym.policies.sets.policy import SetPolicy
+from cculp_gym.problem.errors import InputError, require_number
+
+
+@functools.lru_cache(maxsize=16)
+def _load_once(path: str, changed_at_ns: int) -> SavedAgent | SetNetwork:
+    is_of_sets = read_arrays(path)[0].get("architecture") == ARCHITECTURE
+    return SetNetwork.load(path) if is_of_sets else load_weights(path)
+
+
+def _loaded(path: PathLike) -> tuple[SavedAgent | SetNetwork, str]:
+    changed_at_ns = os.stat(path).st_mtime_ns if os.path.isfile(path) else 0
+    return _load_once(os.path.abspath(path), changed_at_ns), str(path)
+
+
+class Agent(ByEnv):
+    """Takes the network's most likely action at each step."""
+
+    evaluations = 1
+
+    def __init__(self, weights: PathLike | None = None) -> None:
+        """By default, the weights shipped for whichever env it is asked to play."""
+        self._own = None if weights is None else _loaded(weights)
+        self._warm: set[tuple] = set()
+
+    def warm_up(self, briefing: Briefing) -> None:
+        shape = briefing.env_id, briefing.layout, len(briefing.depot.vehicles)
+        if shape not in self._warm:
+            super().warm_up(briefing)
+            self._warm.add(shape)
+
+    def _pick(self, briefing: Briefing) -> Policy:
+        if self._own is not None:
+            saved, source = self._own
+        elif (path := find_env(briefing.env_id).weights) is not None:
+            saved, source = _loaded(path)
+        else:
+            raise InputError(f"{briefing.env_id} has no weights; give some to register_env")
+        if isinstance(saved, SetNetwork):
+            return self._of_sets(saved, source)
+        if briefing.layout.heat_balance or (self._own and saved.env_id != briefing.env_id):
+            raise InputError(
+                f"the weights in {source} were trained for {saved.env_id}, "
+                f"and do not fit {briefing.env_id}"
+            )
+        return self._designed(saved)
+
+    def _of_sets(self, network: SetNetwork, source: str) -> Policy:
+        return SetPolicy(network, source)
+
+    def _designed(self, saved: SavedAgent) -> Policy:
+        return DesignedAgent(saved.network)
+
+
+class AgentSampled(Agent):
+    def __init__(self, weights: PathLike | None = None, rollouts: int = 128) -> None:
+        require_number("rollouts", rollouts, at_least=1, whole=True)
+        super().__init__(weights)
+        self._rollouts = int(rollouts)
+
+    def _of_sets(self, network: SetNetwork, source: str) -> Policy:
+        raise InputError(f"agent-sampled cannot play {source}, which agents/ppo.py made; use agent")
+
+    def _designed(self, saved: SavedAgent) -> Policy:
+        return SampledAgent(saved.network, self._rollouts)

@@ -1,0 +1,1 @@
+"""The network of agents/ppo.py, which reads an observation as sets of rows."""

@@ -1,0 +1,168 @@
+"""The instances of the two coolant envs; docs/coolant.md gives each value's reason."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from cculp_gym.problem import equipment
+from cculp_gym.problem.arrays import UNLIMITED_STOCK, InstanceArrays
+from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.generators import goods, pack_outs
+from cculp_gym.problem.generators.base import Draw, TemplateGenerator
+from cculp_gym.problem.generators.random_streams import RandomStreams
+from cculp_gym.problem.generators.settings import SCALES
+from cculp_gym.problem.instance import Depot, Instance
+from cculp_gym.problem.records import HEAT_BALANCE, Costs, Pallet, Rules, Sku, Vehicle
+
+_FROZEN = goods.Category("frozen", 45, -30, -15, 2.5)
+_FROZEN_REFERENCE_C, _FROZEN_KEEPS_LONGER = -18, 36
+_CATEGORIES = (_FROZEN, *goods.CATEGORIES)
+_START_DECI_C = ((-250, -200), (10, 30), (30, 50), (50, 80))
+_SKU_DECI_L, _G_PER_L = (120, 250), (210, 390)
+# By volume, in whole numbers, so that no machine's rounding of a cube root changes an instance.
+_SKU_MW_PER_K = np.array(
+    [round(1000 * equipment.sku_ua_w_per_k(deci_l / 10)) for deci_l in range(_SKU_DECI_L[1] + 1)],
+    np.int32,
+)
+
+_TRUCK = {"ua_w_per_k": equipment.TRUCK_UA_W_PER_K, "cooling_kw": 3.5, "heating_kw": 1}
+_TRUCK |= {"setpoint_c": 2, "derating_per_c": 0.02, "emissions_kg": 45}
+_VAN = {"ua_w_per_k": equipment.DRY_VAN_UA_W_PER_K, "cooling_kw": 0, "setpoint_c": None}
+_VAN |= {"emissions_kg": 28}
+# Its values, its price, and its room as a share of what the goods need when packed tightly.
+_MODELS: dict[str, tuple[dict[str, Any], tuple[int, int], float]] = {
+    "truck": (_TRUCK, (100, 150), 0.6),
+    "van": (_VAN, (50, 90), 1.3),
+}
+_SETPOINT_DECI_C, _MORNING_DECI_C, _RISE_DECI_C = (20, 40), (120, 240), (40, 110)
+_HOTTEST_AT_MIN = (180, 330)
+_BOXES_IN_A_CAGE, _BOXES_ON_A_PALLET, _MOST_SKUS_IN_CAGES, _MOST_SLOTS = 4, 16, 150, 8
+# Room runs out before the payload does.
+_LEAST_PAYLOAD_KG, _FULL_BOX_KG = 1500, 32
+_SLOT_PRICE_PER_BOX = 2.5
+_PENALTY_RATE, _COLD_PENALTY_SHARE = 1.0, 0.5
+
+
+class CoolantGenerator(TemplateGenerator):
+    scale_defaults = {scale: {"step_min": 5} for scale in SCALES}  # noqa: RUF012
+    unused_overrides = ("order_lines",)
+
+    @property
+    def _expected_boxes(self) -> float:
+        return self.settings.skus * 100 * sum(_SKU_DECI_L) / 2 / goods.BOX_ML
+
+    @functools.cached_property
+    def template(self) -> Instance:
+        settings = self.settings
+        rate = _PENALTY_RATE if settings.penalty_rate is None else settings.penalty_rate
+        costs = Costs(
+            operating_per_min=0.5,
+            penalty_rate=rate,
+            penalty_basis="degree_minutes",
+            cold_penalty_rate=_COLD_PENALTY_SHARE * rate,
+            carbon_price_per_kg=settings.carbon_price_per_kg,
+        )
+        boxes = _BOXES_IN_A_CAGE if settings.skus <= _MOST_SKUS_IN_CAGES else _BOXES_ON_A_PALLET
+        return Depot(
+            name=f"coolant-{settings.label}",
+            physics=HEAT_BALANCE,
+            step_min=settings.step_min,
+            route_min=settings.route_min,
+            ambient_c=settings.ambient_c or 0,
+            costs=costs,
+            loss_curve=((0, 0), (1, 1)),
+            container_types=pack_outs.container_types(settings.box_wear),
+            pallet=Pallet(cost=_SLOT_PRICE_PER_BOX * boxes, volume_l=boxes * pack_outs.OUTER_L),
+            vehicles=self._vehicles(boxes),
+            rules=Rules(apart_in_box=(("meat", "dairy"), ("meat", "vegetables"))),
+        ).with_checked_skus(tuple(map(self._smallest_sku, _CATEGORIES)))
+
+    def _vehicles(self, boxes_per_slot: int) -> tuple[Vehicle, ...]:
+        shared: dict[str, Any] = {
+            "cost": 0,
+            "start_c": 0,
+            "stops": (),
+            "heat_capacity_kj_per_k": 192,
+        }
+        shared["door_ua_w_per_k"], vehicles = equipment.DOOR_UA_W_PER_K, []
+        for name, (values, _, share) in _MODELS.items():
+            needed = math.ceil(share * self._expected_boxes / boxes_per_slot)
+            count = math.ceil(needed / _MOST_SLOTS)
+            slots = math.ceil(needed / count)
+            offsets_c = [round(2 * (slot + 0.5) / slots - 1, 2) for slot in range(slots)]
+            own = shared | values | {"slot_offsets_c": tuple(offsets_c)}
+            own["volume_l"] = slots * boxes_per_slot * pack_outs.OUTER_L
+            own["payload_kg"] = max(_LEAST_PAYLOAD_KG, slots * boxes_per_slot * _FULL_BOX_KG)
+            vehicles += [Vehicle(name=f"{name}-{number + 1}", **own) for number in range(count)]
+        return tuple(vehicles)
+
+    def _smallest_sku(self, category: goods.Category) -> Sku:
+        settings, is_frozen = self.settings, category is _FROZEN
+        return Sku(
+            id=category.name,
+            category=category.name,
+            volume_l=_SKU_DECI_L[0] / 10,
+            weight_kg=_SKU_DECI_L[0] * _G_PER_L[0] // 10 / 1000,
+            value_per_kg=category.value_per_kg,
+            min_c=category.min_c,
+            max_c=category.max_c,
+            start_c=0,
+            tau_min=0,
+            q10=category.q10 * settings.q10_scale,
+            shelf_life_min=settings.shelf_life_min * (_FROZEN_KEEPS_LONGER if is_frozen else 1),
+            reference_c=_FROZEN_REFERENCE_C if is_frozen else goods.REFERENCE_C,
+            specific_heat_kj_per_kg_k=equipment.SPECIFIC_HEAT_KJ_PER_KG_K.get(
+                category.name, equipment.FROZEN_KJ_PER_KG_K
+            ),
+        )
+
+    def draw(self, random: RandomStreams, depot: Depot | None = None) -> Draw:
+        settings, xp, shape = self.settings, random.xp, (self.settings.skus,)
+        category = random.between(0, len(_CATEGORIES) - 1, shape)
+        deci_l = random.between(*_SKU_DECI_L, shape)
+        weight_g = deci_l * random.between(*_G_PER_L, shape) // 10
+        low, high = xp.asarray(_START_DECI_C, np.int32)[category].T
+        centi_j_per_g_k = [round(100 * s.specific_heat_kj_per_kg_k) for s in self.template.skus]
+        centi_j_per_k = weight_g * xp.asarray(centi_j_per_g_k, np.int32)[category]
+        tau_deci_min = 10 * centi_j_per_k // (6 * xp.asarray(_SKU_MW_PER_K)[deci_l])
+        skus = {"start_c": random.between(low, high, shape) / 10, "tau_min": tau_deci_min / 10}
+        changes = InstanceArrays(
+            skus, {"volume_l": 100 * deci_l, "weight_kg": weight_g}, {}, {}, {}
+        )
+        stop = random.between(0, max(0, settings.stops - 1), shape)
+        if depot is None:
+            at_min = self._draw_depot(random, changes)
+        else:
+            at_min = np.array([one.at_min for one in depot.vehicles[0].stops])
+        if settings.stops:
+            skus["unload_min"] = at_min[stop]
+        return category, changes
+
+    def _draw_depot(self, random: RandomStreams, changes: InstanceArrays) -> Array:
+        """Adds the weather, the vehicles and the stock. Returns the times of the stops."""
+        settings, xp, vehicles = self.settings, random.xp, self.template.vehicles
+        morning, rise = random.between(*_MORNING_DECI_C), random.between(*_RISE_DECI_C)
+        minutes = xp.stack([0 * morning, random.between(*_HOTTEST_AT_MIN)])
+        weather = xp.stack([minutes / 1, xp.stack([morning, morning + rise]) / 10], axis=1)
+        morning_c = weather[0, 1] if settings.ambient_c is None else settings.ambient_c
+        if settings.ambient_c is None:
+            changes.depot["ambient_c"] = weather
+        has_unit = np.array([vehicle.setpoint_c is not None for vehicle in vehicles])
+        setpoint_c = random.between(*_SETPOINT_DECI_C, has_unit.shape) / 10
+        prices = [_MODELS[vehicle.name.partition("-")[0]][1] for vehicle in vehicles]
+        at_min = goods.draw_stop_times(random, settings, (max(1, settings.stops),))
+        at_min = xp.where(np.arange(len(at_min)) < settings.stops, at_min, np.inf)
+        changes.vehicles.update(
+            cost=random.in_each(prices),
+            setpoint_c=xp.where(has_unit, setpoint_c, -np.inf),
+            start_c=xp.where(has_unit, setpoint_c, morning_c),
+            stops=goods.with_doors(xp.tile(at_min, (len(vehicles), 1)), settings),
+        )
+        ranges = [
+            np.ceil(np.array(pct) / 100 * self._expected_boxes) if pct else [UNLIMITED_STOCK] * 2
+            for pct in pack_outs.PACK_OUTS.values()
+        ]
+        changes.container_types["stock"] = random.in_each(ranges)
+        return at_min
