@@ -1,16 +1,15 @@
 """Readers for the public bin-packing files, as CCULP instances.
 
-A packing instance has one box type at price 1 and every other price at 0, so its cost is the
-number of boxes. Falkenauer's instances (OR-Library) have one size, Caprara and Toth's have two.
+Falkenauer's instances (OR-Library) have one size, Caprara and Toth's have two.
 """
 
 import csv
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks.packing import packing_instance
 from cculp_gym import InputError, Instance
-from cculp_gym.problem.records import ContainerType, Costs, Pallet, Sku, Vehicle
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,58 +17,6 @@ class PublicInstance:
     family: str
     instance: Instance
     optimum: int
-
-
-def packing_instance(
-    name: str, capacity: tuple[float, float], sizes: Sequence[tuple[float, float]]
-) -> Instance:
-    """Sizes and capacity are (volume, weight) pairs."""
-    count = len(sizes)
-    box = ContainerType(
-        name="bin", cost=1, tau_min=10, volume_l=capacity[0], max_weight_kg=capacity[1]
-    )
-    vehicle = Vehicle(
-        name="yard",
-        cost=0,
-        volume_l=count * capacity[0],
-        payload_kg=count * capacity[1],
-        tau_min=10,
-        cooling_kw=0,
-        heat_capacity_kj_per_k=1,
-        setpoint_c=None,
-        start_c=0,
-        door_rise_c_per_min=0,
-        stops=(),
-    )
-    skus = tuple(
-        Sku(
-            id=str(index),
-            category="item",
-            volume_l=volume,
-            weight_kg=weight,
-            value_per_kg=0,
-            min_c=0,
-            max_c=0,
-            start_c=0,
-            tau_min=10,
-            q10=1,
-            shelf_life_min=1,
-            reference_c=0,
-        )
-        for index, (volume, weight) in enumerate(sizes)
-    )
-    return Instance(
-        name=name,
-        step_min=1,
-        route_min=1,
-        ambient_c=0,
-        costs=Costs(operating_per_min=0, penalty_rate=0, penalty_basis="minutes"),
-        loss_curve=((0, 0), (1, 1)),
-        container_types=(box,),
-        pallet=Pallet(cost=0, volume_l=vehicle.volume_l),
-        vehicles=(vehicle,),
-        skus=skus,
-    )
 
 
 def read_orlib(path: Path) -> Iterator[Instance]:
