@@ -1,15 +1,17 @@
 import pytest
 
 import cculp_gym as cc
+from cculp_gym.env.seeds import SEED_SETS, named_seeds
 from cculp_gym.evaluation import frozen
 
 SUITES = [("CCULP-v0", None), ("CCULP-v0", "paper"), ("CCULP-Fleet-v0", None)]
+SUITES += [("CCULP-Coolant-v0", None)]
 
 
 @pytest.mark.parametrize(("env", "preset"), SUITES)
 @pytest.mark.parametrize("scale", ["small", "medium", "large", "xlarge"])
 def test_the_generator_has_not_drifted_and_every_stored_plan_rescores(env, preset, scale):
-    for seed in frozen.named_seeds("test", scale):
+    for seed in named_seeds("test", scale):
         instance = cc.generate(scale, seed, preset=preset, env=env)
         assert (
             frozen.fingerprint(instance)
@@ -18,7 +20,8 @@ def test_the_generator_has_not_drifted_and_every_stored_plan_rescores(env, prese
         known = cc.best_known(scale, seed, preset=preset, env=env)
         result = cc.score(instance, known.plan)
         assert (result.total, result.floor) == pytest.approx((known.total, known.floor), rel=1e-10)
-        assert known.floor < known.bound <= known.total
+        is_too_large_to_bound = instance.physics == "heat-balance" and known.bound is None
+        assert is_too_large_to_bound or known.floor < known.bound <= known.total
         assert result.left_behind == 0
 
 
@@ -34,7 +37,7 @@ def test_stored_results_are_not_used_for_changed_instances():
 
 
 def test_seed_sets_are_apart_and_only_test_seeds_are_stored():
-    sets = [frozen.named_seeds(name, "large") for name in frozen.SEED_SETS]
+    sets = [named_seeds(name, "large") for name in SEED_SETS]
     assert len(set().union(*sets)) == sum(map(len, sets))
     with pytest.raises(cc.InputError, match="the test seeds are 1 to 50"):
         cc.best_known("large", 1001)
