@@ -1,8 +1,8 @@
 """PPO on the functional core, with one network over sets for every scale and env.
 
-It differs from plain PPO in two ways. Each instance is played several times, and rewards and values
-count only as they differ within that group, which takes out the luck of the instance. And an update
-scores a few actions that were drawn from the policy, in place of the hundreds that are legal.
+Each instance is played several times, and rewards and values count only as they differ within that
+group, which takes out the luck of the instance. An update scores a few actions that were drawn from
+the policy, in place of the hundreds that are legal. docs/ppo.md has the whole method.
 
 Run the same command again to resume. The best weights on the validation seeds are OUTPUT/best.npz,
 which `cculp evaluate --policies` takes.
@@ -46,11 +46,8 @@ OPTIMISER = optax.chain(
     optax.clip_by_global_norm(1.0),
     optax.adamw(1.0, b2=0.99, weight_decay=0.05, mask=SetNetwork.learned_leaves),
 )
-# Nothing else holds the logits' common level, and training breaks down once it has drifted far.
+# Nothing else holds the logits' common level, which would drift into the hundreds.
 LOGIT_DECAY = 1e-4
-# In prices of the dearest box. A step's cost beyond this counts by its logarithm, or the first
-# updates would see nothing but ruined goods.
-LINEAR_COST = 20
 VALIDATION_BATCH = 50
 
 
@@ -71,6 +68,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     add("--gae-lambda", type=amount, default=0.85, help="of the advantages; nothing is discounted")
     add("--clip", type=amount, default=0.2, help="of the ratio of probabilities")
     add("--entropy", type=amount, default=0.04, help="its first weight; it falls to zero")
+    add("--bars", type=amount, default=0.8, help="first share of instances that bar a vehicle")
     add("--value", type=amount, default=1.0, help="the weight of the value's loss")
     add("--width", type=count, default=64, help="of the network")
     add("--boxes", type=count, default=12, help="open boxes that the network's context takes in")
@@ -112,14 +110,28 @@ class Steps(NamedTuple):
     reward: jax.Array
 
 
-def collect(network: SetNetwork, key: jax.Array, core: Core, settings: Any) -> Steps:
+def barred_actions(key: jax.Array, first: dict, core: Core, share: float) -> jax.Array:
+    """[steps, instances, actions] in a share of instances, a random vehicle until a random step.
+
+    Doing without a vehicle pays only if no step at all hires it, which random actions never try.
+    """
+    names = cc.COOLANT_ACTION_FEATURES if core.layout.heat_balance else cc.ACTION_FEATURES
+    vehicle = first["actions"][..., names.index("vehicle")]
+    chance, which, until = jax.random.uniform(key, (3, len(vehicle), 1))
+    chosen = jnp.where(vehicle <= which, vehicle, 0).max(1, keepdims=True)
+    is_new = first["actions"][..., names.index("new_box")] > 0
+    progress = np.linspace(0, 1, core.episode_steps)[:, None, None]
+    return is_new & (vehicle == chosen) & (chance < share) & (progress < until)
+
+
+def collect(network: SetNetwork, key: jax.Array, core: Core, done: float, settings: Any) -> Steps:
     """Whole episodes, in groups that share an instance."""
 
-    def step(now: tuple, chances: jax.Array) -> tuple[tuple, Steps]:
+    def step(now: tuple, chances: jax.Array, barred: jax.Array) -> tuple[tuple, Steps]:
         state, seen = now
         situation, candidates = read_sets(seen.observation, core.layout, network.boxes)
         logits, value = network(situation, candidates.rows)
-        weights = jax.nn.softmax(logits, where=candidates.legal)
+        weights = jax.nn.softmax(logits - 100 * barred[candidates.actions], where=candidates.legal)
         # The first legal action whose running sum reaches the chance.
         sums = jnp.where(weights > 0, weights.cumsum(), -1)
         drawn = (sums >= chances[:, None] * sums.max()).argmax(1)
@@ -127,12 +139,14 @@ def collect(network: SetNetwork, key: jax.Array, core: Core, settings: Any) -> S
         kept = Steps(situation, candidates.rows[drawn], logits[drawn], value, seen.reward)
         return (state, seen), kept
 
-    instance_key, chance_key = jax.random.split(key)
+    instance_key, chance_key, bar_key = jax.random.split(key, 3)
     episodes = settings.instances * settings.rollouts
     starts = core.reset_batch(instance_key, settings.instances)
+    barred = barred_actions(bar_key, starts[1].observation, core, settings.bars * (1 - done))
     starts = jax.tree.map(lambda each: each.repeat(settings.rollouts, 0), starts)
     chances = jax.random.uniform(chance_key, (core.episode_steps, episodes, settings.draws))
-    steps = jax.lax.scan(jax.vmap(step), starts, chances)[1]
+    inputs = chances, barred.repeat(settings.rollouts, 1)
+    steps = jax.lax.scan(lambda now, own: jax.vmap(step)(now, *own), starts, inputs)[1]
     groups = core.episode_steps, settings.instances, settings.rollouts
     return jax.tree.map(lambda each: each.reshape(*groups, *each.shape[2:]), steps)
 
@@ -167,13 +181,14 @@ def loss(network: SetNetwork, batch: tuple, entropy: float, settings: Any) -> ja
 
 def with_targets(steps: Steps, box_price: float, gae_lambda: float) -> tuple:
     """The steps, their advantages and their values' targets. The first axis runs over groups."""
-    cost = -steps.reward / (REWARD_SCALE * box_price)
-    excess = (cost / LINEAR_COST).clip(1)
-    reward = -cost.clip(max=LINEAR_COST) - LINEAR_COST * jnp.log(excess)
+    reward = steps.reward / (REWARD_SCALE * box_price)
+    # An instance whose steps cost more than a box each is scaled down, or it would drown the rest.
+    # To squash single rewards would pay a policy for ruining a box at once and mending it slowly.
+    reward /= (-reward.mean((0, 2), keepdims=True)).clip(1)
     values = within_group(steps.value)
     advantage = advantages(within_group(reward), values, gae_lambda)
     batch = steps, advantage / (advantage.std() + 1e-8), advantage + values
-    return jax.tree.map(lambda each: each.reshape(-1, *each.shape[2:]), batch)
+    return jax.tree.map(lambda each: jax.lax.collapse(each, 0, 2), batch)
 
 
 def update(
@@ -227,7 +242,7 @@ def untrained(cores: list[Core], play: Callable[..., Steps], settings: Any) -> S
     network = SetNetwork(key, cores[0].layout, settings.width, settings.boxes)
     rows, totals = [], []
     for core in cores:
-        steps = play(network, key, core)
+        steps = play(network, key, core, 1.0)
         rows += [each[..., 0, :] for each in (steps.rows, steps.situation.boxes)]
         totals.append(steps.situation.totals)
     samples = (np.vstack([a.reshape(-1, a.shape[-1]) for a in each]) for each in (rows, totals))
@@ -245,7 +260,7 @@ def resumed(checkpoint: Path, fresh: Learner, fixed: dict[str, str]) -> tuple[Le
     return load_tree(checkpoint, fresh), header["log"]
 
 
-def train(settings: argparse.Namespace, command: str = "") -> list[dict[str, float]]:
+def train(settings: argparse.Namespace) -> list[dict[str, float]]:
     scales, folder = settings.scales.split(","), settings.output
     cores = {name: cc.functional.make(settings.env, scale=name) for name in scales}
     play = jax.jit(functools.partial(collect, settings=settings), static_argnames="core")
@@ -255,6 +270,8 @@ def train(settings: argparse.Namespace, command: str = "") -> list[dict[str, flo
     example = cc.generate(scales[0], settings.seed, env=env_id)
     box_price = max(kind.cost for kind in example.container_types) or 1
     fixed = {name: str(v) for name, v in vars(settings).items() if name not in FREE_ARGUMENTS}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in fixed.items()]
+    command = shlex.join(["python", "agents/ppo.py", *flags])
     network = untrained(list(cores.values()), play, settings)
     learner, log = Learner(network, OPTIMISER.init(network)), list[dict]()
     if checkpoint.exists():
@@ -270,8 +287,9 @@ def train(settings: argparse.Namespace, command: str = "") -> list[dict[str, flo
         # Keys follow from the update's number, so a resumed run goes on just as it would have.
         key = jax.random.fold_in(cc.functional.key(settings.seed), index)
         order_key, *keys = jax.random.split(key, 1 + len(cores))
-        played = [play(learner.network, *pair) for pair in zip(keys, cores.values(), strict=True)]
-        learner = learn(learner, played, order_key, (index + 0.5) / total, box_price)
+        done, each_scale = (index + 0.5) / total, zip(keys, cores.values(), strict=True)
+        played = [play(learner.network, own, core, done) for own, core in each_scale]
+        learner = learn(learner, played, order_key, done, box_price)
         costs += [-np.asarray(each.reward).sum(0).mean() / REWARD_SCALE for each in played]
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(learner.network)):
             raise cc.InputError(
@@ -300,7 +318,7 @@ def train(settings: argparse.Namespace, command: str = "") -> list[dict[str, flo
 
 def main(argv: list[str]) -> None:
     try:
-        log = train(parse_arguments(argv), shlex.join(["python", "agents/ppo.py", *argv]))
+        log = train(parse_arguments(argv))
     except cc.InputError as error:
         sys.exit(f"ppo.py: error: {error}")
     best = min(entry["validation_cost"] for entry in log)

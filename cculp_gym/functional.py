@@ -17,7 +17,8 @@ __all__ = ["Core", "State", "TimeStep", "Variation", "key", "make"]
 
 def key(seed: int) -> jax.Array:
     """The key that starts the instance of `seed`. `jax.random.key` would cut it to 32 bits."""
-    return jax.random.wrap_key_data(seed_words(require_seed(seed)), impl="threefry2x32")
+    words = jax.numpy.asarray(seed_words(require_seed(seed)))
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
 def make(env_id: str = DEFAULT_ENV, **arguments: Any) -> Core:

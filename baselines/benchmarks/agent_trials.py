@@ -11,6 +11,7 @@ from tools.publish import DOCS, add_write_option, publish
 
 import cculp_gym as cc
 from benchmarks.comparisons import add_journal_option, interval, paired, verdict, without_failures
+from benchmarks.leaderboard import PAGES
 from cculp_gym.env.registry import DEFAULT_ENV, ENVS, FLEET_ENV
 from cculp_gym.evaluation.jobs import Row
 from cculp_gym.evaluation.statistics import summarise
@@ -57,7 +58,7 @@ def further_seeds_line(evaluate: Evaluate) -> str:
 
 def unseen_table(evaluate: Evaluate) -> str:
     body = []
-    for env in ENVS:
+    for env in PAGES:
         for name, scale, seeds, overrides in UNSEEN:
             rows = evaluate(["greedy", "agent"], scale, seeds, env=env, **overrides)
             agent, greedy = paired(rows, "agent", "greedy")
@@ -70,7 +71,7 @@ def unseen_table(evaluate: Evaluate) -> str:
 def training_table(evaluate: Evaluate, folder: Path) -> str:
     """Each env's network before training and after, and the other training seeds of CCULP-v0."""
     body = []
-    for env in ENVS:
+    for env in PAGES:
         untrained = folder / f"untrained-{env}.npz"
         weights_file.save_weights(untrained, Network(jax.random.key(0)), env)
         policies = {"untrained": untrained, "shipped": ENVS[env].weights}
@@ -80,7 +81,7 @@ def training_table(evaluate: Evaluate, folder: Path) -> str:
         for label in policies:
             own, _ = paired(rows, label, "greedy")
             body.append([env, label, f"{own['avoidable']:.1f}", interval(own, "difference")])
-    return markdown_table(["Env", "SavedAgent", "Avoidable", "Less greedy's"], body, left=2)
+    return markdown_table(["Env", "Weights", "Avoidable", "Less greedy's"], body, left=2)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""What leaderboard.py and agent_trials.py share: paired differences, and their journal."""
+"""What the comparisons of policies share: paired differences, and their journal."""
 
 import argparse
 from pathlib import Path
@@ -36,6 +36,8 @@ def paired(rows: list[Row], policy: str, rival: str) -> tuple[Summary, Summary]:
 
 
 def interval(summary: Summary, name: str) -> str:
+    if summary[name] is None:
+        return "-"
     width = summary[f"{name}_ci"]
     return f"{summary[name]:+.1f}" + ("" if width is None else f" ± {width:.1f}")
 

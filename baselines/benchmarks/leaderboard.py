@@ -1,6 +1,7 @@
 """Baselines and shipped agents on the test seeds: the env pages' tables and the leaderboard."""
 
 import argparse
+from collections.abc import Sequence
 
 from tools.publish import add_write_option, machine, publish
 
@@ -58,8 +59,13 @@ def duel_lines(rows: list[Row], scale: str, agent: str, rivals: list[str]) -> li
     return lines
 
 
+def duel_table(lines: list[list[str]]) -> str:
+    header = ["Env", "Scale", "Agent", "Rival", "Difference", "Verdict", "Seconds", "Rival's"]
+    return markdown_table(header, lines, left=4) + "\n" + machine("jax")
+
+
 def regret_table(rows: list[Row]) -> str:
-    """Of the online env."""
+    """Of an online env."""
     body = []
     for scale in SCALES[1:]:
         at_scale = [row for row in rows if row["scale"] == scale]
@@ -72,11 +78,14 @@ def regret_table(rows: list[Row]) -> str:
     return markdown_table(header, body, left=2)
 
 
-def headline_line(rows: list[Row]) -> list[str]:
-    large = [row for row in rows if row["scale"] == "large"]
-    means = {one["policy"]: f"{one['avoidable']:,.1f}" for one in summarise(large)}
-    costs = [means.get(name, "") for name in HEADLINE]
-    return [f"`{rows[0]['env']}`", *costs, f"{best_known(large):,.1f}"]
+def headline_table(by_env: Sequence[list[Row]], names: Sequence[str]) -> str:
+    body = []
+    for rows in by_env:
+        large = [row for row in rows if row["scale"] == "large"]
+        means = {one["policy"]: f"{one['avoidable']:,.1f}" for one in summarise(large)}
+        costs = [means.get(name, "") for name in names]
+        body.append([f"`{rows[0]['env']}`", *costs, f"{best_known(large):,.1f}"])
+    return markdown_table(["Env", *(f"`{name}`" for name in names), "Best known"], body)
 
 
 def main() -> None:
@@ -109,12 +118,9 @@ def main() -> None:
                 duels += duel_lines(rows, scale, "agent", ["greedy"])
             duels += duel_lines(rows, "large", "agent", ["ffd", "taha", "ga", "greedy"])
             duels += duel_lines(rows, "large", "agent-sampled", ["greedy", "milp"])
-        headline.append(headline_line(rows))
-    header = ["Env", "Scale", "Agent", "Rival", "Difference", "Verdict", "Seconds", "Rival's"]
-    text = markdown_table(header, duels, left=4) + "\n" + machine("jax")
-    publish(text, "agents.md", "leaderboard", arguments.write)
-    header = ["Env", *(f"`{name}`" for name in HEADLINE), "Best known"]
-    publish(markdown_table(header, headline, left=1), "../README.md", "headline", arguments.write)
+        headline.append(rows)
+    publish(duel_table(duels), "agents.md", "leaderboard", arguments.write)
+    publish(headline_table(headline, HEADLINE), "../README.md", "headline", arguments.write)
 
 
 if __name__ == "__main__":

@@ -6,15 +6,18 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from tools.publish import add_write_option, publish
+from tools.publish import DOCS, add_write_option, publish
 from tqdm import tqdm
 
 import cculp_gym as cc
+from benchmarks.packing import uniform_instance
 from benchmarks.public_instances import PublicInstance, read_folder
 from cculp_gym.evaluation.tables import markdown_table
 
 OFFLINE = ("ffd", "greedy", "taha", "ga", "milp")
-ONLINE = ("first-fit", "best-fit")
+WEIGHTS = DOCS.parent / "agents" / "weights" / "online-packing.npz"
+ONLINE = {"first-fit": "first-fit", "best-fit": "best-fit", "ppo": WEIGHTS}
+GENERATED_SEEDS = range(1, 21)
 
 
 def offline_table(families: dict[str, list[PublicInstance]], time_limit: float) -> str:
@@ -39,18 +42,24 @@ def offline_table(families: dict[str, list[PublicInstance]], time_limit: float) 
 
 
 def online_table(families: dict[str, list[PublicInstance]]) -> str:
-    body = []
-    for family, cases in families.items():
-        if not family.startswith("orlib"):
-            continue
+    sets = {
+        family: [case.instance for case in cases]
+        for family, cases in families.items()
+        if family.startswith("orlib") and cases[0].instance.name.startswith("u")  # uniform
+    }
+    for scale in ("large", "xlarge"):
+        sets[f"generated, {scale}"] = [uniform_instance(scale, seed) for seed in GENERATED_SEEDS]
+    body, policies = [], [*map(cc.make_policy, ONLINE.values())]
+    for name, instances in sets.items():
         used, least = np.zeros(len(ONLINE)), 0
-        for case in cases:
-            env = gym.make("CCULP-Online-v0", instance=case.instance, strict=True)
-            used += [cc.play(env, name).score.boxes for name in ONLINE]
-            volume_l = sum(sku.volume_l for sku in case.instance.skus)
-            least += math.ceil(volume_l / case.instance.container_types[0].volume_l - 1e-9)
-        body.append([family, *(f"{boxes / least - 1:.2%}" for boxes in used)])
-    return markdown_table(["Boxes above the volume bound", *ONLINE], body)
+        for instance in instances:
+            env = gym.make("CCULP-Online-v0", instance=instance, strict=True)
+            used += [cc.play(env, policy).score.boxes for policy in policies]
+            volume_l = sum(sku.volume_l for sku in instance.skus)
+            least += math.ceil(volume_l / instance.container_types[0].volume_l - 1e-9)
+        sizes = str(len(instances)), f"{len(instances[0].skus):,}"
+        body.append([name, *sizes, *(f"{boxes / least - 1:.2%}" for boxes in used)])
+    return markdown_table(["Set", "Instances", "Items", *ONLINE], body)
 
 
 def main() -> None:
@@ -59,6 +68,7 @@ def main() -> None:
         "folder", type=Path, help="holds orlib/ and vector2d/, each with optima.csv"
     )
     parser.add_argument("--time-limit", type=float, default=10)
+    parser.add_argument("--online", action="store_true", help="leave out the solvers")
     add_write_option(parser)
     arguments = parser.parse_args()
     families: dict[str, list[PublicInstance]] = {}
@@ -67,10 +77,10 @@ def main() -> None:
             families.setdefault(case.family, []).append(case)
     except cc.InputError as error:
         parser.error(str(error))
-    publish(
-        offline_table(families, arguments.time_limit), "benchmarks.md", "public", arguments.write
-    )
-    publish(online_table(families), "online.md", "public", arguments.write)
+    if not arguments.online:
+        table = offline_table(families, arguments.time_limit)
+        publish(table, "benchmarks.md", "public", arguments.write)
+    publish(online_table(families), "ppo.md", "packing", arguments.write)
 
 
 if __name__ == "__main__":

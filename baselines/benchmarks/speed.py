@@ -77,6 +77,18 @@ def cculp_jobs(env_id: str, batch_sizes: tuple[int, ...]) -> list[Job]:
     ]
 
 
+def autoreset_job(batch: int, episodes: int = 2) -> Job:
+    core, key = cc.functional.make("CCULP-v0", scale="large"), cc.functional.key(0)
+
+    def step(carry: Any, key: jax.Array) -> Any:
+        state, seen = core.step_batch(carry[0], jax.vmap(first_legal)(carry[1].action_mask), key)
+        return (state, jax.lax.optimization_barrier(seen)), seen.reward
+
+    keys = jax.random.split(key, episodes * core.episode_steps)
+    play, first = jax.jit(lambda now: jax.lax.scan(step, now, keys)), core.reset_batch(key, batch)
+    return lambda: jax.block_until_ready(play(first)) and batch * len(keys)
+
+
 def binpack_jobs() -> list[Job]:
     import jumanji
 
@@ -174,9 +186,13 @@ def main() -> None:
         binpack_jobs(),
         cculp_jobs("CCULP-Fleet-v0", (32, 64, 128)),
         [vector_job(256)],
+        cculp_jobs("CCULP-Coolant-v0", (32, 64, 128)),
+        cculp_jobs("CCULP-CoolantOnline-v0", (32, 64, 128)),
+        [autoreset_job(256)],
     ]
     measured = iter(rates([job for side in sides for job in side], arguments.rounds))
-    batched, binpack, fleet, vector = (max(next(measured) for _ in side) for side in sides)
+    best = [max(next(measured) for _ in side) for side in sides]
+    batched, binpack, fleet, vector, coolant, coolant_online, autoreset = best
     coin = np.random.default_rng(0).integers(2, size=10**7).tolist()
     single, cartpole = rates(
         [
@@ -189,6 +205,9 @@ def main() -> None:
     lines = [
         ("Batched Large steps, functional core", batched, "Jumanji BinPack-v2", binpack),
         ("Batched Fleet Large steps", fleet, "CCULP-v0 Large", batched),
+        ("Batched Coolant Large steps", coolant, "Fleet Large", fleet),
+        ("Batched CoolantOnline Large steps", coolant_online, "Fleet Large", fleet),
+        ("`step_batch` Large steps, 256 envs", autoreset, "Scan, then reset", batched),
         ("`gym.make_vec` Large steps, 256 envs", vector, "Jumanji BinPack-v2", binpack),
         ("`gym.make` Large steps", single, "CartPole-v1", cartpole),
         ("Batched Large cost tables", tables, "NumPy loop over time", loops),

@@ -14,6 +14,7 @@ PICTURES = (
     ("environment", "CCULP-v0", "large", "greedy", 100),
     ("fleet", "CCULP-Fleet-v0", "large", "greedy", 100),
     ("online", "CCULP-Online-v0", "medium", "greedy", 30),
+    ("coolant", "CCULP-Coolant-v0", "large", "agent", 100),
 )
 
 
@@ -30,9 +31,9 @@ def draw_loads() -> None:
         imsave(DOCS / "images" / f"{name}.png", env.render())  # type: ignore[arg-type]
 
 
-def draw_learning_curves() -> None:
+def draw_learning_curves(folder: str, picture: str, scales: str) -> None:
     logs: dict[str, list] = {}
-    for path in sorted((DOCS.parent / "agents" / "logs").glob("*.csv")):
+    for path in sorted((DOCS.parent / "agents" / folder).glob("*.csv")):
         with path.open(newline="") as stream:
             logs.setdefault(path.stem.split(".")[0], []).append(list(csv.DictReader(stream)))
     figure = Figure((10, 5.6), layout="constrained")
@@ -46,10 +47,11 @@ def draw_learning_curves() -> None:
             )
         seeds = f", {len(runs)} training seeds" if len(runs) > 1 else ""
         axes.set(title=name + seeds, xlabel="million env steps", ylabel="mean avoidable cost")
-    figure.suptitle("Greedy decoding on validation seeds: Large for train_jax.py, Medium for SB3")
-    save(figure, DOCS / "images" / "learning.png")
+    figure.suptitle(f"Greedy decoding on validation seeds: {scales}")
+    save(figure, DOCS / "images" / picture)
 
 
 if __name__ == "__main__":
     draw_loads()
-    draw_learning_curves()
+    draw_learning_curves("logs", "learning.png", "Large for train_jax.py, Medium for SB3")
+    draw_learning_curves("logs/ppo", "ppo.png", "the mean over the scales that were trained on")

@@ -85,7 +85,9 @@ def heat_online_measure(seeds: range) -> Measure:
         station = station._replace(parameters=online_pass.HeatParameters(*map(float, values)))
         plan, cost = PartialPlan.empty(task), np.empty((1, 1))
         first = np.array([online_pass.charge_actions(task, plan, station, 0)])
-        online_pass.roll_out(task, plan, station, 0, first, np.arange(1, station.count)[None], cost)
+        online_pass.roll_out(
+            task, plan, station, 0, first, np.arange(1, station.real_skus)[None], cost
+        )
         return cost.item() - floor
 
     envs = [gym.make("CCULP-CoolantOnline-v0", scale=scale) for scale in SCALES]

@@ -36,7 +36,7 @@ def start(
     physics = dataclasses.replace(jax.tree.map(jnp.asarray, physics), unloads_early=True)
     around_c, real = around_zones(physics), physics.goods.start_c.dtype
     free = task._replace(sku_cost=jnp.where(task.allowed, 0, jnp.inf))
-    packing, first = dynamics.start(*narrowed((free, physics.goods.value)), None, layout)
+    packing, first = dynamics.start(narrowed(free), narrowed(physics.goods.value), None, layout)
     episode = packing.episode._replace(leave_cost=jnp.zeros(layout.skus + 1, jnp.float32))
     order, spare = episode.order[: task.skus], layout.skus + 1 - task.skus
 

@@ -34,8 +34,9 @@ def _from_arrays(arrays: tuple, layout: Layout, most: int) -> Start:
 
 @functools.partial(StoredJit, static=("generator", "layout"))
 def _from_words(words: Array, generator: Generator, layout: Layout) -> Start:
-    most = generator.most_in_a_box
-    return jax.vmap(lambda own: heat_dynamics.start(*generator.arrays(own), layout, most))(words)
+    return _from_arrays(
+        jax.vmap(generator.arrays)(words), layout=layout, most=generator.most_in_a_box
+    )
 
 
 @functools.partial(StoredJit, static=("sparse",))

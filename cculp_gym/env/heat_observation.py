@@ -16,12 +16,13 @@ from cculp_gym.problem.physics import Goods, HeatPhysics
 from cculp_gym.thermal.single_box import BoxRun
 
 _OF_THE_PACK_OUT = ("wall", "coolant_conductance", "coolant_melt_c", "coolant_heat", "coolant_left")
-_OF_THE_CONTENTS = ("heat_capacity", "start_c", "min_c", "max_c", "cold_margin", "warm_margin")
-_OF_THE_CONTENTS += ("mean_unload", "last_unload", "penalty_and_spoilage", "side_a", "side_b")
+_OF_THE_CONTENTS: tuple[str, ...] = ("heat_capacity", "start_c", "min_c", "max_c", "cold_margin")
+_OF_THE_CONTENTS += ("warm_margin", "mean_unload", "last_unload")
+_OF_THE_CONTENTS += ("penalty_and_spoilage", "side_a", "side_b")
 _OVER_THE_STAY = ("around_c", "box_c", "box_above_min", "box_below_max")
 COOLANT_ACTION_FEATURES = PACKING_FEATURES + _OF_THE_PACK_OUT + _OF_THE_CONTENTS + _OVER_THE_STAY
-_OF_A_SKU = ("volume", "weight", "heat_capacity", "tau", "start_c", "min_c", "max_c", "unload")
-_OF_A_SKU += ("value", "q10", "decay", "side_a", "side_b")
+_OF_A_SKU: tuple[str, ...] = ("volume", "weight", "heat_capacity", "tau", "start_c", "min_c")
+_OF_A_SKU += ("max_c", "unload", "value", "q10", "decay", "side_a", "side_b")
 COOLANT_SKU_FEATURES = (*_OF_A_SKU, "to_come", "placed", "box")
 COOLANT_TOTALS = ("progress", "skus_to_come", "price_unit", "route", "warm_rate", "cold_rate")
 # The route is cut into this many equal parts for the air ahead, and for the air in each box.

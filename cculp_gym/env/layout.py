@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cculp_gym.env.forecast import TYPICAL_SKUS
+from cculp_gym.problem.dtypes import Array
 from cculp_gym.problem.indexed_plan import LEFT_BEHIND, NOT_YET_PLACED, IndexedPlan
 from cculp_gym.problem.task import Task
 
@@ -50,7 +51,7 @@ class Layout:
         actions = np.arange(self.actions)
         return (actions >= self.skus) & (actions < self.leave_behind)
 
-    def new_box(self, slot: int, box_type: int) -> int:
+    def new_box(self, slot: Array, box_type: Array) -> Array:
         """The action that opens a box. Slots are counted through all vehicles."""
         return self.skus + slot * self.types + box_type
 

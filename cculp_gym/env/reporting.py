@@ -14,7 +14,8 @@ from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.thermal.scoring import Score
 
 INFO_FORMS = ("varying", "constant")
-_NO_SCORE = Score(*(0 if field.type is int else 0.0 for field in dataclasses.fields(Score)))
+_ZEROS: list[Any] = [0 if field.type is int else 0.0 for field in dataclasses.fields(Score)]
+_NO_SCORE = Score(*_ZEROS)
 
 
 class Reporting:

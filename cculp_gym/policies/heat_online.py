@@ -113,7 +113,7 @@ class HeatGreedy(Policy):
         return skus[:size]
 
     def _resample_pool(self) -> None:
-        task, count = self.task, self.station.count
+        task, count = self.task, self.station.real_skus
         picks = self._rng.integers(self._step + 1, size=task.skus - count)
         for values in (task.sku_load, task.allowed, task.sku_cost, self.station.alone):
             values[count:] = values[picks]
@@ -123,7 +123,7 @@ class HeatGreedy(Policy):
 
     def _sum_up_pool(self) -> None:
         station = self.station
-        pool = self.task.of_skus(np.arange(station.count, self.task.skus))
+        pool = self.task.of_skus(np.arange(station.real_skus, self.task.skus))
         unit = pool.box_price.max() or 1
         share_of_box = pool.sku_ml[:, None, None] / pool.box_ml * pool.box_price
         cost = np.where(pool.allowed, pool.sku_cost + share_of_box, np.inf).clip(max=1e9)
@@ -131,7 +131,7 @@ class HeatGreedy(Policy):
         station.place_cost[:] = (cost - by_zone).clip(max=_MOST_MISFIT * unit).mean(0)
         station.zone_cost[:] = (by_zone - by_zone.min(1, keepdims=True)).clip(max=unit).mean((0, 2))
         # A type that cannot run out is what a scarce one saves against.
-        in_plenty = pool.box_stock >= station.count
+        in_plenty = pool.box_stock >= station.real_skus
         fallback = (cost[..., in_plenty] if in_plenty.any() else cost.max(2, keepdims=True)).min(2)
         saved = ~in_plenty * (fallback[..., None] - cost)
         gains = (saved > unit * online_pass.SAVINGS[:, None, None, None]).astype(float)
@@ -143,10 +143,10 @@ class HeatGreedy(Policy):
 class HeatLookahead(HeatGreedy):
     """Tries the rule's best few actions: for each, the rule loads the same sampled futures."""
 
-    def __init__(self, futures: int = 32, candidates: int = 4, trust: float = 0.3) -> None:
-        """`trust` is the weight of the rule's own charge, beside the mean of the rollouts."""
+    def __init__(self, futures: int = 32, candidates: int = 4, trust: float = 2.5) -> None:
+        """`trust` is the weight of the rule's own charge, beside the cost of a single rollout."""
         super().__init__()
-        self._futures, self._candidates, self._trust = futures, candidates, trust
+        self._futures, self._candidates, self._trust = futures, candidates, trust / futures**0.5
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         super().reset(briefing, seed)
@@ -176,15 +176,15 @@ class HeatLookahead(HeatGreedy):
         """Of the new boxes of one type in one vehicle, only the best is worth a try."""
         station, task = self.station, self.task
         ranked = ranked[: max(1, np.isfinite(station.charges[ranked]).sum())]
-        slot, box_type = np.divmod((ranked - station.count).clip(0), task.types)
+        slot, box_type = np.divmod((ranked - station.real_skus).clip(0), task.types)
         vehicle = task.slot_vehicle[slot.clip(max=len(task.slot_vehicle) - 1)]
-        kind = np.where(ranked < station.count, -1 - ranked, vehicle * task.types + box_type)
+        kind = np.where(ranked < station.real_skus, -1 - ranked, vehicle * task.types + box_type)
         return ranked[np.sort(np.unique(kind, return_index=True)[1])]
 
     def _rollouts(self, actions: np.ndarray, count: int) -> np.ndarray:
         station, task = self.station, self.task
-        pool = np.tile(np.arange(station.count, task.skus), (count, 1))
-        length = min(_HORIZON, station.count - 1 - self._step)
+        pool = np.tile(np.arange(station.real_skus, task.skus), (count, 1))
+        length = min(_HORIZON, station.real_skus - 1 - self._step)
         futures = np.ascontiguousarray(self._rng.permuted(pool, axis=1)[:, :length])
         costs = np.empty((len(actions), count))
         online_pass.roll_out(task, self.plan, station, self._step, actions, futures, costs)

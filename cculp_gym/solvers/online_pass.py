@@ -56,7 +56,7 @@ class Station(NamedTuple):
     """What the rule knows beside the task and the plan. The task's `sku_cost` is among its like."""
 
     parameters: HeatParameters
-    count: int  # of real SKUs
+    real_skus: int
     alone: np.ndarray  # [N, Z, T] each SKU's cost in a box of its own
     place_cost: np.ndarray  # [Z, T] of a typical SKU, above that in the zone's best type
     zone_cost: np.ndarray  # [Z] of a typical SKU with its share of a box, above the best zone's
@@ -174,7 +174,7 @@ def _charge(task: Task, plan: PartialPlan, station: Station, sku: int, to_come: 
                 charge += (1 - many + many * weights.alone) * station.alone[sku, zone, box_type]
                 charge += many * weights.company * task.sku_cost[sku, zone, box_type]
                 charge += many * weights.place * station.place_cost[zone, box_type]
-                charges[station.count + slot * types + box_type] = charge
+                charges[station.real_skus + slot * types + box_type] = charge
     best = len(charges) - 1
     for action, charge in enumerate(charges):
         if charge < charges[best]:
@@ -195,8 +195,8 @@ def _play(task: Task, plan: PartialPlan, station: Station, sku: int, action: int
     if action == len(station.charges) - 1:
         return station.leaving[0]
     box = action
-    if action >= station.count:
-        box = new_box(plan, *divmod(action - station.count, len(task.box_price)))
+    if action >= station.real_skus:
+        box = new_box(plan, *divmod(action - station.real_skus, len(task.box_price)))
     put(task, plan, sku, box)
     settle(task, plan, box)
     return 0.0
@@ -214,7 +214,7 @@ def _take_back(task: Task, plan: PartialPlan, sku: int) -> None:
 def charge_actions(task: Task, plan: PartialPlan, station: Station, sku: int) -> int:
     """For a real SKU. Returns the action with the least of the `charges`."""
     task, plan, station = by_reference(task), by_reference(plan), by_reference(station)
-    return _charge(task, plan, station, sku, station.count - 1 - sku)
+    return _charge(task, plan, station, sku, station.real_skus - 1 - sku)
 
 
 @lean_kernel

@@ -1,6 +1,6 @@
 """An observation as sets of rows, whose widths are the same at every scale. Nothing is learned.
 
-Axes: B open boxes, P pallet slots, T box types, F features of a row.
+Axes: N SKUs, B open boxes, P pallet slots, T box types, F features of a row.
 """
 
 from typing import NamedTuple
@@ -24,6 +24,7 @@ class Situation(NamedTuple):
     boxes: Array  # [B, F]
     types: Array  # [T, F] the mean of a type's new boxes
     slots: Array  # [P, F] the mean of a slot's new boxes
+    skus: Array  # [N, features of their own] those to come; online there are none
 
 
 class Candidates(NamedTuple):
@@ -54,6 +55,7 @@ def read_sets(
         boxes=rows[shown] if all_actions else rows[: len(old)],
         types=new.sum(0) / new[..., -1:].sum(0).clip(1),
         slots=new.sum(1) / new[..., -1:].sum(1).clip(1),
+        skus=_skus_to_come(observation, layout),
     )
     return situation, Candidates(actions, rows, table[:, 0] > 0)
 
@@ -92,19 +94,26 @@ def _costs_to_come(observation: dict[str, Array]) -> Array:
     return (to_come * observation["sku_costs"]).sum(0) / to_come.sum().clip(1)
 
 
-def _totals(observation: dict[str, Array], layout: Layout, open_boxes: Array) -> Array:
-    sku_names, total_names = seen.SKU_FEATURES, seen.TOTALS
+def _skus_to_come(observation: dict[str, Array], layout: Layout) -> Array:
+    skus = observation["skus"]
     if layout.heat_balance:
-        sku_names, total_names = heat.COOLANT_SKU_FEATURES, heat.COOLANT_TOTALS
-        parts = [observation["sku"]]
+        skus = skus[:, : heat.COOLANT_SKU_FEATURES.index("to_come") + 1]
+    else:
+        costs = observation["sku_costs"]
+        skus = jnp.stack([costs.min(1), costs.mean(1), *skus.T[::-1]], 1)
+    return skus[:0] if layout.online else skus
+
+
+def _totals(observation: dict[str, Array], layout: Layout, open_boxes: Array) -> Array:
+    total_names: tuple[str, ...] = seen.TOTALS
+    if layout.heat_balance:
+        total_names, parts = heat.COOLANT_TOTALS, [observation["sku"]]
     else:
         costs = _costs_to_come(observation)
         parts = [costs.mean(), costs.min()]
     count = observation["totals"][total_names.index("skus_to_come")]
     parts += [observation["totals"], _log_amount(count, seen.HALF_SKUS), jnp.log1p(open_boxes)]
     if not layout.online:
-        skus = observation["skus"]
-        to_come = skus[:, sku_names.index("to_come"), None]
-        parts += [(to_come * skus).sum(0) / to_come.sum().clip(1), (to_come * skus).max(0)]
-        parts += [(to_come * (1 - skus)).max(0)]
+        skus = _skus_to_come(observation, layout)
+        parts += [skus[:, -1] @ skus[:, :-1] / skus[:, -1].sum().clip(1)]
     return jnp.hstack(parts, dtype=jnp.float32)

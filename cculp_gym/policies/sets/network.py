@@ -17,6 +17,8 @@ from cculp_gym.problem.dtypes import Array
 ARCHITECTURE = "sets-1"
 # A feature that hardly varied in training must not blow up on other instances.
 _LEAST_SPREAD, _MOST_DEVIATIONS = 0.05, 6
+# The features of SKUs spread over about this part of [0, 1].
+_SKU_GAIN = 4
 
 
 class Dense(eqx.Module):
@@ -69,7 +71,7 @@ class SetNetwork(eqx.Module):
             for size in (row, totals)
         )
         pooled, context = width + 2 * half, 2 * width
-        sizes = {
+        sizes: dict[str, tuple] = {
             "boxes": (row, width),
             "types": (row, half),
             "slots": (row, half),
@@ -83,6 +85,9 @@ class SetNetwork(eqx.Module):
             "gains": (context, half, 0.1),
             "logit": (half, 1, 0.02),
         }
+        if not layout.online:
+            sizes["skus"] = situation.skus.shape[1], half // 2
+            sizes["context"] = totals + pooled + half // 2, context
         keys = jax.random.split(key, len(sizes))
         self.layers = {name: Dense(k, *sizes[name]) for name, k in zip(sizes, keys, strict=True)}
 
@@ -109,6 +114,9 @@ class SetNetwork(eqx.Module):
             # Open boxes add up, as their costs do. Of the other sets, the scale sets the size.
             count = self.boxes**0.5 if name == "boxes" else members[:, -1].sum()
             pooled.append((members[:, -1:] * encoded).sum(0) / count)
+        if not self.online:
+            encoded = relu(layers["skus"](_SKU_GAIN * (situation.skus - 0.5)))
+            pooled.append(situation.skus[:, -1] @ encoded / len(encoded) ** 0.5 / _SKU_GAIN)
         context = relu(_normalised(layers["context"](jnp.concatenate(pooled))))
         context = _normalised(context + relu(layers["deeper"](context)))
 

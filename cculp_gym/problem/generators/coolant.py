@@ -92,7 +92,8 @@ class CoolantGenerator(TemplateGenerator):
             count = math.ceil(needed / _MOST_SLOTS)
             slots = math.ceil(needed / count)
             offsets_c = [round(2 * (slot + 0.5) / slots - 1, 2) for slot in range(slots)]
-            own = shared | values | {"slot_offsets_c": tuple(offsets_c)}
+            own = shared | values
+            own["slot_offsets_c"] = tuple(offsets_c)
             own["volume_l"] = slots * boxes_per_slot * pack_outs.OUTER_L
             own["payload_kg"] = max(_LEAST_PAYLOAD_KG, slots * boxes_per_slot * _FULL_BOX_KG)
             vehicles += [Vehicle(name=f"{name}-{number + 1}", **own) for number in range(count)]

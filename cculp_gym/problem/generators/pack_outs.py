@@ -35,7 +35,8 @@ def pack_out(wall: str, coolant: str, kg: float) -> dict[str, Any]:
 def container_types(box_wear: float) -> tuple[ContainerType, ...]:
     emissions_kg, kinds = {kind.name: kind.emissions_kg for kind in goods.container_types(0)}, []
     for wall, coolant, kg in PACK_OUTS:
-        values = pack_out(wall, coolant, kg) | {"emissions_kg": emissions_kg[wall]}
+        values = pack_out(wall, coolant, kg)
+        values["emissions_kg"] = emissions_kg[wall]
         values["ua_w_per_k"] /= 1 - box_wear
         values["coolant"] = Coolant(**values["coolant"]) if coolant else None
         kinds.append(ContainerType(**values))
