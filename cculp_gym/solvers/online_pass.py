@@ -11,7 +11,7 @@ import numpy as np
 from cculp_gym.problem.box_rules import VOLUME
 from cculp_gym.problem.task import Task
 from cculp_gym.solvers.kernels.box_cost import added_cost
-from cculp_gym.solvers.kernels.box_simulator import simulate
+from cculp_gym.solvers.kernels.box_simulator import among_their_like
 from cculp_gym.solvers.kernels.feasibility import can_open, fits
 from cculp_gym.solvers.kernels.jit import inline_kernel, inner_kernel, lean_kernel
 from cculp_gym.solvers.kernels.moves import new_box, put, settle, take
@@ -69,22 +69,12 @@ class Station(NamedTuple):
     room_skus: np.ndarray  # [T]
 
 
-@lean_kernel
 def estimate_skus(task: Task, station: Station, first: int, end: int) -> None:
     """Fill in `sku_cost` and `alone`."""
-    task = by_reference(task)
-    simulator, largest_ml = task.simulator, 0
-    for capacity in task.box_capacity:
-        largest_ml = max(largest_ml, capacity[VOLUME])
-    for sku in range(first, end):
-        copies = max(1.0, USUAL_FILL * largest_ml / max(1, task.sku_load[sku, VOLUME]))
-        for zone in range(task.sku_cost.shape[1]):
-            for count, table in ((1.0, station.alone), (copies, task.sku_cost)):
-                simulator.skus[0] = sku
-                simulate(simulator, 1, zone, count, 0)
-                for box_type in range(len(task.box_price)):
-                    table[sku, zone, box_type] = simulator.row_costs[0, box_type]
-    simulator.row_key[0] = 0
+    usual_ml = USUAL_FILL * task.box_capacity[:, VOLUME].max()
+    copies = (usual_ml / task.sku_load[first:end, VOLUME].clip(1)).clip(1)
+    among_their_like(task.simulator, first, np.ones(len(copies)), station.alone)
+    among_their_like(task.simulator, first, copies, task.sku_cost)
 
 
 @inline_kernel

@@ -40,7 +40,8 @@ def _simulating(model: CostModel, trips: Sequence[Any], weights: np.ndarray) -> 
     strict = task.sku_stays_in_range if len(task.sku_stays_in_range) else np.zeros(task.skus, bool)
     simulator = BoxSimulator.of([model.physics, *trips], weights, strict)
     copies = (USUAL_FILL / task.shares().max(1).clip(1e-3)).clip(1)
-    signed = among_their_like(simulator, copies)[..., : task.types]
+    signed = np.empty(task.allowed.shape)
+    among_their_like(simulator, 0, copies, signed)
     sku_cost = np.where(task.allowed, np.abs(signed), np.inf)
     breach_cost = _breach_cost(task, sku_cost)
     sku_cost += breach_cost * (signed < 0)

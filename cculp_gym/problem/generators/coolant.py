@@ -14,7 +14,7 @@ from cculp_gym.problem.generators.base import Draw, TemplateGenerator
 from cculp_gym.problem.generators.random_streams import RandomStreams
 from cculp_gym.problem.generators.settings import SCALES
 from cculp_gym.problem.instance import Depot, Instance
-from cculp_gym.problem.records import HEAT_BALANCE, Costs, Pallet, Rules, Sku, Vehicle
+from cculp_gym.problem.records import HEAT_BALANCE, Pallet, Rules, Sku, Vehicle
 
 _FROZEN = goods.Category("frozen", 45, -30, -15, 2.5)
 _FROZEN_REFERENCE_C, _FROZEN_KEEPS_LONGER = -18, 36
@@ -42,7 +42,7 @@ _BOXES_IN_A_CAGE, _BOXES_ON_A_PALLET, _MOST_SKUS_IN_CAGES, _MOST_SLOTS = 4, 16, 
 # Room runs out before the payload does.
 _LEAST_PAYLOAD_KG, _FULL_BOX_KG = 1500, 32
 _SLOT_PRICE_PER_BOX = 2.5
-_PENALTY_RATE, _COLD_PENALTY_SHARE = 1.0, 0.5
+_PENALTY_RATE = 1.0
 
 
 class CoolantGenerator(TemplateGenerator):
@@ -56,14 +56,6 @@ class CoolantGenerator(TemplateGenerator):
     @functools.cached_property
     def template(self) -> Instance:
         settings = self.settings
-        rate = _PENALTY_RATE if settings.penalty_rate is None else settings.penalty_rate
-        costs = Costs(
-            operating_per_min=0.5,
-            penalty_rate=rate,
-            penalty_basis="degree_minutes",
-            cold_penalty_rate=_COLD_PENALTY_SHARE * rate,
-            carbon_price_per_kg=settings.carbon_price_per_kg,
-        )
         boxes = _BOXES_IN_A_CAGE if settings.skus <= _MOST_SKUS_IN_CAGES else _BOXES_ON_A_PALLET
         return Depot(
             name=f"coolant-{settings.label}",
@@ -71,7 +63,7 @@ class CoolantGenerator(TemplateGenerator):
             step_min=settings.step_min,
             route_min=settings.route_min,
             ambient_c=settings.ambient_c or 0,
-            costs=costs,
+            costs=goods.two_sided_costs(settings, _PENALTY_RATE),
             loss_curve=((0, 0), (1, 1)),
             container_types=pack_outs.container_types(settings.box_wear),
             pallet=Pallet(cost=_SLOT_PRICE_PER_BOX * boxes, volume_l=boxes * pack_outs.OUTER_L),

@@ -12,7 +12,7 @@ from cculp_gym.problem.generators import goods
 from cculp_gym.problem.generators.base import Draw, TemplateGenerator
 from cculp_gym.problem.generators.random_streams import RandomStreams
 from cculp_gym.problem.instance import Depot, Instance
-from cculp_gym.problem.records import Costs, Pallet
+from cculp_gym.problem.records import Pallet
 
 
 class _Model(NamedTuple):
@@ -34,7 +34,7 @@ _MODELS = (
 SLOT_OFFSETS_C = (-1.5, -0.5, 0.5, 1.5)
 _AMBIENT_DECI_C = (200, 380)
 _DERATING_PER_C = 0.02
-_PENALTY_RATE, _COLD_PENALTY_SHARE = 2, 0.5
+_PENALTY_RATE = 2
 RESTRICTED_PCT = 30
 # Stock of EPS and EPP, as percentages of the boxes that the goods are expected to fill.
 _STOCK_PCT = ((15, 35), (5, 20))
@@ -67,14 +67,6 @@ class FleetGenerator(TemplateGenerator):
     @functools.cached_property
     def template(self) -> Instance:
         settings = self.settings
-        rate = _PENALTY_RATE if settings.penalty_rate is None else settings.penalty_rate
-        costs = Costs(
-            operating_per_min=0.5,
-            penalty_rate=rate,
-            penalty_basis="degree_minutes",
-            cold_penalty_rate=_COLD_PENALTY_SHARE * rate,
-            carbon_price_per_kg=settings.carbon_price_per_kg,
-        )
         truck = goods.TRUCK.with_values(
             derating_per_c=_DERATING_PER_C, slot_offsets_c=SLOT_OFFSETS_C
         )
@@ -85,7 +77,12 @@ class FleetGenerator(TemplateGenerator):
         )
         name = f"fleet-{settings.label}"
         return goods.template(
-            settings, 0, name=name, costs=costs, pallet=self._pallet, vehicles=vehicles
+            settings,
+            0,
+            name=name,
+            costs=goods.two_sided_costs(settings, _PENALTY_RATE),
+            pallet=self._pallet,
+            vehicles=vehicles,
         )
 
     def draw(self, random: RandomStreams, depot: Depot | None = None) -> Draw:

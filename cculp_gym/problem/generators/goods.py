@@ -10,7 +10,7 @@ from cculp_gym.problem.generators.base import Draw
 from cculp_gym.problem.generators.random_streams import RandomStreams
 from cculp_gym.problem.generators.settings import STOP_MARGIN_MIN, Settings
 from cculp_gym.problem.instance import Depot, Instance
-from cculp_gym.problem.records import ContainerType, Sku, Vehicle
+from cculp_gym.problem.records import ContainerType, Costs, Sku, Vehicle
 
 
 class Category(NamedTuple):
@@ -58,6 +58,18 @@ def container_types(box_wear: float) -> tuple[ContainerType, ...]:
             emissions_kg=emissions_kg,
         )
         for name, cost, tau_min, emissions_kg in grades
+    )
+
+
+def two_sided_costs(settings: Settings, penalty_rate: float) -> Costs:
+    """A degree-minute too cold costs half of one too warm. `penalty_rate` is a default."""
+    rate = penalty_rate if settings.penalty_rate is None else settings.penalty_rate
+    return Costs(
+        operating_per_min=0.5,
+        penalty_rate=rate,
+        penalty_basis="degree_minutes",
+        cold_penalty_rate=0.5 * rate,
+        carbon_price_per_kg=settings.carbon_price_per_kg,
     )
 
 

@@ -133,17 +133,18 @@ def simulate(simulator: BoxSimulator, count: int, zone: int, copies: float, row:
 
 
 @kernel
-def among_their_like(simulator: BoxSimulator, copies: np.ndarray) -> np.ndarray:
-    """[N, Z, T in whole blocks] each SKU among copies of itself. The cache must be empty."""
+def among_their_like(
+    simulator: BoxSimulator, first: int, copies: np.ndarray, costs: np.ndarray
+) -> None:
+    """Fill in `costs` [N, Z, T] from SKU `first` on, for each among so many `copies` of itself."""
     simulator = by_reference(simulator)
-    costs = np.empty((len(copies), simulator.around_c.shape[1], simulator.row_costs.shape[1]))
-    for sku in range(len(copies)):
+    for index in range(len(copies)):
         for zone in range(costs.shape[1]):
-            simulator.skus[0] = sku
-            simulate(simulator, 1, zone, copies[sku], 0)
+            simulator.skus[0] = first + index
+            simulate(simulator, 1, zone, copies[index], 0)
             for box_type in range(costs.shape[2]):
-                costs[sku, zone, box_type] = simulator.row_costs[0, box_type]
-    return costs
+                costs[first + index, zone, box_type] = simulator.row_costs[0, box_type]
+    simulator.row_key[0] = 0
 
 
 def _simulate(simulator: BoxSimulator, count: int, zone: int, copies: float, row: int) -> None:
