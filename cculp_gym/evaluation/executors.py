@@ -68,6 +68,13 @@ def run_here(jobs: Sequence[Job]) -> Results:
     return ((job, worker.run(job)) for job in jobs)
 
 
+# A worker keeps the compiled code of each scale and policy. At its default of 300 MB, loky takes
+# that for a leak, and the next worker has to load it all again.
+_WORKER_VARIABLES = {
+    "LOKY_MAX_MEMORY_LEAK_SIZE": os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", "2e9")
+}
+
+
 def _set_up_process(parent: int) -> None:
     def end_with_parent() -> None:
         # A thread that a policy has left running must not keep the process either.
@@ -87,7 +94,9 @@ def run_in_processes(jobs: Sequence[Job], workers: int) -> Results:
     import loky
 
     def new_pool() -> Any:
-        return loky.ProcessPoolExecutor(1, initializer=_set_up_process, initargs=(os.getpid(),))
+        return loky.ProcessPoolExecutor(
+            1, initializer=_set_up_process, initargs=(os.getpid(),), env=_WORKER_VARIABLES
+        )
 
     waiting, running = collections.deque(jobs), dict[Any, tuple[Job, Any]]()
     idle = [new_pool() for _ in range(min(workers, len(jobs)))]
