@@ -17,6 +17,8 @@ from cculp_gym.evaluation.tables import markdown_table
 OFFLINE = ("ffd", "greedy", "taha", "ga", "milp")
 WEIGHTS = DOCS.parent / "agents" / "weights" / "online-packing.npz"
 ONLINE = {"first-fit": "first-fit", "best-fit": "best-fit", "ppo": WEIGHTS}
+# Those whose sizes are distributed as the ones that the weights were trained on.
+UNIFORM = tuple(f"orlib/binpack{number}" for number in (1, 2, 3, 4))
 GENERATED_SEEDS = range(1, 21)
 
 
@@ -43,9 +45,7 @@ def offline_table(families: dict[str, list[PublicInstance]], time_limit: float) 
 
 def online_table(families: dict[str, list[PublicInstance]]) -> str:
     sets = {
-        family: [case.instance for case in cases]
-        for family, cases in families.items()
-        if family.startswith("orlib") and cases[0].instance.name.startswith("u")  # uniform
+        name: [case.instance for case in families[name]] for name in UNIFORM if name in families
     }
     for scale in ("large", "xlarge"):
         sets[f"generated, {scale}"] = [uniform_instance(scale, seed) for seed in GENERATED_SEEDS]

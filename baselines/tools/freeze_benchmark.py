@@ -33,8 +33,8 @@ def improved(stored: dict[str, Any] | None, instance: cc.Instance, solution: cc.
             f"{instance.name} has changed since it was frozen: that needs a new env id"
         )
     best = min(stored, record, key=lambda entry: entry["total"])
-    bounds = [min(best["total"], one["bound"]) for one in (stored, record) if one["bound"]]
-    return best | {"bound": max(bounds, default=None)}
+    bounds = [one["bound"] for one in (stored, record) if one["bound"] is not None]
+    return best | {"bound": min(best["total"], max(bounds)) if bounds else None}
 
 
 def main() -> None:
@@ -51,7 +51,8 @@ def main() -> None:
     records = dict(frozen.stored_records(name))
     for seed in tqdm(named_seeds("test", arguments.scale), disable=None):
         old = records.get(seed)
-        if old is not None and old["bound"] and old["total"] - old["bound"] <= arguments.gap + 1e-5:
+        is_bounded = old is not None and old["bound"] is not None
+        if old and is_bounded and old["total"] - old["bound"] <= arguments.gap + 1e-5:
             continue
         instance = cc.generate(arguments.scale, seed, preset=arguments.preset, env=arguments.env)
         options = {"gap": arguments.gap} if arguments.solver == "milp" else {}
