@@ -129,6 +129,17 @@ def test_front(cculp):
     assert f"{cleanest['cost']:,.2f}" in cculp("front i.json --time-limit 1")[1]
 
 
+def test_the_default_table_fits_a_terminal_and_files_keep_every_column(cculp, tmp_path):
+    line = "evaluate --scale large --seeds 1-3 --policies random,ffd,greedy --workers 0"
+    brief, wide = cculp(f"{line} -o table.txt")[1], cculp(f"{line} --wide")[1]
+    assert max(map(len, brief.splitlines())) <= 80
+    assert "Avoidable" in brief
+    for heading in ("Total", "Box fill %", "Gap to bound"):
+        assert heading not in brief
+        assert heading in wide
+        assert heading in (tmp_path / "table.txt").read_text(encoding="utf-8")
+
+
 def test_the_script_prints_the_comparison(monkeypatch, tmp_path):
     # Unlike the other tests, it compiles as a user's run does.
     for name in ("XLA_FLAGS", "JAX_DISABLE_MOST_OPTIMIZATIONS"):

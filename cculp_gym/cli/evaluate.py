@@ -40,7 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--versus", metavar="POLICY", help="compare with this (default: the best)")
     parser.add_argument("--no-bounds", action="store_true", help="compute no missing bounds")
     style = parser.add_mutually_exclusive_group()
-    style.add_argument("--format", choices=FORMATS, help="default: markdown")
+    style.add_argument("--format", choices=FORMATS, help="default: brief")
+    style.add_argument(
+        "--wide",
+        action="store_const",
+        const="markdown",
+        dest="format",
+        help="print every column, as a saved file has them",
+    )
     options.add_json_option(style)
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="also save as " + ", ".join(_FORMAT_OF_SUFFIX)
@@ -61,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     given = arguments.policies
     policies = baselines(arguments.env) if given is None else _listed(given)
-    style = "json" if arguments.json else arguments.format or "markdown"
+    style = "json" if arguments.json else arguments.format or "brief"
     options.require_writable(arguments.output)
     options.require_suffix(arguments.output, tuple(_FORMAT_OF_SUFFIX))
     own_journal = None if arguments.output is None else f"{arguments.output}.journal"
@@ -85,7 +92,8 @@ def run(arguments: argparse.Namespace) -> int:
             **options.overrides(arguments),
         )
     if arguments.output is not None:
-        saved_style = _FORMAT_OF_SUFFIX.get(Path(arguments.output).suffix.lower(), style)
+        whole = "markdown" if style == "brief" else style
+        saved_style = _FORMAT_OF_SUFFIX.get(Path(arguments.output).suffix.lower(), whole)
         write_atomically(arguments.output, format_results(rows, saved_style, arguments.versus))
     failed = [row for row in rows if "error" in row]
     if journal and not arguments.journal and not failed:

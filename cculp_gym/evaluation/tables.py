@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from cculp_gym.evaluation.jobs import Row
 from cculp_gym.evaluation.statistics import summarise
 from cculp_gym.problem.errors import require_known
 
-FORMATS = ("markdown", "csv", "latex", "json")
+FORMATS = ("brief", "markdown", "csv", "latex", "json")
 # Heading, key and decimals. A spread or interval of the same key follows a ± sign.
 _COLUMNS = (
     ("Total", "total", 1),
@@ -25,6 +26,8 @@ _COLUMNS = (
     ("Gap %", "gap_pct", 2),
     ("Difference", "difference", 2),
 )
+# These fit a terminal of that width.
+_BRIEF_KEYS, _BRIEF_WIDTH = ("avoidable", "gap_pct", "difference", "seconds"), 80
 _SHOWN_IF_ANY = (
     ("Left behind", "left_behind", 2),
     ("Masked actions", "masked_actions", 1),
@@ -47,7 +50,7 @@ def format_results(rows: Sequence[Row], style: str = "markdown", versus: str | N
 
     Args:
         rows: What `evaluate` returned.
-        style: `"markdown"`, `"csv"`, `"latex"` or `"json"`.
+        style: `"markdown"`, `"csv"`, `"latex"`, `"json"`, or `"brief"` for the main columns alone.
         versus: The policy that the others are compared with. By default it is the cheapest.
     """
     require_known("format", style, FORMATS)
@@ -56,15 +59,18 @@ def format_results(rows: Sequence[Row], style: str = "markdown", versus: str | N
     summaries = summarise(rows, versus)
     if style == "csv":
         return _csv(summaries)
-    columns = [*_COLUMNS, *(c for c in _SHOWN_IF_ANY if any(s[c[1]] for s in summaries))]
+    is_brief, by_key = style == "brief", {column[1]: column for column in _COLUMNS}
+    columns = [by_key[key] for key in (_BRIEF_KEYS if is_brief else by_key)]
+    columns += [column for column in _SHOWN_IF_ANY if any(s[column[1]] for s in summaries)]
     header = ["Scale", "Policy", *(heading for heading, _, _ in columns)]
     body = [
         [s["scale"], s["policy"], *(_cell(s, key, decimals) for _, key, decimals in columns)]
         for s in summaries
     ]
+    legend = _legend(summaries, is_brief)
     if style == "latex":
-        return _latex(header, body, _legend(summaries))
-    return markdown_table(header, body, left=2) + "\n" + "\n".join(_legend(summaries)) + "\n"
+        return _latex(header, body, legend)
+    return markdown_table(header, body, left=2) + "\n" + "\n".join(legend) + "\n"
 
 
 def _cell(summary: dict[str, Any], key: str, decimals: int) -> str:
@@ -74,7 +80,7 @@ def _cell(summary: dict[str, Any], key: str, decimals: int) -> str:
     return f"{summary[key]:z.{decimals}f}" + ("" if spread is None else f" ± {spread:.{decimals}f}")
 
 
-def _legend(summaries: list[dict[str, Any]]) -> list[str]:
+def _legend(summaries: list[dict[str, Any]], is_brief: bool) -> list[str]:
     first = summaries[0]
     references = {s["scale"]: s["versus"] for s in summaries}
     versus = ", ".join(f"{policy} ({scale})" for scale, policy in references.items())
@@ -82,10 +88,16 @@ def _legend(summaries: list[dict[str, Any]]) -> list[str]:
         versus = first["versus"]
     preset = f", preset {first['preset']}" if first["preset"] else ""
     seeds = "/".join(dict.fromkeys(str(s["episodes"] + s["failed"]) for s in summaries))
+    title = f"{first['env']}{preset}: means over {seeds} seed{'s' * (seeds != '1')}."
+    if is_brief:
+        return textwrap.wrap(
+            f"{title} Avoidable is the cost that a plan can change, and Gap % is how far that lies "
+            f"above a proven bound. The difference from {versus} is paired by seed, ± a 95% "
+            "confidence interval.",
+            _BRIEF_WIDTH,
+        )
     return [
-        f"{first['env']}{preset}: means over {seeds} seed{'s' * (seeds != '1')}. "
-        "Total, violation and spoilage are "
-        "± one standard deviation.",
+        f"{title} Total, violation and spoilage are ± one standard deviation.",
         f"Gap to bound and difference from {versus} are paired by seed, "
         "± a 95% confidence interval.",
         "Gap % is the gap as a share of the bound on avoidable cost.",
