@@ -8,6 +8,7 @@ from paper.runs import FULL, QUICK, main_runs, sweeps
 from tools.publish import DOCS, add_write_option, machine, publish
 
 from cculp_gym.files.atomic import write_atomically
+from cculp_gym.problem.generators.settings import FITTED, PRESETS
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -16,15 +17,17 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument(
         "--output", type=Path, default=Path("runs/paper"), help="default: %(default)s"
     )
+    parser.add_argument("--preset", choices=PRESETS, default=FITTED, help="default: %(default)s")
     add_write_option(parser)
     arguments = parser.parse_args(argv)
-    if arguments.quick and arguments.write:
-        parser.error("--write needs the full run")
+    if arguments.write and (arguments.quick or arguments.preset != FITTED):
+        parser.error(f"--write needs the full run, with the preset {FITTED}")
+    preset = arguments.preset
     effort = QUICK if arguments.quick else FULL
     output = DOCS / "paper" if arguments.write else arguments.output
     output.mkdir(parents=True, exist_ok=True)
 
-    runs, swept = main_runs(effort), sweeps(effort)
+    runs, swept = main_runs(effort, preset), sweeps(effort, preset)
     stressed, steps = robustness.stress_taha(runs, effort), step_size.study(runs, effort)
     for name, figure in figures.all_figures(runs, swept).items():
         figures.save(figure, output / name)
@@ -44,21 +47,19 @@ def main(argv: list[str] | None = None) -> None:
     }
     intro = (
         "# The paper's tables and figures\n\nWritten by `baselines/reproduce_paper.py`, with the "
-        f"`paper` preset on seeds 1 to {effort.seeds}; `milp-paper`, Tables 8 and 9 and the step "
-        f"size use the first {effort.few_seeds}. The paper's own figures are in brackets. "
+        f"`{preset}` preset on seeds 1 to {effort.seeds}; `milp-paper`, Tables 8 and 9 and the "
+        f"step size use the first {effort.few_seeds}. The paper's own figures are in brackets. "
         f"{machine('jax', 'pulp', 'highspy')}\n"
     )
     report = intro + "".join(f"\n## {title}\n\n{text}" for title, text in sections.items())
     write_atomically(output / "README.md", report)
     print(report)
-    blocks = {
-        "claims": claims.table(runs, swept, stressed, steps),
-        "robust": robustness.compare_plans(runs, effort),
-    }
-    for (block, text), page in zip(blocks.items(), ("paper.md", "robust.md"), strict=True):
-        publish(text, page, block, arguments.write)
-        if not arguments.write:
-            write_atomically(output / f"{block}.md", text)
+    blocks = claims.blocks(runs, swept, stressed, steps)
+    for block, text in blocks.items():
+        publish(text, "paper.md", block, arguments.write)
+    if not arguments.write:
+        text = "\n".join(f"## {block}\n\n{table}" for block, table in blocks.items())
+        write_atomically(output / "claims.md", text)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import reproduce_paper
+from benchmarks import robust_plans
 from benchmarks.public_instances import read_folder
+from paper import fit_truck
+from paper.claims import Claim
+from support import ROOT
 
 import cculp_gym as cc
 
@@ -45,13 +49,13 @@ def test_the_quick_reproduction_writes_every_table_and_figure(tmp_path):
     assert all(
         (tmp_path / f"figure_{n}.png").read_bytes().startswith(b"\x89PNG") for n in (1, 2, 3)
     )
-    instances = [cc.generate("large", seed, preset="paper") for seed in (1, 2)]
+    instances = [cc.generate("large", seed, preset="paper-fit") for seed in (1, 2)]
     means = {}
     for solver in ("ffd", "taha", "ga", "milp"):
         cells = re.search(rf"^\| large +\| {solver} +\|(.*)", report, re.MULTILINE)[1].split("|")
         means[solver] = float(cells[0].split()[0])
         if solver == "milp":
-            known = [cc.best_known("large", seed, preset="paper") for seed in (1, 2)]
+            known = [cc.best_known("large", seed, preset="paper-fit") for seed in (1, 2)]
             assert np.mean([one.bound for one in known]) - 0.5 <= means[solver] <= means["ga"]
         else:
             scores = [cc.solve(one, solver, seed).score for seed, one in enumerate(instances, 1)]
@@ -62,3 +66,35 @@ def test_the_quick_reproduction_writes_every_table_and_figure(tmp_path):
     theirs, ours = re.search(r"TAHA below FFD on Large.*about (\S+) \| +(\S+)", claims).groups()
     saving_pct = 100 * (1 - means["taha"] / means["ffd"])
     assert (float(theirs), float(ours)) == pytest.approx((25.9, saving_pct), abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("relation", "ours", "holds"),
+    [("about", 119, True), ("about", 79, False), ("at most", 3, True), ("at most", 101, False)],
+)
+def test_the_rule_by_which_a_claim_is_reproduced(relation, ours, holds):
+    assert Claim("", relation, 100, ours).is_reproduced == holds
+
+
+def test_the_fit_stands_in_for_the_solvers_and_the_preset_is_its_result():
+    seeds, truck = range(2001, 2007), cc.generate(preset="paper-fit").vehicles[0]
+    samples = {scale: fit_truck.sample(scale, seeds) for scale in ("small", "large")}
+    found = {target.name: target.ours for target in fit_truck.targets(truck, samples)}
+    instances = [cc.generate("large", seed, preset="paper-fit") for seed in seeds]
+    for solver in ("ffd", "taha"):
+        totals = [cc.solve(one, solver).score.total for one in instances]
+        assert found[f"large, {solver}: total"] == pytest.approx(np.mean(totals), rel=2e-3)
+    assert found["large, ffd: violation %"] > 1
+    fitted = fit_truck.fit(samples, free=2, generations=2)
+    assert (fitted.setpoint_c, fitted.door_rise_c_per_min, fitted.tau_min) == (None, 2.5, 45)
+    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    published = re.search(r"4 values fitted \|(.*)", page)[1].split("|")[:4]
+    own = truck.heat_capacity_kj_per_k, truck.start_c, truck.door_rise_c_per_min, truck.tau_min
+    assert tuple(map(float, published)) == own
+
+
+def test_a_robust_plan_beats_the_nominal_one_when_stops_cluster(monkeypatch):
+    monkeypatch.setattr(robust_plans, "SCENARIOS", {"C1": robust_plans.SCENARIOS["C1"]})
+    row = robust_plans.compare_plans(1, 20, 50, 0.3).splitlines()[2]
+    nominal, _, robust = map(float, row.split("|")[2:5])
+    assert robust < 0.9 * nominal

@@ -5,7 +5,7 @@ from cculp_gym.env.seeds import SEED_SETS, named_seeds
 from cculp_gym.evaluation import frozen
 
 SUITES = [("CCULP-v0", None), ("CCULP-v0", "paper"), ("CCULP-Fleet-v0", None)]
-SUITES += [("CCULP-Coolant-v0", None)]
+SUITES += [("CCULP-v0", "paper-fit"), ("CCULP-Coolant-v0", None)]
 
 
 @pytest.mark.parametrize(("env", "preset"), SUITES)

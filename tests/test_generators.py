@@ -83,6 +83,15 @@ def test_large_instances_follow_the_stated_distributions():
     assert 325 < max(stops) <= 330
 
 
+def test_the_fitted_preset_changes_only_the_truck_of_the_paper_preset():
+    paper, fitted = (cc.generate("small", 4, preset=name) for name in ("paper", "paper-fit"))
+    assert dataclasses.replace(fitted, name=paper.name, vehicles=paper.vehicles) == paper
+    assert (fitted.vehicles[0].setpoint_c, paper.vehicles[0].setpoint_c) == (None, 0)
+    assert fitted.vehicles[0].stops == paper.vehicles[0].stops
+    with pytest.raises(cc.InputError, match="CCULP-Fleet-v0 has vehicles of its own"):
+        cc.generate(preset="paper-fit", env="CCULP-Fleet-v0")
+
+
 def test_the_paper_preset_changes_only_the_shelf_life_and_saturates_the_loss():
     plain, paper = cc.generate("small", 4), cc.generate("small", 4, preset="paper")
     skus = tuple(dataclasses.replace(sku, shelf_life_min=7200) for sku in paper.skus)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 import cculp_gym as cc
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.thermal.scoring import COST_PARTS
+from paper import published
 from paper.runs import SCALES, Runs, Sweep
 
 COLOURS = {"ffd": "#c8402f", "ga": "#e39b2d", "taha": "#2e8b57", "milp": "#3465a4"}
@@ -16,7 +17,7 @@ _PART_COLOURS = ("#2e8b57", "#3465a4", "#c9c9c9", "#c8402f", "#e39b2d")
 _SWEEP_LABELS = {
     "ambient_c": "(a) ambient temperature, °C",
     "stops": "(b) delivery stops",
-    "q10_scale": "(c) true Q10 over planned Q10, at 30 °C, decay alive",
+    "q10_scale": "(c) true Q10 over planned Q10, at 30 °C",
     "box_wear": "(d) share of insulation lost after planning",
 }
 
@@ -36,8 +37,8 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def figure_1(runs: Runs) -> Figure:
-    """The meat that gets warmest under FFD, on the first Medium seed where FFD has a violation."""
-    index = int((runs.scores("medium", "ffd", "violation_rate") > 0).argmax())
+    """The meat that gets warmest under FFD, on the worst of the first ten Medium seeds."""
+    index = int(runs.scores("medium", "ffd", "violation_rate")[: published.SEEDS].argmax())
     instance = runs.instances["medium"][index]
     traces = {
         s: cc.simulate(instance, runs.solutions["medium", s][index].plan)

@@ -13,6 +13,11 @@ TABLE_4 = {
     ("large", "ga"): (23709.7, 1551.7, 0.0, 98.1, 203.0),
     ("large", "taha"): (23819.8, 1556.6, 0.0, 97.7, 3.3),
 }
+# The standard deviation of FFD's violation %. That of the other methods is printed as 0.0.
+FFD_VIOLATION_SD = {"small": 0.1, "medium": 1.6, "large": 2.4}
+SEEDS = 10
+# Of a meat SKU in cardboard, the GA's box and EPP. The GA's lies between them, so it is EPS.
+FIGURE_1_PEAKS_C = (4.43, 4.38, 3.88)
 # TAHA and GA.
 TABLE_5 = {
     "Evaluations": (77, 9570),

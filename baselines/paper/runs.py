@@ -1,12 +1,13 @@
 """The solver runs from which the tables and figures are made."""
 
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 import cculp_gym as cc
+from cculp_gym.problem.generators.settings import FITTED
 
 SCALES = ("small", "medium", "large")
 SOLVERS = ("milp", "ffd", "ga", "taha")
@@ -36,10 +37,10 @@ class Runs(NamedTuple):
         return float(np.mean([getattr(one, name) for one in self.solutions[scale, solver]]))
 
 
-def main_runs(effort: Effort) -> Runs:
+def main_runs(effort: Effort, preset: str = FITTED) -> Runs:
     seeds = range(1, effort.seeds + 1)
     instances = {
-        scale: [cc.generate(scale, seed, preset="paper") for seed in seeds] for scale in SCALES
+        scale: [cc.generate(scale, seed, preset=preset) for seed in seeds] for scale in SCALES
     }
     solutions = {}
     cases = [("small", "milp-paper"), *((scale, solver) for scale in SCALES for solver in SOLVERS)]
@@ -61,25 +62,23 @@ class Sweep(NamedTuple):
 _SWEEPS: dict[str, tuple[list[float], dict]] = {
     "ambient_c": ([20, 25, 30, 35, 40], {}),
     "stops": ([5, 10, 15, 20, 25], {}),
-    # Under the preset the loss is saturated and Q10 does nothing, so this one keeps decay alive.
-    "q10_scale": ([0.8, 0.9, 1, 1.1, 1.2], {"replan": False, "ambient_c": 30, "preset": None}),
+    "q10_scale": ([0.8, 0.9, 1, 1.1, 1.2], {"replan": False, "ambient_c": 30}),
     "box_wear": ([0, 0.1, 0.2, 0.3, 0.4], {"replan": False}),
 }
 
 
-def sweeps(effort: Effort) -> dict[str, Sweep]:
+def sweeps(effort: Effort, preset: str = FITTED) -> dict[str, Sweep]:
     policies, seeds, swept = ("ffd", "taha"), range(1, effort.sweep_seeds + 1), {}
     for parameter, (values, options) in tqdm(
         _SWEEPS.items(), "Figure 3", leave=False, disable=None
     ):
         values = values[:: effort.sweep_stride]
-        settings: dict[str, Any] = {"preset": "paper"} | options
         with warnings.catch_warnings():
             # Worn cardboard falls just short of the paper's own rule for the step.
             warnings.filterwarnings("ignore", ".*step_min 1 is above a tenth")
-            rows = cc.sensitivity(policies, parameter, values, "medium", seeds, **settings)
-        totals = np.reshape([row["total"] for row in rows], (len(values), len(policies), -1)).mean(
-            2
-        )
-        swept[parameter] = Sweep(values, dict(zip(policies, totals.T, strict=True)))
+            rows = cc.sensitivity(
+                policies, parameter, values, "medium", seeds, preset=preset, **options
+            )
+        totals = np.reshape([row["total"] for row in rows], (len(values), len(policies), -1))
+        swept[parameter] = Sweep(values, dict(zip(policies, totals.mean(2).T, strict=True)))
     return swept

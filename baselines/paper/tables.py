@@ -64,14 +64,16 @@ def table_5(runs: Runs) -> str:
     return markdown_table(["", "TAHA", "GA", "GA / TAHA"], body)
 
 
-def table_6(runs: Runs) -> str:
-    def best(solver: str, budget: int) -> float:
-        histories = (one.history for one in runs.solutions["large", solver])
-        return float(np.mean([min(total for n, total in h if n <= budget) for h in histories]))
+def best_within(runs: Runs, solver: str, evaluations: int) -> float:
+    """The mean total on Large."""
+    histories = (one.history for one in runs.solutions["large", solver])
+    return float(np.mean([min(total for n, total in h if n <= evaluations) for h in histories]))
 
+
+def table_6(runs: Runs) -> str:
     body = []
     for budget, theirs in published.TABLE_6.items():
-        taha, ga = best("taha", budget), best("ga", budget)
+        taha, ga = best_within(runs, "taha", budget), best_within(runs, "ga", budget)
         running = np.mean([one.evaluations > budget for one in runs.solutions["large", "ga"]])
         body.append(
             [

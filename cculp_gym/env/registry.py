@@ -17,7 +17,7 @@ from cculp_gym.problem.fleet_size import sized_by_count_alone
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.generators.coolant import CoolantGenerator
 from cculp_gym.problem.generators.fleet import FleetGenerator
-from cculp_gym.problem.generators.settings import DEFAULT_SCALE, Settings, make_settings
+from cculp_gym.problem.generators.settings import DEFAULT_SCALE, FITTED, Settings, make_settings
 from cculp_gym.problem.generators.urban import UrbanGenerator
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.records import PAPER
@@ -44,6 +44,11 @@ class EnvDefinition:
         if unused := [name for name in self.generator_class.unused_overrides if name in overrides]:
             raise InputError(f"{self.id} has no use for the override {', '.join(unused)}")
         if self.id in _OURS:
+            if preset == FITTED and self.generator is not UrbanGenerator:
+                raise InputError(
+                    f"the preset {FITTED!r} sets the truck of {DEFAULT_ENV}, and {self.id} has "
+                    "vehicles of its own"
+                )
             return _shared(self.generator, settings)
         given = {name: getattr(settings, name) for name in overrides} | {"preset": preset}
         options = tuple((name, value) for name, value in given.items() if value is not None)
@@ -146,7 +151,8 @@ def generate(
     Args:
         scale: `"small"`, `"medium"` (the default), `"large"` or `"xlarge"`.
         seed: From 0 to 2**64 - 1.
-        preset: `"paper"` saturates the spoilage, as in the paper's figures.
+        preset: `"paper"` saturates the spoilage, as in the paper's figures. `"paper-fit"` also has
+            a truck that is fitted to them, for CCULP-v0 alone.
         env: The id of the env whose generator is used.
         overrides: Values to change, such as `skus` or `ambient_c`; see docs/environment.md.
     """

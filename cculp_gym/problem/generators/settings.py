@@ -14,17 +14,20 @@ SCALES: dict[str, dict[str, int]] = {
     "xlarge": {"skus": 1000, "order_lines": 3000, "stops": 15, "route_min": 360},
 }
 DEFAULT_SCALE = "medium"
+# This preset also has a truck of its own.
+FITTED = "paper-fit"
 # A shelf life this short saturates the loss on any route, as the paper's figures imply.
-PRESETS: dict[str, dict[str, float]] = {"paper": {"shelf_life_min": 1}}
+PRESETS: dict[str, dict[str, float]] = {name: {"shelf_life_min": 1} for name in ("paper", FITTED)}
 # No stop falls this close to either end of the route.
 STOP_MARGIN_MIN = 30
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings(Record):
-    """Every field but `label` is an override. None leaves the value to the generator."""
+    """Every field but the first two is an override. None leaves the value to the generator."""
 
     label: str = text()
+    preset: str | None = text(None)
     skus: int = number(at_least=1, at_most=MOST_SKUS, whole=True)
     order_lines: int = number(at_least=1, at_most=100 * MOST_SKUS, whole=True)
     stops: int = number(at_least=0, at_most=1000, whole=True)
@@ -39,7 +42,7 @@ class Settings(Record):
     carbon_price_per_kg: float = amount(0)
 
 
-OVERRIDES = tuple(spec.name for spec in dataclasses.fields(Settings) if spec.name != "label")
+OVERRIDES = tuple(spec.name for spec in dataclasses.fields(Settings))[2:]
 
 
 def make_settings(
@@ -73,4 +76,4 @@ def make_settings(
         name: value if value is None else int(value) if name in counts else float(value)
         for name, value in values.items()
     }
-    return Settings(label=label, **plain)  # type: ignore[arg-type]
+    return Settings(label=label, preset=preset, **plain)  # type: ignore[arg-type]

@@ -5,6 +5,7 @@ import functools
 from cculp_gym.problem.generators import goods
 from cculp_gym.problem.generators.base import Draw, TemplateGenerator
 from cculp_gym.problem.generators.random_streams import RandomStreams
+from cculp_gym.problem.generators.settings import FITTED
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.records import Costs, Pallet
 from cculp_gym.problem.units import thousandths
@@ -12,6 +13,14 @@ from cculp_gym.problem.units import thousandths
 PALLET = Pallet(cost=20, volume_l=1440)
 _AMBIENT_C = 25
 _PENALTY_RATE = 5
+# From baselines/paper/fit_truck.py.
+_FITTED_TRUCK = goods.TRUCK.with_values(
+    setpoint_c=None,
+    heat_capacity_kj_per_k=154.68,
+    start_c=-4.5017,
+    door_rise_c_per_min=0.18704,
+    tau_min=15.828,
+)
 
 
 class UrbanGenerator(TemplateGenerator):
@@ -29,7 +38,8 @@ class UrbanGenerator(TemplateGenerator):
             penalty_basis="minutes",
             carbon_price_per_kg=settings.carbon_price_per_kg,
         )
-        vehicles = tuple(goods.TRUCK.with_values(name=name) for name in names)
+        truck = _FITTED_TRUCK if settings.preset == FITTED else goods.TRUCK
+        vehicles = tuple(truck.with_values(name=name) for name in names)
         return goods.template(
             settings, _AMBIENT_C, name=settings.label, costs=costs, pallet=PALLET, vehicles=vehicles
         )
