@@ -60,11 +60,15 @@ class BatchedVecEnv(VecEnv):
     def reset(self) -> dict[str, np.ndarray]:
         if any(options != self._options[0] for options in self._options):
             raise InputError("all envs of a batch must have the same reset options")
-        observation = self._batch.reset(self._seeds, self._options[0])
+        observation = self._begin(self._seeds, self._options[0])
         self._reset_seeds()
         self._reset_options()
         self.observation_space = self._batch.observation_space
         self.action_space = self._batch.core.action_space
+        return observation
+
+    def _begin(self, *arguments: Any) -> dict[str, np.ndarray]:
+        observation = self._batch.reset(*arguments)
         self.reset_infos = [{"action_mask": mask} for mask in self.action_masks()]
         return observation
 
@@ -86,7 +90,7 @@ class BatchedVecEnv(VecEnv):
         if result.done[0]:
             for env, info in enumerate(infos):
                 info["terminal_observation"] = {k: v[env] for k, v in observation.items()}
-            observation = self._batch.reset()
+            observation = self._begin()
         # The mask belongs to the observation returned, which may start a new episode.
         for info, mask in zip(infos, self.action_masks(), strict=True):
             info["action_mask"] = mask

@@ -38,6 +38,29 @@ def test_the_return_is_exact(env_id, reward):
         assert all(observation in env.observation_space for observation, _, _ in steps)
 
 
+@pytest.mark.parametrize(("scale", "size"), [("xlarge", 1), ("small", 130)])
+def test_the_largest_scale_and_a_large_batch_return_their_cost(scale, size):
+    envs = gym.make_vec(ONLINE, size, scale=scale)
+    (_, info), returns, done = envs.reset(seed=2**32), 0, [False]
+    while not done[0]:
+        _, reward, done, _, info = envs.step(info["action_mask"].argmax(1))
+        returns += reward
+    np.testing.assert_allclose(returns, -REWARD_SCALE * info["metrics"]["avoidable"], 1e-3)
+
+
+def test_online_greedy_keeps_apart_only_what_the_rules_do():
+    instance = cc.generate("small", 3, env=ONLINE)
+    pairs = (("meat", "dairy"), ("vegetables", "meat"))
+    cold = instance.skus[0].with_values(volume_l=12, min_c=-99, max_c=99)
+    skus = tuple(
+        cold.with_values(id=f"s{n}", category=("dairy", "vegetables")[n % 2]) for n in range(20)
+    )
+    rules = instance.rules.with_values(apart_in_box=pairs)
+    instance = instance.with_values(skus=skus, rules=rules)
+    plan = cc.play(gym.make(ONLINE, instance=instance), "greedy").plan
+    assert any({"s0", "s1"} <= set(box.skus) for _, _, box in plan.containers())
+
+
 def test_the_return_is_exact_under_loading_rules_and_with_skus_left_behind():
     rules = ["apart_in_box", "apart_in_vehicle", "last_in_first_out"]
     instance = ruled(1, "heat-balance", 8, rules)

@@ -107,12 +107,37 @@ def test_a_model_gets_the_observation_in_the_form_that_it_was_trained_on(flat, m
     env = gym.make("CCULP-v0", scale="small", mask_key=mask_key)
     env = gym.wrappers.FlattenObservation(env) if flat else env
     model = sb3.PPO("MlpPolicy" if flat else "MultiInputPolicy", env, seed=10_000, **SHORT)
+    plain = gym.make("CCULP-v0", scale="small")
     if flat and mask_key:
-        with pytest.raises(cc.InputError, match="trained on observations of shape"):
-            cc.play(gym.make("CCULP-v0", scale="small"), model)
-        return
-    for given in (env, gym.make("CCULP-v0", scale="small")):
+        with pytest.raises(cc.InputError, match="an env that has the same key and wrapper"):
+            cc.play(plain, model)
+    for given in (env,) if flat and mask_key else (env, plain):
         assert cc.play(given, model, 1).plan == played_by_hand(model, env)
+
+
+def test_a_model_behind_vec_normalize_gets_its_statistics_or_a_warning(tmp_path):
+    envs = sb3.common.vec_env.VecNormalize(make_vec_env(n_envs=2, scale="small"))
+    model = sb3.PPO("MultiInputPolicy", envs, seed=10_000, **SHORT).learn(1)
+    model.save(tmp_path / "model.zip")
+    with pytest.warns(UserWarning, match="behind VecNormalize"):
+        raw = cc.make_policy(tmp_path / "model.zip")
+    env = gym.make("CCULP-v0", scale="small")
+    scaled = gym.wrappers.TransformObservation(env, envs.normalize_obs, None)
+    expected = played_by_hand(model, scaled)
+    assert cc.play(env, model, 1).plan == expected != cc.play(env, raw, 1).plan
+
+
+def test_a_coolant_batch_reports_its_costs_and_its_new_masks():
+    envs = make_vec_env("CCULP-CoolantOnline-v0", 2, seed=20_000, scale="small")
+    envs.reset()
+    first = envs.unwrapped.reset_infos
+    for _ in range(20):
+        infos = envs.step(np.argmax(envs.env_method("action_masks"), 1))[3]
+    assert [info["seed"] for info in infos] == [20_000, 20_001]
+    for info, reset_info in zip(infos, envs.unwrapped.reset_infos, strict=True):
+        assert info["episode"]["r"] == pytest.approx(-0.01 * info["metrics"]["avoidable"], 1e-3)
+        np.testing.assert_array_equal(reset_info["action_mask"], info["action_mask"])
+    assert envs.unwrapped.reset_infos is not first
 
 
 def test_set_attr_takes_effect_or_says_why_not():

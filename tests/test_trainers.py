@@ -48,14 +48,20 @@ def test_a_batch_gives_each_episodes_cost_and_seed(env_id):
     assert again[-1][2]["cost"]["total"] == pytest.approx(info["cost"]["total"][2])
 
 
-def test_a_list_of_instances_is_played_in_turn_whatever_their_lengths():
-    instances = [cc.generate("small", seed, skus=skus) for seed, skus in enumerate((20, 9, 14))]
-    totals = [cc.play(gym.make("CCULP-v0", instance=i), "first-fit").score.total for i in instances]
-    single = gym.make("CCULP-v0", instance=instances)
-    assert [cc.play(single, "first-fit").score.total for _ in range(4)] == [*totals, totals[0]]
-    envs = gym.make_vec("CCULP-v0", 2, instance=instances, info="constant")
-    for places in ([0, 1], [2, 0]):
-        returns, info = played_to_the_end(envs)
+@pytest.mark.parametrize(
+    ("env_id", "sizes"), [("CCULP-v0", (20, 9, 14)), (COOLANT_IDS[1], (20, 18, 20))]
+)
+def test_a_list_of_instances_is_played_in_turn_whatever_their_lengths(env_id, sizes):
+    instances = [cc.generate("small", n, env=env_id, skus=skus) for n, skus in enumerate(sizes)]
+    totals = [cc.play(gym.make(env_id, instance=i), "first-fit").score.total for i in instances]
+    single = gym.make(env_id, instance=instances)
+    played = [cc.play(single, "first-fit", seed).score.total for seed in (None, None, 5, None, 1)]
+    assert played == pytest.approx([totals[place] for place in (0, 1, 2, 0, 1)])
+    single.reset(options={"minari_autoseed": False})
+    assert single.unwrapped.instance.name == instances[2].name
+    envs = gym.make_vec(env_id, 2, instance=instances, info="constant")
+    for seed, places in ((None, [0, 1]), (None, [2, 0]), (4, [1, 2])):
+        returns, info = played_to_the_end(envs, seed)
         assert info["seed"].tolist() == places
         np.testing.assert_allclose(returns, -REWARD_SCALE * info["metrics"]["avoidable"], 1e-5)
 
@@ -81,16 +87,21 @@ def test_the_spec_of_a_fixed_instance_survives_json(urban):
     assert env.unwrapped.instance == urban
 
 
-def test_the_cores_batch_restarts_on_new_instances():
-    core, key = cc.functional.make("CCULP-v0", scale="small"), cc.functional.key(0)
-    step = jax.jit(core.step_batch)
+@pytest.mark.parametrize("env_id", ["CCULP-v0", COOLANT_IDS[0]])
+def test_the_cores_batch_restarts_on_new_instances(env_id):
+    core, key = cc.functional.make(env_id, scale="small"), cc.functional.key(0)
+    step, step_each = jax.jit(core.step_batch), jax.jit(jax.vmap(core.step))
     states, seen = core.reset_batch(key, 3)
+    first_skus = seen.observation["skus"]
     for index in range(core.episode_steps):
         actions, key = seen.action_mask.argmax(1), jax.random.fold_in(key, index)
-        expected = jax.vmap(core.step)(states, actions)[1]
+        expected = step_each(states, actions)[1]
         states, seen = step(states, actions, key)
-        np.testing.assert_array_equal([seen.reward, seen.done], [expected.reward, expected.done])
+        np.testing.assert_allclose(
+            [seen.reward, seen.done], [expected.reward, expected.done], 0, 1e-4
+        )
     assert seen.done.all()
+    assert len(np.unique(np.vstack([first_skus, seen.observation["skus"]]), axis=0)) == 6
     assert_same_observation(seen.observation, core.reset_batch(key, 3)[1].observation, 1e-6)
     assert not step(states, seen.action_mask.argmax(1), key)[1].done.any()
 

@@ -30,7 +30,7 @@ class BatchStep(NamedTuple):
 
 
 class Batch:
-    """Env `i` plays the same instances as a single env that was given the same seed."""
+    """Env `i` plays the generated instances of a single env that was given the same seed."""
 
     def __init__(
         self,
@@ -75,7 +75,8 @@ class Batch:
             self._watch.note_reset(seeds)
             self._playing = self._generated(core.generator, ahead, looks_ahead=not seeded)
         else:
-            self._seeds = [(turn + env) % len(core.each) for env in range(self.size)]
+            turns = [turn + env if seed is None else seed for env, seed in enumerate(seeds)]
+            self._seeds = [each % len(core.each) for each in turns]
             if len(core.each) == 1:
                 self._playing = exact_episode.GivenEpisode(core, 0).begun(core, self.size)
             else:

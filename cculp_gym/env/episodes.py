@@ -21,7 +21,9 @@ def require_shell_arguments(strict: Any, render_mode: Any) -> None:
 
 def core_after_reset(made: Core, current: Core, seeded: bool, options: dict | None) -> Core:
     """An instance from `options` stays through autoresets, until a reset with a seed."""
-    for name in options or {}:
+    # Minari passes its own option on to the env.
+    options = {name: value for name, value in (options or {}).items() if name != "minari_autoseed"}
+    for name in options:
         require_known("reset option", name, ["instance"])
     if not options:
         return made if seeded else current

@@ -108,7 +108,8 @@ class EpisodeSource:
     def next(self, core: Core, given_seed: int | None, rng: np.random.Generator) -> ExactEpisode:
         """Takes one seed from `rng` if none is given, however many it simulates."""
         seed = draw_seed(rng) if given_seed is None else given_seed
-        self._turn = self._turn + 1 if core is self._core and given_seed is None else 0
+        turn = self._turn + 1 if core is self._core else 0
+        self._turn = turn if given_seed is None else given_seed
         self._core = core
         if core.instance is not None:
             return GivenEpisode(core, self._turn % len(core.each))

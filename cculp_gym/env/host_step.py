@@ -1,4 +1,4 @@
-"""`dynamics.advance`, compiled for the host and in place. All Gymnasium and SB3 envs step here.
+"""`dynamics.advance`, compiled for the host and in place, for Gymnasium and SB3 on a cost table.
 
 One call into JAX takes many times as long, and writes the whole state anew.
 tests/test_env_paths.py holds the two equal.

@@ -4,6 +4,7 @@ import functools
 import importlib
 import inspect
 import json
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,15 @@ class Sb3Policy(Policy):
         self._model = model
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._space, self._memory = model.observation_space, None
+        # Any object with SB3's `predict` is taken for a model.
+        self._normaliser = getattr(model, "_vec_normalize_env", None)
+        if self._normaliser is None and getattr(model, "_last_original_obs", None) is not None:
+            warnings.warn(
+                "this model was trained behind VecNormalize, whose statistics are not saved with "
+                "it. It gets raw observations here; if those were normalised in training, write a "
+                "policy function that loads the statistics and applies them",
+                stacklevel=2,
+            )
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         trained, layout = self._model.observation_space, briefing.layout
@@ -59,6 +69,8 @@ class Sb3Policy(Policy):
         if isinstance(trained, gym.spaces.Dict):
             mask_key = min(trained.keys() - self._space.keys(), default=None)
             self._space = observation_space(layout, mask_key)
+        elif trained.shape == (gym.spaces.flatdim(self._space) + layout.actions,):
+            self._space = trained  # it holds the mask too, at a place that depends on its key
         if self._model.action_space.n != layout.actions:
             raise InputError(
                 f"the model was trained with {self._model.action_space.n} actions, and this env "
@@ -77,6 +89,13 @@ class Sb3Policy(Policy):
             observation = {key: observation.get(key, action_mask) for key in self._space}
             if not isinstance(self._model.observation_space, gym.spaces.Dict):
                 observation = gym.spaces.flatten(self._space, observation)
+        elif isinstance(observation, dict):
+            raise InputError(
+                "the model was trained with a mask_key behind FlattenObservation; play it on an "
+                "env that has the same key and wrapper"
+            )
+        if self._normaliser is not None:
+            observation = self._normaliser.normalize_obs(observation)
         given = {"action_masks": action_mask.astype(bool)} if self._takes_masks else {}
         if self._memory is not None:
             given["state"] = self._memory

@@ -26,6 +26,12 @@ _MOST_MISFIT = 1.0
 _HORIZON = 100
 
 
+def _has_two_sides(rules: Rules) -> bool:
+    """Whether every first category of a pair is kept from every second one."""
+    pairs = {tuple(pair) for pair in rules.apart_in_box + rules.apart_in_vehicle}
+    return all((one, other) in pairs for one, _ in pairs for _, other in pairs)
+
+
 class HeatGreedy(Policy):
     """The action of the least charge. The pool comes from the generator, or from the SKUs seen."""
 
@@ -47,7 +53,8 @@ class HeatGreedy(Policy):
         pool = self._sampled(self._pool_size(count))
         instance = depot.with_values(rules=rules).with_checked_skus(pool[:1] * count + pool)
         self._physics, task = split(instance, merge_vehicles=False)
-        sides = task.conflicts().any(0).T
+        self._uses_sides = _has_two_sides(depot.rules)
+        sides = task.conflicts().any(0).T * self._uses_sides
         self.task = task._replace(
             sku_load=np.ascontiguousarray(np.hstack([task.sku_size, sides])),
             sku_cost=np.zeros(task.allowed.shape),
@@ -89,7 +96,8 @@ class HeatGreedy(Policy):
         load[:] = 0
         load[VOLUME] = round(shown["volume"] * largest[VOLUME])
         load[WEIGHT] = round(shown["weight"] * largest[WEIGHT])
-        load[-2:] = shown["side_a"] > shown["side_b"], shown["side_b"] > shown["side_a"]
+        if self._uses_sides:
+            load[-2:] = shown["side_a"] > shown["side_b"], shown["side_b"] > shown["side_a"]
         task.allowed[step] = (load[: len(CAPACITIES)] <= task.box_capacity).all(1)
         online_pass.estimate_skus(task, self.station, step, step + 1)
 
