@@ -44,7 +44,14 @@ FREE_ARGUMENTS = ("output", "quiet")
 # It gives the direction alone, since the rate changes from update to update.
 OPTIMISER = optax.chain(
     optax.clip_by_global_norm(1.0),
-    optax.adamw(1.0, b2=0.99, weight_decay=0.05, mask=SetNetwork.learned_leaves),
+    optax.contrib.muon(
+        1.0,
+        ns_steps=4,
+        weight_decay=0.05,
+        weight_decay_mask=SetNetwork.learned_leaves,
+        adam_b2=0.99,
+        consistent_rms=0.2,
+    ),
 )
 # Nothing else holds the logits' common level, which would drift into the hundreds.
 LOGIT_DECAY = 1e-4
@@ -64,10 +71,10 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     add("--draws", type=count, default=4, help="actions that an update scores for each step")
     add("--epochs", type=count, default=1, help="passes over the steps of an update")
     add("--minibatches", type=count, default=48, help="gradients in each pass")
-    add("--learning-rate", type=amount, default=2e-3, help="its peak; it falls to zero")
-    add("--gae-lambda", type=amount, default=0.85, help="of the advantages; nothing is discounted")
+    add("--learning-rate", type=amount, default=1.6e-3, help="its peak; it falls to zero")
+    add("--gae-lambda", type=amount, default=0.8, help="of the advantages; nothing is discounted")
     add("--clip", type=amount, default=0.2, help="of the ratio of probabilities")
-    add("--entropy", type=amount, default=0.04, help="its first weight; it falls to zero")
+    add("--entropy", type=amount, default=0.03, help="its first weight; it falls to zero")
     add("--bars", type=amount, default=0.8, help="first share of instances that bar a vehicle")
     add("--value", type=amount, default=1.0, help="the weight of the value's loss")
     add("--width", type=count, default=64, help="of the network")
@@ -197,7 +204,7 @@ def update(
     """Each gradient takes in every scale. `done` is the share of the run that has passed."""
     batches = [with_targets(steps, price, settings.gae_lambda) for steps in played]
     groups = [len(advantage) for _, advantage, _ in batches]
-    parts, entropy = min(settings.minibatches, *groups), settings.entropy * (1 - done)
+    parts, entropy = min(settings.minibatches, *groups), settings.entropy * (1 - done) ** 2
     rate = settings.learning_rate * jnp.minimum(50 * done, 1 - done)
 
     def shuffled(count: int) -> jax.Array:
@@ -221,7 +228,7 @@ def update(
     return jax.lax.scan(learn, learner, [*map(shuffled, groups)])[0]
 
 
-def validation_cost(network: SetNetwork, core: Core, seeds: int) -> jax.Array:
+def validation_cost(network: SetNetwork, core: Core, keys: jax.Array) -> jax.Array:
     """The mean avoidable cost of the most likely actions."""
 
     def step(now: tuple, _: None) -> tuple[tuple, jax.Array]:
@@ -231,8 +238,7 @@ def validation_cost(network: SetNetwork, core: Core, seeds: int) -> jax.Array:
     def episode_return(key: jax.Array) -> jax.Array:
         return jax.lax.scan(step, core.reset(key), length=core.episode_steps)[1].sum()
 
-    keys = jnp.stack([cc.functional.key(SEED_SETS["validation"] + n) for n in range(seeds)])
-    returns = jax.lax.map(episode_return, keys, batch_size=min(seeds, VALIDATION_BATCH))
+    returns = jax.lax.map(episode_return, keys, batch_size=min(len(keys), VALIDATION_BATCH))
     return -returns.mean() / REWARD_SCALE
 
 
@@ -265,7 +271,9 @@ def train(settings: argparse.Namespace) -> list[dict[str, float]]:
     cores = {name: cc.functional.make(settings.env, scale=name) for name in scales}
     play = jax.jit(functools.partial(collect, settings=settings), static_argnames="core")
     learn = jax.jit(functools.partial(update, settings=settings))
-    validate = jax.jit(validation_cost, static_argnames=("core", "seeds"))
+    validate = jax.jit(validation_cost, static_argnames="core")
+    seeds = SEED_SETS["validation"] + np.arange(settings.validation_seeds)
+    validation_keys = jnp.stack([*map(cc.functional.key, seeds)])
     env_id, checkpoint = cores[scales[0]].env_id, folder / "checkpoint.npz"
     example = cc.generate(scales[0], settings.seed, env=env_id)
     box_price = max(kind.cost for kind in example.container_types) or 1
@@ -300,7 +308,7 @@ def train(settings: argparse.Namespace) -> list[dict[str, float]]:
         if (index + 1) % settings.validate_every and index + 1 < total:
             continue
         by_scale = {
-            name: float(validate(learner.network, core, settings.validation_seeds))
+            name: float(validate(learner.network, core, validation_keys))
             for name, core in cores.items()
         }
         entry = {"update": index + 1, "steps": steps, "seconds": time.perf_counter() - started}

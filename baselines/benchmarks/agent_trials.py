@@ -2,18 +2,24 @@
 
 import argparse
 import functools
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jax
 from tools.publish import DOCS, add_write_option, publish
 
 import cculp_gym as cc
-from benchmarks.comparisons import add_journal_option, interval, paired, verdict, without_failures
+from benchmarks.comparisons import (
+    Case,
+    Evaluate,
+    add_journal_option,
+    against_greedy_table,
+    interval,
+    paired,
+    verdict,
+    without_failures,
+)
 from benchmarks.leaderboard import PAGES
 from cculp_gym.env.registry import DEFAULT_ENV, ENVS, FLEET_ENV
-from cculp_gym.evaluation.jobs import Row
 from cculp_gym.evaluation.statistics import summarise
 from cculp_gym.evaluation.tables import markdown_table
 from cculp_gym.policies.agent import weights_file
@@ -23,12 +29,10 @@ ROLLOUTS = (4, 16, 128)
 # Neither trained, tuned nor validated on. Fifty seeds cannot tell apart costs as near as these.
 FURTHER_SEEDS = range(10_001, 11_001)
 OTHER_SEEDS = DOCS.parent / "agents" / "other_seeds"
-UNSEEN: list[tuple[str, str, Any, dict]] = [
+UNSEEN: list[Case] = [
     ("xlarge", "xlarge", "test", {}),
     ("large at 42 °C", "large", range(1, 21), {"ambient_c": 42}),
 ]
-
-Evaluate = Callable[..., list[Row]]
 
 
 def equal_time_table(evaluate: Evaluate) -> str:
@@ -54,18 +58,6 @@ def further_seeds_line(evaluate: Evaluate) -> str:
         f"`agent` costs {agent['avoidable']:.2f} and `greedy` {greedy['avoidable']:.2f}:\n"
         f"a difference of {agent['difference']:+.2f} ± {agent['difference_ci']:.2f}."
     )
-
-
-def unseen_table(evaluate: Evaluate) -> str:
-    body = []
-    for env in PAGES:
-        for name, scale, seeds, overrides in UNSEEN:
-            rows = evaluate(["greedy", "agent"], scale, seeds, env=env, **overrides)
-            agent, greedy = paired(rows, "agent", "greedy")
-            costs = [f"{one['avoidable']:.1f}" for one in (greedy, agent)]
-            body.append([env, name, str(agent["episodes"]), *costs, *verdict(agent)])
-    header = ["Env", "Instances", "Seeds", "greedy", "agent", "Difference", "Verdict"]
-    return markdown_table(header, body, left=2)
 
 
 def training_table(evaluate: Evaluate, folder: Path) -> str:
@@ -95,7 +87,7 @@ def main() -> None:
     publish(equal_time_table(evaluate), "agents.md", "equal-time", arguments.write)
     publish(further_seeds_line(evaluate), "agents.md", "further", arguments.write)
     publish(training_table(evaluate, journal.parent), "agents.md", "training", arguments.write)
-    publish(unseen_table(evaluate), "agents.md", "unseen", arguments.write)
+    publish(against_greedy_table(evaluate, PAGES, UNSEEN), "agents.md", "unseen", arguments.write)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What the comparisons of policies share: paired differences, and their journal."""
 
 import argparse
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,12 @@ from tools.publish import DOCS
 
 from cculp_gym.evaluation.jobs import Row
 from cculp_gym.evaluation.statistics import summarise
+from cculp_gym.evaluation.tables import markdown_table
 
 Summary = dict[str, Any]
+Evaluate = Callable[..., list[Row]]
+# A label, a scale, seeds and overrides.
+Case = tuple[str, str, Any, dict[str, Any]]
 
 
 def add_journal_option(parser: argparse.ArgumentParser) -> None:
@@ -47,6 +52,18 @@ def verdict(summary: Summary) -> list[str]:
     clear = abs(summary["difference"]) > summary["difference_ci"]
     outcome = "wins" if summary["difference"] < 0 else "loses"
     return [interval(summary, "difference"), outcome if clear else "no clear difference"]
+
+
+def against_greedy_table(evaluate: Evaluate, envs: Iterable[str], cases: list[Case]) -> str:
+    body = []
+    for env in envs:
+        for name, scale, seeds, overrides in cases:
+            rows = evaluate(["greedy", "agent"], scale, seeds, env=env, **overrides)
+            agent, greedy = paired(rows, "agent", "greedy")
+            costs = [f"{one['avoidable']:.1f}" for one in (greedy, agent)]
+            body.append([env, name, str(agent["episodes"]), *costs, *verdict(agent)])
+    header = ["Env", "Instances", "Seeds", "greedy", "agent", "Difference", "Verdict"]
+    return markdown_table(header, body, left=2)
 
 
 def best_known(rows: list[Row]) -> float:

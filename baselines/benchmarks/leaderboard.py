@@ -64,12 +64,12 @@ def duel_table(lines: list[list[str]]) -> str:
     return markdown_table(header, lines, left=4) + "\n" + machine("jax")
 
 
-def regret_table(rows: list[Row]) -> str:
+def regret_table(rows: list[Row], policies: Sequence[str] = ("agent", "lookahead")) -> str:
     """Of an online env."""
     body = []
     for scale in SCALES[1:]:
         at_scale = [row for row in rows if row["scale"] == scale]
-        for policy in ("agent", "lookahead"):
+        for policy in policies:
             own, greedy = paired(at_scale, policy, "greedy")
             regret = greedy["avoidable"] - best_known(at_scale)
             share = f"{-own['difference'] / regret:.0%} ± {own['difference_ci'] / regret:.0%}"

@@ -2,12 +2,20 @@
 
 import argparse
 import functools
-from collections.abc import Callable
+from pathlib import Path
 
-from tools.publish import add_write_option, publish
+import equinox as eqx
+from tools.publish import DOCS, add_write_option, publish
 
 import cculp_gym as cc
-from benchmarks.comparisons import add_journal_option, paired, verdict
+from benchmarks.comparisons import (
+    Case,
+    Evaluate,
+    add_journal_option,
+    against_greedy_table,
+    interval,
+    paired,
+)
 from benchmarks.leaderboard import (
     SCALES,
     duel_lines,
@@ -16,17 +24,21 @@ from benchmarks.leaderboard import (
     regret_table,
     results_table,
 )
-from cculp_gym.env.registry import COOLANT_ENV, COOLANT_ONLINE_ENV
+from cculp_gym.env.registry import COOLANT_ENV, COOLANT_ONLINE_ENV, FLEET_ENV, ONLINE_ENV
 from cculp_gym.evaluation.jobs import Row
 from cculp_gym.evaluation.statistics import summarise
 from cculp_gym.evaluation.tables import markdown_table
+from cculp_gym.files.npz import read_arrays
+from cculp_gym.training import SetNetwork
 
 HEADLINE = ("taha", "ga", "greedy", "lookahead", "agent", "search")
 SEARCH_TIME_LIMIT_S = 2
 # Neither trained, tuned nor validated on. A few bad days leave fifty seeds a wide interval.
 FURTHER_SEEDS = range(10_001, 10_201)
-
-Evaluate = Callable[..., list[Row]]
+FURTHER: list[Case] = [(scale, scale, FURTHER_SEEDS, {}) for scale in SCALES[1:]]
+FURTHER += [("xlarge", "xlarge", "test", {})]
+WEIGHTS = DOCS.parent / "agents" / "weights"
+OTHER_SEEDS = {f"agent, seed {n}": WEIGHTS / f"{COOLANT_ONLINE_ENV}-seed-{n}.npz" for n in (0, 2)}
 
 
 def mean_seconds(rows: list[Row], policy: str) -> float:
@@ -41,7 +53,9 @@ def offline(evaluate: Evaluate, write: bool) -> tuple[list[Row], list[list[str]]
         own = play(names, scale, time_limit=SEARCH_TIME_LIMIT_S)
         limit_s = round(mean_seconds(own, "agent"), 3)
         brief = play({"search, equal time": "search"}, scale, time_limit=limit_s)
-        duels += duel_lines(own + brief, scale, "agent", [*names[1:4], brief[0]["policy"]])
+        duels += duel_lines(
+            own + brief, scale, "agent", [*names[1:4], brief[0]["policy"], "search"]
+        )
         rows += own
     publish(results_table(rows), "coolant.md", "offline", write)
     return rows, duels
@@ -60,20 +74,40 @@ def online(evaluate: Evaluate, write: bool) -> tuple[list[Row], list[list[str]]]
             if mean_seconds(brief, label) >= mean_seconds(own, "agent"):
                 break
         duels += duel_lines(own + brief, scale, "agent", ["greedy", label, "lookahead"])
-    publish(regret_table(rows), "ppo.md", "regret", write)
+    others = play(OTHER_SEEDS, SCALES[1:])
+    publish(
+        regret_table(rows + others, ["agent", *OTHER_SEEDS, "lookahead"]), "ppo.md", "regret", write
+    )
     return rows, duels
 
 
-def further_table(evaluate: Evaluate) -> str:
+def before_training(weights: Path, folder: Path) -> Path:
+    """The first weights of the run with seed 0 that made this file."""
+    trained, env = SetNetwork.load(weights), read_arrays(weights)[0]["env"]
+    first = SetNetwork(
+        cc.functional.key(0), cc.functional.make(env).layout, trained.width, trained.boxes
+    )
+    path = folder / f"untrained-{weights.name}"
+    eqx.tree_at(lambda network: network.layers, trained, first.layers).save(path, env)
+    return path
+
+
+def paper_model_table(evaluate: Evaluate, folder: Path) -> str:
     body = []
-    for env in (COOLANT_ONLINE_ENV, COOLANT_ENV):
-        for scale, seeds in (*((scale, FURTHER_SEEDS) for scale in SCALES[1:]), ("xlarge", "test")):
-            rows = evaluate(["greedy", "agent"], scale, seeds, env=env)
-            own, greedy = paired(rows, "agent", "greedy")
-            costs = [f"{one['avoidable']:.1f}" for one in (greedy, own)]
-            body.append([env, scale, str(own["episodes"]), *costs, *verdict(own)])
-    header = ["Env", "Scale", "Seeds", "greedy", "agent", "Difference", "Verdict"]
-    return markdown_table(header, body, left=2)
+    for env in (FLEET_ENV, ONLINE_ENV):
+        weights = WEIGHTS / f"{env}.npz"
+        rivals: dict[str, object] = {
+            "untrained": before_training(weights, folder),
+            "greedy": "greedy",
+        }
+        rivals |= {"designed": "agent"}
+        for scale in SCALES:
+            rows = evaluate({"ppo": weights, **rivals}, scale, "test", env=env)
+            pairs = [paired(rows, "ppo", rival) for rival in rivals]
+            costs = [f"{one['avoidable']:,.1f}" for one in (pairs[0][0], *(p[1] for p in pairs))]
+            body.append([env, scale, *costs, *(interval(p[0], "difference") for p in pairs[1:])])
+    header = ["Env", "Scale", "ppo", "Untrained", "greedy", "Designed agent"]
+    return markdown_table([*header, "ppo less greedy", "ppo less designed"], body, left=2)
 
 
 def main() -> None:
@@ -90,7 +124,9 @@ def main() -> None:
     publish(
         headline_table([offline_rows, online_rows], HEADLINE), "../README.md", "learning", write
     )
-    publish(further_table(evaluate), "ppo.md", "further", write)
+    further = against_greedy_table(evaluate, (COOLANT_ONLINE_ENV, COOLANT_ENV), FURTHER)
+    publish(further, "ppo.md", "further", write)
+    publish(paper_model_table(evaluate, journal.parent), "ppo.md", "paper-model", write)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ class Situation(NamedTuple):
     boxes: Array  # [B, F]
     types: Array  # [T, F] the mean of a type's new boxes
     slots: Array  # [P, F] the mean of a slot's new boxes
-    skus: Array  # [N, features of their own] those to come; online there are none
+    skus: Array  # [N, features of their own] those to come, volume first; online there are none
 
 
 class Candidates(NamedTuple):
@@ -50,12 +50,13 @@ def read_sets(
     table = jnp.concatenate([table[old], table[layout.skus :]])
     rows = _rows(observation | {"actions": table}, layout, is_open[old])
     new = rows[len(old) : -1].reshape(layout.slots, layout.types, -1)
+    skus = _skus_to_come(observation, layout)
     situation = Situation(
-        totals=_totals(observation, layout, is_open.sum()),
+        totals=_totals(observation, layout, is_open.sum(), skus),
         boxes=rows[shown] if all_actions else rows[: len(old)],
         types=new.sum(0) / new[..., -1:].sum(0).clip(1),
         slots=new.sum(1) / new[..., -1:].sum(1).clip(1),
-        skus=_skus_to_come(observation, layout),
+        skus=skus,
     )
     return situation, Candidates(actions, rows, table[:, 0] > 0)
 
@@ -100,11 +101,11 @@ def _skus_to_come(observation: dict[str, Array], layout: Layout) -> Array:
         skus = skus[:, : heat.COOLANT_SKU_FEATURES.index("to_come") + 1]
     else:
         costs = observation["sku_costs"]
-        skus = jnp.stack([costs.min(1), costs.mean(1), *skus.T[::-1]], 1)
+        skus = jnp.stack([*skus.T[1:], costs.min(1), costs.mean(1), skus[:, 0]], 1)
     return skus[:0] if layout.online else skus
 
 
-def _totals(observation: dict[str, Array], layout: Layout, open_boxes: Array) -> Array:
+def _totals(observation: dict[str, Array], layout: Layout, open_boxes: Array, skus: Array) -> Array:
     total_names: tuple[str, ...] = seen.TOTALS
     if layout.heat_balance:
         total_names, parts = heat.COOLANT_TOTALS, [observation["sku"]]
@@ -114,6 +115,5 @@ def _totals(observation: dict[str, Array], layout: Layout, open_boxes: Array) ->
     count = observation["totals"][total_names.index("skus_to_come")]
     parts += [observation["totals"], _log_amount(count, seen.HALF_SKUS), jnp.log1p(open_boxes)]
     if not layout.online:
-        skus = _skus_to_come(observation, layout)
         parts += [skus[:, -1] @ skus[:, :-1] / skus[:, -1].sum().clip(1)]
     return jnp.hstack(parts, dtype=jnp.float32)

@@ -17,8 +17,8 @@ from cculp_gym.problem.dtypes import Array
 ARCHITECTURE = "sets-1"
 # A feature that hardly varied in training must not blow up on other instances.
 _LEAST_SPREAD, _MOST_DEVIATIONS = 0.05, 6
-# The features of SKUs spread over about this part of [0, 1].
-_SKU_GAIN = 4
+# Mean and spread, which are about the same for all features of a SKU.
+_SKU_MOMENTS = 0.5, 0.25
 
 
 class Dense(eqx.Module):
@@ -70,24 +70,23 @@ class SetNetwork(eqx.Module):
             jnp.stack([jnp.zeros(size, jnp.float32), jnp.ones(size, jnp.float32)])
             for size in (row, totals)
         )
-        pooled, context = width + 2 * half, 2 * width
+        pooled, context, to_come = width + 2 * half, 2 * width, 0 if layout.online else half
         sizes: dict[str, tuple] = {
             "boxes": (row, width),
             "types": (row, half),
             "slots": (row, half),
             "totals": (totals, pooled, 0.7),
-            "context": (totals + pooled, context),
+            "context": (totals + to_come + pooled, context),
             "deeper": (context, context),
             "value": (context, 1, 0.1),
-            "offsets": (totals + context, width + half, 0.7),
+            "offsets": (totals + to_come + context, width + half, 0.7),
             "action": (row, width),
             "hidden": (width, half),
             "gains": (context, half, 0.1),
             "logit": (half, 1, 0.02),
         }
         if not layout.online:
-            sizes["skus"] = situation.skus.shape[1], half // 2
-            sizes["context"] = totals + pooled + half // 2, context
+            sizes |= {"skus": (situation.skus.shape[1], half), "sku_offsets": (totals, half, 0.5)}
         keys = jax.random.split(key, len(sizes))
         self.layers = {name: Dense(k, *sizes[name]) for name, k in zip(sizes, keys, strict=True)}
 
@@ -107,6 +106,8 @@ class SetNetwork(eqx.Module):
         layers, width = self.layers, self.width
         totals = _standardised(situation.totals, self.total_moments)
         offsets = jnp.split(layers["totals"](totals), [width, width + width // 2])
+        if not self.online:
+            totals = jnp.concatenate([totals, self._volumes_to_come(situation.skus, totals)])
         pooled = [totals]
         for name, offset in zip(("boxes", "types", "slots"), offsets, strict=True):
             members = getattr(situation, name)
@@ -114,9 +115,6 @@ class SetNetwork(eqx.Module):
             # Open boxes add up, as their costs do. Of the other sets, the scale sets the size.
             count = self.boxes**0.5 if name == "boxes" else members[:, -1].sum()
             pooled.append((members[:, -1:] * encoded).sum(0) / count)
-        if not self.online:
-            encoded = relu(layers["skus"](_SKU_GAIN * (situation.skus - 0.5)))
-            pooled.append(situation.skus[:, -1] @ encoded / len(encoded) ** 0.5 / _SKU_GAIN)
         context = relu(_normalised(layers["context"](jnp.concatenate(pooled))))
         context = _normalised(context + relu(layers["deeper"](context)))
 
@@ -125,6 +123,13 @@ class SetNetwork(eqx.Module):
         hidden = relu(layers["hidden"](hidden) + second)
         logits = layers["logit"](hidden * (1 + layers["gains"](context)))
         return logits[:, 0], layers["value"](context)[0]
+
+    def _volumes_to_come(self, skus: Array, totals: Array) -> Array:
+        """Of learned kinds of SKU, which may depend on the one in hand."""
+        own = self.layers["skus"](_standardised(skus, _SKU_MOMENTS))
+        return jnp.log1p(
+            (skus[:, 0] * skus[:, -1]) @ relu(own + self.layers["sku_offsets"](totals))
+        )
 
     def save(self, path: PathLike, env_id: str, command: str = "") -> None:
         """As a file that `make_policy` takes."""
