@@ -17,9 +17,12 @@ from support import (
 )
 
 import cculp_gym as cc
+from cculp_gym.drawing.figures import load_figure
 from cculp_gym.env import heat_observation
 from cculp_gym.env.dynamics import REWARD_SCALE
+from cculp_gym.problem.indexed_plan import index_plan
 from cculp_gym.problem.task import split
+from cculp_gym.thermal.models import cost_model
 
 OFFLINE, ONLINE = COOLANT_IDS
 KNOWN = 8
@@ -172,6 +175,19 @@ def test_a_variation_reaches_the_simulation():
     usual, hot = (core.reset(key, one)[1].observation["air"] for one in (None, hotter))
     assert jax.numpy.all(hot >= usual)
     assert hot.mean() > usual.mean()
+
+
+def test_the_legend_names_every_pack_out_in_use():
+    instance = cc.generate("small", 1, env=OFFLINE)
+    env = gym.make(OFFLINE, scale="small").unwrapped
+    env.reset(seed=1)
+    for kind in range(8):
+        env.step(env.layout.new_box(kind % 3, kind))
+    for _ in range(12):
+        env.step(env.action_masks().argmax())
+    figure = load_figure(cost_model(instance), index_plan(instance, env.plan))
+    labels = {text.get_text() for text in figure.axes[0].get_legend().get_texts()}
+    assert labels >= {kind.name for kind in instance.container_types}
 
 
 def test_a_load_is_drawn():

@@ -78,7 +78,10 @@ def draw_load(axes: Axes, model: CostModel, indexed: IndexedPlan) -> None:
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     used = Counter(box.box_type for box in boxes)
-    listed = sorted(range(task.types), key=lambda t: -used[t])[:_MOST_LEGEND_ENTRIES]
+    listed = sorted(range(task.types), key=lambda t: -used[t])
+    # Each type in use is listed, as far as the colours go, in a second row if need be.
+    listed = listed[: min(max(len(used), _MOST_LEGEND_ENTRIES), len(TYPE_COLOURS))]
+    has_two_rows = len(listed) > _MOST_LEGEND_ENTRIES
     handles = [
         Patch(fc=TYPE_COLOURS[t % len(TYPE_COLOURS)], label=instance.container_types[t].name)
         for t in sorted(listed)
@@ -91,7 +94,9 @@ def draw_load(axes: Axes, model: CostModel, indexed: IndexedPlan) -> None:
         handles=handles,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=9,
+        ncols=math.ceil(len(handles) / 2) if has_two_rows else len(handles),
+        fontsize="small" if has_two_rows else None,
+        borderpad=0 if has_two_rows else None,
         frameon=False,
         columnspacing=1,
         handlelength=1.4,
