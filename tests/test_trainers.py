@@ -87,8 +87,9 @@ def test_the_spec_of_a_fixed_instance_survives_json(urban):
     assert env.unwrapped.instance == urban
 
 
-@pytest.mark.parametrize("env_id", ["CCULP-v0", COOLANT_IDS[0]])
-def test_the_cores_batch_restarts_on_new_instances(env_id):
+# A step with heat balance simulates in float32, which two compiled programs may round differently.
+@pytest.mark.parametrize(("env_id", "tolerance"), [("CCULP-v0", 0), (COOLANT_IDS[0], 1e-4)])
+def test_the_cores_batch_restarts_on_new_instances(env_id, tolerance):
     core, key = cc.functional.make(env_id, scale="small"), cc.functional.key(0)
     step, step_each = jax.jit(core.step_batch), jax.jit(jax.vmap(core.step))
     states, seen = core.reset_batch(key, 3)
@@ -97,9 +98,8 @@ def test_the_cores_batch_restarts_on_new_instances(env_id):
         actions, key = seen.action_mask.argmax(1), jax.random.fold_in(key, index)
         expected = step_each(states, actions)[1]
         states, seen = step(states, actions, key)
-        np.testing.assert_allclose(
-            [seen.reward, seen.done], [expected.reward, expected.done], 0, 1e-4
-        )
+        np.testing.assert_allclose(seen.reward, expected.reward, rtol=0, atol=tolerance)
+        np.testing.assert_array_equal(seen.done, expected.done)
     assert seen.done.all()
     assert len(np.unique(np.vstack([first_skus, seen.observation["skus"]]), axis=0)) == 6
     assert_same_observation(seen.observation, core.reset_batch(key, 3)[1].observation, 1e-6)
