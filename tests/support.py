@@ -205,6 +205,14 @@ def run_episode(env, choose, **reset):
     return steps
 
 
+def played_to_the_end(envs, seed=None):
+    (_, info), returns, done = envs.reset(seed=seed), 0, False
+    while not done:
+        _, reward, terminated, _, info = envs.step(info["action_mask"].argmax(1))
+        returns, done = returns + reward, terminated.all()
+    return returns, info
+
+
 def first_legal(mask):
     return int(mask.argmax())
 

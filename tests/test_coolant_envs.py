@@ -10,6 +10,7 @@ from support import (
     DATA,
     assert_same_observation,
     plan_of,
+    played_to_the_end,
     random_legal,
     replace_skus,
     ruled,
@@ -43,11 +44,7 @@ def test_the_return_is_exact(env_id, reward):
 
 @pytest.mark.parametrize(("scale", "size"), [("xlarge", 1), ("small", 130)])
 def test_the_largest_scale_and_a_large_batch_return_their_cost(scale, size):
-    envs = gym.make_vec(ONLINE, size, scale=scale)
-    (_, info), returns, done = envs.reset(seed=2**32), 0, [False]
-    while not done[0]:
-        _, reward, done, _, info = envs.step(info["action_mask"].argmax(1))
-        returns += reward
+    returns, info = played_to_the_end(gym.make_vec(ONLINE, size, scale=scale), 2**32)
     np.testing.assert_allclose(returns, -REWARD_SCALE * info["metrics"]["avoidable"], 1e-3)
 
 

@@ -1,6 +1,8 @@
 import csv
 import json
 
+import gymnasium as gym
+import jax
 import pytest
 from scipy import stats
 from support import first_legal
@@ -55,6 +57,22 @@ def test_every_format_shows_the_same_result_and_keeps_names_as_text(rows):
     line = list(csv.DictReader(cc.format_results(rows, "csv").splitlines()))[1]
     assert (line["policy"], float(line["total"])) == ("'=a_b|c&", total)
     assert json.loads(cc.format_results(rows, "json")) == rows
+
+
+@pytest.mark.parametrize(
+    ("env_id", "name", "skus"), [("CCULP-v0", "ffd", 7), ("CCULP-Online-v0", "lookahead", 11)]
+)
+def test_compiling_is_left_out_of_a_policys_seconds(env_id, name, skus, caplog):
+    env, policy = gym.make(env_id, scale="small", skus=skus, route_min=97), cc.make_policy(name)
+    observation, info = env.reset(seed=2001)
+    briefing = env.unwrapped.briefing()
+    with jax.log_compiles():
+        policy.warm_up(briefing)
+        assert "Compiling" in caplog.text
+        caplog.clear()
+        policy.reset(briefing)
+        policy(observation, info["action_mask"])
+    assert "Compiling" not in caplog.text
 
 
 def test_one_seed_has_no_interval(rows):

@@ -8,7 +8,13 @@ import jax
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from support import COOLANT_IDS, assert_same_observation, first_legal, run_episode
+from support import (
+    COOLANT_IDS,
+    assert_same_observation,
+    first_legal,
+    played_to_the_end,
+    run_episode,
+)
 
 import cculp_gym as cc
 from cculp_gym.env.dynamics import REWARD_SCALE
@@ -29,14 +35,6 @@ def test_a_constant_info_has_one_shape_and_the_outcome_at_the_end(env_id, info):
     result = cc.score(env.unwrapped.instance, env.unwrapped.plan)
     assert (steps[-1][2]["cost"], steps[-1][2]["seed"]) == (pytest.approx(result.cost), 7)
     assert steps[-2][2]["cost"]["total"] == 0
-
-
-def played_to_the_end(envs, seed=None):
-    (_, info), returns, done = envs.reset(seed=seed), 0, False
-    while not done:
-        _, reward, terminated, _, info = envs.step(info["action_mask"].argmax(1))
-        returns, done = returns + reward, terminated.all()
-    return returns, info
 
 
 @pytest.mark.parametrize("env_id", ["CCULP-v0", COOLANT_IDS[1]])

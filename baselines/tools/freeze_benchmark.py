@@ -51,8 +51,7 @@ def main() -> None:
     records = dict(frozen.stored_records(name))
     for seed in tqdm(named_seeds("test", arguments.scale), disable=None):
         old = records.get(seed)
-        is_bounded = old is not None and old["bound"] is not None
-        if old and is_bounded and old["total"] - old["bound"] <= arguments.gap + 1e-5:
+        if old and old["bound"] is not None and old["total"] - old["bound"] <= arguments.gap + 1e-5:
             continue
         instance = cc.generate(arguments.scale, seed, preset=arguments.preset, env=arguments.env)
         options = {"gap": arguments.gap} if arguments.solver == "milp" else {}

@@ -17,7 +17,7 @@ from cculp_gym.problem.fleet_size import sized_by_count_alone
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.generators.coolant import CoolantGenerator
 from cculp_gym.problem.generators.fleet import FleetGenerator
-from cculp_gym.problem.generators.settings import DEFAULT_SCALE, FITTED, Settings, make_settings
+from cculp_gym.problem.generators.settings import DEFAULT_SCALE, Settings, make_settings
 from cculp_gym.problem.generators.urban import UrbanGenerator
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.records import PAPER
@@ -43,12 +43,12 @@ class EnvDefinition:
         settings = make_settings(scale, preset, overrides, self.generator_class.scale_defaults)
         if unused := [name for name in self.generator_class.unused_overrides if name in overrides]:
             raise InputError(f"{self.id} has no use for the override {', '.join(unused)}")
+        if preset in self.generator_class.unused_presets:
+            raise InputError(
+                f"the preset {preset!r} sets the truck of {DEFAULT_ENV}, and {self.id} has "
+                "vehicles of its own"
+            )
         if self.id in _OURS:
-            if preset == FITTED and self.generator is not UrbanGenerator:
-                raise InputError(
-                    f"the preset {FITTED!r} sets the truck of {DEFAULT_ENV}, and {self.id} has "
-                    "vehicles of its own"
-                )
             return _shared(self.generator, settings)
         given = {name: getattr(settings, name) for name in overrides} | {"preset": preset}
         options = tuple((name, value) for name, value in given.items() if value is not None)

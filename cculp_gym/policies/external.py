@@ -54,7 +54,8 @@ class Sb3Policy(Policy):
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._space, self._memory = model.observation_space, None
         # Any object with SB3's `predict` is taken for a model.
-        self._normaliser = getattr(model, "_vec_normalize_env", None)
+        self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+        # A saved model shows that it was normalised only by this private attribute.
         if self._normaliser is None and getattr(model, "_last_original_obs", None) is not None:
             warnings.warn(
                 "this model was trained behind VecNormalize, whose statistics are not saved with "

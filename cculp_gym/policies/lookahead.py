@@ -60,6 +60,11 @@ class TableLookahead(Policy):
         load_solver("greedy")
         self._count, self._rounds, self._bulk = futures, rounds, bulk
 
+    def warm_up(self, briefing: Briefing) -> None:
+        self.reset(briefing)
+        if briefing.generator is not None:
+            self._new_future()
+
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._briefing, self._rng = briefing, np.random.default_rng(seed)
         self._played: list[int] = []

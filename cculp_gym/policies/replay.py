@@ -55,7 +55,8 @@ class SolverPolicy(Replay):
 
     def warm_up(self, briefing: Briefing) -> None:
         load_solver(self.solver, briefing.depot.physics)
-        if briefing.layout.heat_balance and briefing.instance is not None:
+        if briefing.instance is not None:
+            # The simulator compiles for each shape of instance.
             for_solvers(cost_model(briefing.instance))
 
     def solve(self, instance: Instance, seed: int) -> Solution:

@@ -35,6 +35,7 @@ class Generator(abc.ABC):
     merges_vehicles: ClassVar[bool] = False  # whether like vehicles share their zones
     scale_defaults: ClassVar[dict[str, dict[str, int]]] = {}  # where they differ from the paper's
     unused_overrides: ClassVar[tuple[str, ...]] = ()
+    unused_presets: ClassVar[tuple[str, ...]] = ()
 
     @abc.abstractmethod
     def instance(self, seed: int) -> Instance: ...

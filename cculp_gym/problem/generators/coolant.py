@@ -12,7 +12,7 @@ from cculp_gym.problem.dtypes import Array
 from cculp_gym.problem.generators import goods, pack_outs
 from cculp_gym.problem.generators.base import Draw, TemplateGenerator
 from cculp_gym.problem.generators.random_streams import RandomStreams
-from cculp_gym.problem.generators.settings import SCALES
+from cculp_gym.problem.generators.settings import FITTED, SCALES
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.records import HEAT_BALANCE, Pallet, Rules, Sku, Vehicle
 
@@ -48,6 +48,7 @@ _PENALTY_RATE = 1.0
 class CoolantGenerator(TemplateGenerator):
     scale_defaults = {scale: {"step_min": 5} for scale in SCALES}  # noqa: RUF012
     unused_overrides = ("order_lines",)
+    unused_presets = (FITTED,)
 
     @property
     def _expected_boxes(self) -> float:

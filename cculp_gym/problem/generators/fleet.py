@@ -11,6 +11,7 @@ from cculp_gym.problem.dtypes import Array
 from cculp_gym.problem.generators import goods
 from cculp_gym.problem.generators.base import Draw, TemplateGenerator
 from cculp_gym.problem.generators.random_streams import RandomStreams
+from cculp_gym.problem.generators.settings import FITTED
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.records import Pallet
 
@@ -49,6 +50,7 @@ class FleetGenerator(TemplateGenerator):
         scale: {"stops": stops, "route_min": 240}
         for scale, stops in {"small": 8, "medium": 10, "large": 12, "xlarge": 12}.items()
     }
+    unused_presets = (FITTED,)
 
     @property
     def _expected_boxes(self) -> float:

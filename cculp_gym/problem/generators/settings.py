@@ -24,7 +24,7 @@ STOP_MARGIN_MIN = 30
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings(Record):
-    """Every field but the first two is an override. None leaves the value to the generator."""
+    """An override of None leaves the value to the generator."""
 
     label: str = text()
     preset: str | None = text(None)
@@ -42,7 +42,9 @@ class Settings(Record):
     carbon_price_per_kg: float = amount(0)
 
 
-OVERRIDES = tuple(spec.name for spec in dataclasses.fields(Settings))[2:]
+OVERRIDES = tuple(
+    spec.name for spec in dataclasses.fields(Settings) if spec.name not in ("label", "preset")
+)
 
 
 def make_settings(
