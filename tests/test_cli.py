@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from support import DATA, ROOT, example
+from support import DATA, ROOT, example, plan_of, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.cli import main
@@ -120,6 +120,18 @@ def test_init_leads_to_a_plan_a_load_sheet_and_a_report(cculp, tmp_path):
     assert all((tmp_path / name).stat().st_size for name in ("l.xlsx", "r.html"))
     assert cculp("score orders.csv p.json --setup setup.toml")[1] in printed
     assert "would be replaced" in cculp("init")[2]
+
+
+def test_score_names_goods_out_of_range_and_writes_the_lists_of_any_plan(cculp, tmp_path):
+    goods = [sku("a", max_c=3.99, start_c=4, description="ham")]
+    cc.save_instance(tiny(goods, vehicles=[vehicle("truck", setpoint_c=4, start_c=4)]), "i.json")
+    cc.save_plan(plan_of(("truck", 0, "cardboard", ["a"])), "p.json")
+    assert (
+        "a ham (meat, 0 to 3.99 °C): too warm for 60 min"
+        in cculp("score i.json p.json -o l.csv")[1]
+    )
+    assert "truck,0,0,cardboard,a" in (tmp_path / "l.csv").read_text("utf-8-sig")
+    assert "l.csv is not a plan; give the file of solve -o" in cculp("score i.json l.csv")[2]
 
 
 def test_front(cculp):

@@ -209,7 +209,7 @@ def test_every_output_has_customer_order_stop_and_the_skipped_rows(tmp_path, mon
         == 0
     )
     printed = capsys.readouterr().out
-    assert printed.startswith(checked)
+    assert printed.startswith(checked[: checked.index("Goods, with values in")])
     assert "weight: column D (weight_kg), in kg, for one unit" in checked
     book = openpyxl.load_workbook("l.xlsx")
     texts = [(tmp_path / name).read_text("utf-8") for name in ("p.json", "l.csv", "r.html")]

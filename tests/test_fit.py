@@ -63,7 +63,20 @@ def test_without_the_goods_own_delay_the_wall_comes_with_its_least_value(tmp_pat
     known = dict(goods_kg=3, specific_heat_kj_per_kg_k=3.2)
     found = cc.fit(simulated_log(tmp_path / "log.csv", "box"), known=known)
     assert found.time_constant_min == pytest.approx(70, rel=0.01)
-    assert "if the goods' tau_min is 35; at least 2.29" in found.setup_lines
+    assert "may be as low as 2.29; this takes the goods' tau_min as 35" in found.setup_lines
+
+
+def test_frozen_goods_are_taken_as_ice_and_a_poor_prediction_gets_a_caution(tmp_path):
+    def fitted(later_c):
+        curve = {n: 20 - 43 * np.exp(-n / 2000) + later_c * (n > 260) for n in range(0, 480, 5)}
+        rows = [f"{minute},{inside_c:.2f}" for minute, inside_c in curve.items()]
+        (tmp_path / "log.csv").write_text("\n".join(["minutes,inside_c", *rows]))
+        return cc.fit(tmp_path / "log.csv", known=dict(goods_kg=10, tau_min=10), outside_c=20)
+
+    good, poor = fitted(0), fitted(3)
+    assert good.values["ua_w_per_k"] == pytest.approx(10 * 2050 / (60 * 1990), rel=0.02)
+    assert "Caution" not in good.setup_lines
+    assert poor.setup_lines.startswith("# Caution: these values miss the held-out part")
 
 
 def test_a_logger_that_ran_before_packing_gives_no_values_until_that_is_cut_off(tmp_path):

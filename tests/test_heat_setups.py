@@ -204,3 +204,42 @@ def test_the_report_and_the_pictures_say_when_each_coolant_is_spent(load, tmp_pa
         assert all(phrase in text for phrase in expected)
     assert re.findall(r'd="M([\d.]+) 0V96" stroke', page) == [f"{meat.argmin() * 260 / 300:.1f}"]
     assert render_load(model, indexed, "rgb_array").shape == (640, 960, 3)
+
+
+def test_usual_values_of_goods_and_vehicles_are_told_and_given_ones_are_not(load):
+    van = '[[vehicles]]\nname = "van"\ncost = 9\n'
+    notes = " ".join(load(HEAT + "[categories.meat]\nmax_c = 3\n" + van).notes)
+    assert "a payload of 2500 kg, room for 15000 L, walls of" in notes
+    assert "for meat, at least 0 °C, a value of 80 a kg, a shelf life of 5 days;" in notes
+    assert "vegetables" not in notes
+    timed = "sku,category,weight_kg,volume_l,value_per_kg,unload_min\na,meat,2,2,7,30"
+    notes = " ".join(load(HEAT + "door_min = 8\n", timed).notes)
+    assert "opens its door at every stop" in notes
+    assert "a value of" not in notes
+
+
+@pytest.mark.parametrize(
+    ("setup", "caution"),
+    [
+        (BOX + "inner_size_mm = [60, 40, 40]\nua_w_per_k = 1", "holds only 0.096 L"),
+        ("[[vehicles]]\ncooling_kw = 3500", "kilowatts, not watts"),
+        ("[[vehicles]]\npayload_kg = 18", "kilograms, not tonnes"),
+        ("ambient_c = [[0, 50], [60, 86]]", "reaches 86; it is in °C, not °F"),
+    ],
+)
+def test_a_value_in_another_unit_is_the_first_note(load, setup, caution):
+    assert caution in load(HEAT + setup).notes[0]
+
+
+def test_check_shows_the_goods_and_the_equipment_as_they_were_read(tmp_path, capsys):
+    main(["init", str(tmp_path)])
+    main(["check", str(tmp_path / "orders.csv"), "--setup", str(tmp_path / "setup.toml")])
+    lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
+    assert {
+        "frozen: -30 to -18 °C, loaded at -23 °C, 45 a kg, a shelf life of 180 days",
+        "chilled-1 and 1 alike: pallet slots: 6, up to 2,500 kg, held at 3 °C by 3.5 kW, costs 180",
+        "dry van: pallet slots: 6, up to 1,200 kg, no cooling, costs 70",
+        "Route: 300 min, at 22 to 30 °C outside",
+    } <= set(lines)
+    assert any(line.startswith("epp+eutectic: 92 L, up to 26 kg") for line in lines)
+    assert not any(line.startswith("note: ") and " for meat" in line for line in lines)

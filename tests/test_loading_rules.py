@@ -264,3 +264,9 @@ def test_the_rule_that_leaves_no_plan_is_named_with_what_would_help():
     assert "no plan loads every SKU" in (message := str(error.value))
     assert "without rules.apart_in_vehicle (meat and fruit); or with twice the vehicles" in message
     assert "one_stop_per_box" not in message
+
+
+def test_short_stock_is_named_where_no_rule_is_at_fault():
+    goods, scarce = [sku(name, volume_l=50) for name in "abc"], [box("cardboard", stock=2)]
+    with pytest.raises(cc.NoPlanError, match=r"There is a plan with more boxes in stock$"):
+        cc.solve(tiny(goods, container_types=scarce, rules=dict(one_stop_per_box=True)))

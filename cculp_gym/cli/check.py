@@ -1,8 +1,9 @@
-"""Show how an order sheet is read, without planning it."""
+"""Show how an order sheet and its setup are read, without planning them."""
 
 import argparse
 
 from cculp_gym.cli import options
+from cculp_gym.report.depot import depot_text
 from cculp_gym.report.summary import reading_text
 
 
@@ -16,4 +17,5 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"{arguments.file} is a valid instance of {len(instance.skus):,} SKUs")
     if text := reading_text(instance, is_whole=True):
         print(text)
+    print(f"\n{depot_text(instance)}")
     return 0

@@ -31,7 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="plan against sampled trips; may be repeated. Names: " + ", ".join(_UNCERTAINTIES),
     )
-    add("--cvar", type=float, default=0, metavar="LEVEL", help="0.9 plans for the dearest tenth")
+    add(
+        "--cvar",
+        type=float,
+        default=0,
+        metavar="LEVEL",
+        help="0.9 plans for the worst 10%% of trips",
+    )
     add("--samples", type=int, default=200, help="trips to sample (default: 200)")
     add(
         "-o",

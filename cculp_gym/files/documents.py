@@ -24,7 +24,14 @@ Document = TypeVar("Document", Instance, Depot, Plan)
 
 def load_plan(path: PathLike) -> Plan:
     """Read the plan at `path`: a plan file, or the output of `cculp solve --json`."""
-    data = read_json(path)
+    try:
+        data = read_json(path)
+    except InputError as error:
+        if os.path.splitext(path)[1].lower() in (".csv", ".xlsx", ".html"):
+            raise InputError(
+                f"{path} is not a plan; give the file of solve -o plan.json"
+            ) from error
+        raise
     if isinstance(data, dict) and "plan" in data and "vehicles" not in data:
         data = data["plan"]
     return from_dict(Plan, data, str(path))

@@ -46,3 +46,9 @@ class Instance(Depot):
             f"<Instance {self.name!r}: {len(self.skus)} SKUs, "
             f"{len(self.container_types)} container types, {len(self.vehicles)} vehicles>"
         )
+
+
+def outside_c(depot: Depot) -> list[float]:
+    """The temperatures of the weather's points."""
+    weather = depot.ambient_c
+    return [point[1] for point in weather] if isinstance(weather, tuple) else [weather]

@@ -92,6 +92,15 @@ class Trip:
         """With boxes that have lost this share of their insulation."""
         raise NotImplementedError
 
+    def lasting(self, steps: int) -> Self:
+        """The same trip, simulated for at least as many steps. All goods leave when they did."""
+        if steps <= self.steps:
+            return self
+        ambient_c = self.ambient_c
+        if np.ndim(ambient_c):
+            ambient_c = np.pad(ambient_c, (0, steps - self.steps), "edge")
+        return dataclasses.replace(self, steps=steps, ambient_c=ambient_c, unloads_early=True)
+
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)

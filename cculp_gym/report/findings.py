@@ -1,6 +1,7 @@
 """What is worth saying about a plan, for the terminal and the HTML report alike."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +29,17 @@ class Excursion(NamedTuple):
     lowest_c: float
     highest_c: float
     boxes: str
+    description: str
 
     @property
     def described(self) -> str:
-        faults = [f"too warm for {self.warm_min:g} min, at up to {self.highest_c:.1f} °C"]
+        # Rounded outward, or a slight excursion would read as the limit itself.
+        lowest_c = math.floor(round(10 * self.lowest_c, 6)) / 10
+        highest_c = math.ceil(round(10 * self.highest_c, 6)) / 10
+        faults = [f"too warm for {self.warm_min:g} min, at up to {highest_c:.1f} °C"]
         faults = faults if self.warm_min else []
         if self.cold_min:
-            faults.append(f"too cold for {self.cold_min:g} min, at down to {self.lowest_c:.1f} °C")
+            faults.append(f"too cold for {self.cold_min:g} min, at down to {lowest_c:.1f} °C")
         return " and ".join(faults)
 
 
@@ -64,7 +69,7 @@ class Findings:
 
 def gather_findings(instance: Instance, solution: Solution) -> Findings:
     manifest = make_manifest(instance, solution.plan)
-    return Findings(manifest, solution, _excursions(manifest), _ffd_total(instance))
+    return Findings(manifest, solution, find_excursions(manifest), _ffd_total(instance))
 
 
 def _ffd_total(instance: Instance) -> float | None:
@@ -74,7 +79,7 @@ def _ffd_total(instance: Instance) -> float | None:
     return score_plan(model, to_plan(instance, plan)).total if plan.complete else None
 
 
-def _excursions(manifest: Manifest) -> list[Excursion]:
+def find_excursions(manifest: Manifest) -> list[Excursion]:
     model = manifest.model
     goods = [
         (b, item) for b in manifest.boxes for item in b.items if item.warm_min or item.cold_min
@@ -94,6 +99,7 @@ def _excursions(manifest: Manifest) -> list[Excursion]:
             lowest_c=min(item.lowest_c for _, item in alike),
             highest_c=max(item.highest_c for _, item in alike),
             boxes=number_ranges(box.number for box, _ in alike),
+            description=alike[0][1].sku.description or "",
         )
         for key, alike in found.items()
     ]

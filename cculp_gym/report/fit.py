@@ -28,6 +28,7 @@ _LOG_OPTIONS = [spec.name for spec in dataclasses.fields(LogFormat)]
 # A value whose standard error is more than this share of it counts as untold.
 _MOST_ERROR = 0.5
 _SMALL_ERROR_C, _MOST_UNEXPLAINED = 0.3, 0.8
+_LARGE_ERROR_C = 1  # a quarter of the range of chilled goods
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,8 +55,8 @@ class Fit:
                 self.setup_lines,
                 f"time constant: {self.time_constant_min:.4g} min\n"
                 f"error on the fitted part: {self.fitted.rms_c:.3f} °C RMS\n"
-                f"error on the held-out part: {self.held_out.rms_c:.3f} °C RMS "
-                f"(to predict no change at all gives {steady_c:.3f})",
+                f"error on the held-out part: {self.held_out.rms_c:.3f} °C RMS, against "
+                f"{steady_c:.3f} for a guess that nothing changes",
                 "\n".join(["What this log cannot tell:", *untold]),
             ]
         )
@@ -125,7 +126,7 @@ def fit(
         fixed["tau_min"] = min(equipment.sku_tau_min(kg, kg, heat), whole_min / 2)
         found = fitting.estimate(step, fixed | known, guesses, replay, readings)[0]
         remarks["ua_w_per_k"] = (
-            f"if the goods' tau_min is {fixed['tau_min']:.0f}; at least {least:.3g}"
+            f"may be as low as {least:.3g}; this takes the goods' tau_min as {fixed['tau_min']:.0f}"
         )
         untold.append(
             "How much of the delay is the wall's, and how much the goods' own. The goods got "
@@ -144,6 +145,8 @@ def fit(
     )
     told = {name: value for name, value in found.items() if name not in vague}
     told = {} if misfit else told | (known if kind == "vehicle" else {})
+    held_out = _comparison(step, values, other, slice(first, None))
+    lines = _caution(held_out) + _setup_lines(kind, told, remarks, has_scale, coolant, values)
     return Fit(
         kind=kind,
         values=told if has_scale else {},
@@ -152,10 +155,8 @@ def fit(
         untold=misfit or untold,
         notes=read.notes + _gaps(replay, other is replay),
         fitted=fitted,
-        held_out=_comparison(step, values, other, slice(first, None)),
-        setup_lines=_setup_lines(kind, told, remarks, has_scale, coolant, values)
-        if told
-        else "# No values to offer.",
+        held_out=held_out,
+        setup_lines=lines if told else "# No values to offer.",
     )
 
 
@@ -177,6 +178,15 @@ def _misfit(fitted: Comparison) -> list[str]:
         f"{fitted.time_min[steps_c.argmax() + 1]:.0f}. If the logger ran before packing or after "
         "unpacking, cut that off with --from-min or --until-min."
     ]
+
+
+def _caution(held_out: Comparison) -> str:
+    if held_out.rms_c <= _LARGE_ERROR_C:
+        return ""
+    return (
+        f"# Caution: these values miss the held-out part of the log by {held_out.rms_c:.1f} °C.\n"
+        "# Check what you gave with --known, or plan with a margin_c of that size.\n"
+    )
 
 
 def _parts(

@@ -15,7 +15,9 @@ from cculp_gym.solvers.api import Solution
 from cculp_gym.thermal.montecarlo import stress_on_trips
 from cculp_gym.thermal.uncertainty import Uncertainty, sample_trips
 
-USUAL_UNCERTAINTY = Uncertainty(door_spread=0.5, stop_jitter_min=10, ambient_spread_c=5)
+USUAL_UNCERTAINTY = Uncertainty(
+    door_spread=0.5, stop_jitter_min=10, ambient_spread_c=5, most_delay_min=15
+)
 _TRIPS, _MOST_CHARTS = 200, 24
 # A lesser chance of an excursion is not worth a planner's attention.
 _NOTABLE_CHANCE = 0.1
@@ -26,7 +28,7 @@ def save_report(
 ) -> None:
     """Write an HTML report to `path`, on the `solution` that `solve` gave for `instance`.
 
-    `uncertainty` sets how doors and weather vary when the chance of an excursion is estimated.
+    `uncertainty` sets how the trips vary on which the chance of an excursion is estimated.
     """
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be what solve() returned, got {type(solution).__name__}")

@@ -6,18 +6,26 @@ from collections.abc import Iterator, Sequence
 from cculp_gym.drawing.boxes import headline
 from cculp_gym.drawing.text import box_figures
 from cculp_gym.problem.instance import Instance
-from cculp_gym.report.findings import Findings
-from cculp_gym.report.manifest import Manifest, joined
+from cculp_gym.report.findings import Excursion, Findings
+from cculp_gym.report.manifest import Load, Manifest, joined
 from cculp_gym.thermal.scoring import Score
 
 _MOST_GOODS_NAMED, _MOST_LOAD_LINES, _MOST_SKIPPED_NAMED = 15, 80, 50
+_MEANINGS = {
+    "equipment": "boxes and coolant",
+    "transport": "vehicles and pallets",
+    "spoilage": "the value of the shelf life that is used up",
+    "penalty": "your rate for time out of range, or within the margin",
+    "operating": "the time on the route",
+    "floor": "the route alone, with the goods kept at their best",
+    "avoidable": "the total less the floor; compare plans by this",
+}
 
 
 def score_text(score: Score, currency: str) -> str:
     amounts = [*score.cost.items(), ("floor", score.floor), ("avoidable", score.avoidable)]
-    meanings = {"floor": "the route, with the goods at their best", "avoidable": "all the rest"}
     lines = [
-        f"{name:<12}{amount:>14,.2f} {currency}  {meanings.get(name, '')}".rstrip()
+        f"{name:<12}{amount:>14,.2f} {currency}  {_MEANINGS.get(name, '')}".rstrip()
         for name, amount in amounts
     ]
     lines += [
@@ -45,39 +53,53 @@ def reading_text(instance: Instance, is_whole: bool = False) -> str:
     return "\n\n".join(filter(None, ["\n".join(instance.understood), skipped, notes]))
 
 
-def summary_text(findings: Findings, with_whole_load: bool = False) -> str:
-    manifest, solution = findings.manifest, findings.solution
-    currency, sections = manifest.instance.currency, list[str]()
+def excursions_text(excursions: Sequence[Excursion]) -> str:
+    sections: list[str] = []
     for unavoidable in (True, False):
         lines = [
-            f"{one.product} ({one.category}, {one.min_c:g} to {one.max_c:g} °C): {one.described}"
-            for one in findings.excursions
+            f"{one.product} {one.description}".rstrip()
+            + f" ({one.category}, {one.min_c:g} to {one.max_c:g} °C): {one.described}"
+            for one in excursions
             if one.unavoidable == unavoidable
         ]
         title = "Also out of range in this plan:" if any(sections) else "Out of range in this plan:"
         title = "No box keeps these in range:" if unavoidable else title
-        sections.append(_section(title, lines, _MOST_GOODS_NAMED, "the HTML report"))
-    split = manifest.split_orders
+        sections.append(_section(title, lines, _MOST_GOODS_NAMED, "the load sheet"))
+    return "\n\n".join(filter(None, sections))
+
+
+def summary_text(findings: Findings, with_whole_load: bool = False) -> str:
+    manifest, solution = findings.manifest, findings.solution
+    currency, split = manifest.instance.currency, manifest.split_orders
     load, title = list(_load_lines(manifest)), headline(manifest.model, manifest.indexed)
-    sections += [
+    most = len(load) if with_whole_load else _MOST_LOAD_LINES
+    vehicles = [_vehicle_line(one) for one in manifest.loads if load[most:]]
+    sections = [
+        excursions_text(findings.excursions),
         _section("Orders on several vehicles:", split, _MOST_GOODS_NAMED, "the HTML report"),
         findings.caution,
-        _section(title, load, len(load) if with_whole_load else _MOST_LOAD_LINES, "the load sheet"),
+        _section(title, load, most, "the load sheet"),
+        _section("Vehicles:", vehicles, _MOST_GOODS_NAMED, "the load sheet"),
     ]
     closing = [score_text(solution.score, currency)]
     if findings.saving is not None and solution.solver != "ffd":
         closing.append(
-            f"saving against FFD, which packs by size alone: {findings.saving:z,.2f} {currency}"
+            f"saving against FFD, which packs by size alone: {findings.saving:z,.2f} {currency}, "
+            "penalties included"
         )
     bound = f", bound {solution.bound or 0:,.2f} (no plan is cheaper), gap {findings.gap or 0:,.2f}"
-    bound *= findings.gap is not None
+    bound = " (valid, but a cheaper plan may exist)" if findings.gap is None else bound
     closing.append(f"{solution.solver}: {solution.status}{bound}, {solution.seconds:.2f} s")
     return "\n\n".join(filter(None, [*sections, "\n".join(closing)]))
 
 
+def _vehicle_line(load: Load) -> str:
+    return f"{load.vehicle.name}: {load.weight_kg:,.1f} of {load.vehicle.payload_kg:,g} kg"
+
+
 def _load_lines(manifest: Manifest) -> Iterator[str]:
     for load in manifest.loads:
-        yield f"{load.vehicle.name}: {load.weight_kg:,.1f} of {load.vehicle.payload_kg:,g} kg"
+        yield _vehicle_line(load)
         for pallet in load.pallets:
             door = ", at the door" * pallet.is_at_door
             yield f"  pallet {pallet.number}{door}: {pallet.weight_kg:,.1f} kg"

@@ -39,6 +39,7 @@ def why_no_plan(model: CostModel, solver: str, result: SolverResult) -> str:
         return f"{subject}: {verdict} within its time limit; give it more time, or use 'milp'"
     if faults := [*_out_of_range(model, left)]:
         return f"{subject}: {verdict}. {_listed(faults)}"
+    remedies: list[str] = []
     if instance.rules.in_force and (is_proven or not _has_plan(instance)):
         remedies = [remedy for remedy, changed in _remedies(instance) if _has_plan(changed)]
         one_will_do = any(remedy.startswith("without") for remedy in remedies)
@@ -49,6 +50,11 @@ def why_no_plan(model: CostModel, solver: str, result: SolverResult) -> str:
                 f"{subject}: {verdict} under its rules (no room for {named}). There is a plan "
                 + "; or ".join(remedies)
             )
+    if remedies:
+        return (
+            f"{subject}: the fleet is too small; {verdict} (no room for {named}). There is a plan "
+            + "; or ".join(remedies)
+        )
     if is_proven:
         return (
             f"{subject}: the fleet is too small; no plan loads every SKU (no room for {named}). "

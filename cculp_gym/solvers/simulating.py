@@ -38,7 +38,8 @@ def _simulating(model: CostModel, trips: Sequence[Any], weights: np.ndarray) -> 
 
     task = model.task
     strict = task.sku_stays_in_range if len(task.sku_stays_in_range) else np.zeros(task.skus, bool)
-    simulator = BoxSimulator.of([model.physics, *trips], weights, strict)
+    on_time = model.physics.lasting(trips[0].steps) if trips else model.physics
+    simulator = BoxSimulator.of([on_time, *trips], weights, strict)
     copies = (USUAL_FILL / task.shares().max(1).clip(1e-3)).clip(1)
     signed = np.empty(task.allowed.shape)
     among_their_like(simulator, 0, copies, signed)

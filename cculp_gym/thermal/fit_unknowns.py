@@ -21,21 +21,24 @@ KNOWN = {
     ),
     "vehicle": (*SCALES, "setpoint_c"),
 }
+_FROZEN_BELOW_C = -2
 
 
 def box_unknowns(
     known: Values, coolant: str | None, replay: Replay, untold: list[str]
 ) -> tuple[Values, Values]:
     """The values that are fixed, and first guesses at the others."""
-    fixed = {"goods_kg": 1, "specific_heat_kj_per_kg_k": 4.2, "tau_min": replay.step_min}
+    is_frozen = replay.reading_c[0] < _FROZEN_BELOW_C
+    like, heat = ("ice", equipment.FROZEN_KJ_PER_KG_K) if is_frozen else ("water", 4.2)
+    fixed = {"goods_kg": 1, "specific_heat_kj_per_kg_k": heat, "tau_min": replay.step_min}
     guesses, pack = {"ua_w_per_k": 1.0}, None
     if "goods_kg" not in known:
         untold.append(
             "W/K, without the weight of the goods: temperatures alone give only a time constant. "
-            "The line above is for each kg of water in the box. Give --known goods_kg=..."
+            f"The line above is for each kg of {like} in the box. Give --known goods_kg=..."
         )
     elif "specific_heat_kj_per_kg_k" not in known:
-        untold.append("The goods' specific_heat_kj_per_kg_k. That of water, 4.2, was taken.")
+        untold.append(f"The goods' specific_heat_kj_per_kg_k. That of {like}, {heat}, was taken.")
     if coolant is not None or "coolant_kg" in known:
         if coolant is None or not {"coolant_kg", "goods_kg"} <= known.keys():
             raise InputError(

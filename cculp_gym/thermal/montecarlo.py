@@ -77,11 +77,11 @@ def stress_on_trips(model: CostModel, plan: Plan, trips: Sequence[Trip]) -> Stre
     aboard = indexed.sku_box >= 0
     usual = model.exposure_in(indexed)
     fixed = nominal.total - (usual.spoilage + usual.penalty).sum()
-    sku_steps = max(1, model.physics.goods.last_step[aboard].sum())
     rows, chances = [], np.zeros((2, len(aboard)))
-    for trip in model.exposures_in(indexed, trips):
-        steps = np.array([trip.warm_steps, trip.cold_steps])
-        total = fixed + trip.spoilage.sum() + trip.penalty.sum()
-        rows.append((total, *steps.sum(1) / sku_steps, trip.peak_c[aboard].max(initial=-np.inf)))
+    for trip, found in zip(trips, model.exposures_in(indexed, trips), strict=True):
+        steps = np.array([found.warm_steps, found.cold_steps])
+        sku_steps = max(1, trip.goods.last_step[aboard].sum())
+        total = fixed + found.spoilage.sum() + found.penalty.sum()
+        rows.append((total, *steps.sum(1) / sku_steps, found.peak_c[aboard].max(initial=-np.inf)))
         chances += steps > 0
     return StressTest(*np.array(rows).T, *chances / len(trips))

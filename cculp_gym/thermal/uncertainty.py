@@ -1,10 +1,13 @@
 """How a real trip may differ from the timetable, and seeded samples of such trips."""
 
 import dataclasses
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from cculp_gym.problem.consistency import MOST_STEPS
 from cculp_gym.problem.errors import InputError, raise_faults, require_number, require_seed
 from cculp_gym.problem.fields import Record, amount, field_faults, number
 from cculp_gym.problem.generators.settings import STOP_MARGIN_MIN
@@ -19,13 +22,15 @@ class Uncertainty(Record):
     """Every draw is uniform. The defaults change nothing."""
 
     door_spread: float = number(0, at_least=0, at_most=1)  # each door time, times 1 ± this
-    stop_jitter_min: float = amount(0)  # each stop, ± this
+    stop_jitter_min: float = amount(0)  # each door opening, ± this; the goods leave on time
     # None keeps the timetable, 0 redraws the stops anywhere, and more gathers them in clusters.
     stop_clusters: int | None = number(None, at_least=0, whole=True)
     cluster_window_min: float = amount(30)
     ambient_spread_c: float = number(0, at_least=0, at_most=100)  # ± this
     most_box_wear: float = number(0, at_least=0, at_most=0.95)  # from none to this share
     q10_spread: float = number(0, at_least=0, at_most=0.95)  # every Q10, times 1 ± this
+    # All stops and all unloading are late by one delay, from none to this.
+    most_delay_min: float = number(0, at_least=0, at_most=1440)
 
     def __post_init__(self) -> None:
         raise_faults("uncertainty", list(field_faults(self)))
@@ -58,8 +63,29 @@ def sample_trips(physics: Trip, given: Uncertainties, samples: int, seed: int) -
             f"most_box_wear cuts a box's tau_min to {worn.box_tau_min.min():g}, at which step_min "
             f"{physics.step_min:g} is unstable"
         )
+    # Trips are simulated side by side, so all get the length of the longest.
+    steps = physics.steps + max(_most_delay_steps(physics, entry) for entry in mixture)
+    if steps > MOST_STEPS:
+        raise InputError(f"most_delay_min makes {steps:,} time steps; the limit is {MOST_STEPS:,}")
     rng = np.random.default_rng(require_seed(seed))
-    return [_trip(physics, mixture[index % len(mixture)], rng) for index in range(int(samples))]
+    turns = itertools.islice(itertools.cycle(mixture), int(samples))
+    return [_delayed(_trip(physics, one, rng).lasting(steps), one, rng) for one in turns]
+
+
+def _most_delay_steps(physics: Trip, uncertainty: Uncertainty) -> int:
+    return math.ceil(round(uncertainty.most_delay_min / float(physics.step_min), 6))
+
+
+def _delayed(trip: Trip, uncertainty: Uncertainty, rng: np.random.Generator) -> Trip:
+    if not uncertainty.most_delay_min:
+        return trip
+    steps = int(rng.integers(_most_delay_steps(trip, uncertainty) + 1))
+    stop_at_min = trip.climates.stop_at_min + steps * trip.step_min
+    return dataclasses.replace(
+        trip,
+        climates=trip.climates._replace(stop_at_min=stop_at_min),
+        goods=trip.goods._replace(last_step=trip.goods.last_step + steps),
+    )
 
 
 def _trip(physics: Trip, uncertainty: Uncertainty, rng: np.random.Generator) -> Trip:

@@ -25,11 +25,26 @@ CATEGORY_KEYS = (
     "unload_min",
     "vehicles",
 )
+_WORTH_TELLING = {
+    "min_c": "at least {min_c:g} °C",
+    "max_c": "at most {max_c:g} °C",
+    "value_per_kg": "a value of {value_per_kg:g} a kg",
+    "shelf_life_min": "a shelf life of {days:g} days",
+}
 
 
 def usual_goods(physics: str) -> dict[str, Any]:
     """With heat balance, the time constant comes from each SKU's size."""
     return {"q10": 2.0, "shelf_life_min": 7200} | ({"tau_min": 30} if physics == PAPER else {})
+
+
+def assumed_of_goods(category: dict[str, Any], line: dict[str, Any]) -> dict[str, str]:
+    """What neither the setup file nor the line says of its goods, by key."""
+    return {
+        key: text.format(**category | line, days=category["shelf_life_min"] / 1440)
+        for key, text in _WORTH_TELLING.items()
+        if key not in line and key not in category.get("given", ())
+    }
 
 
 def vehicle_names(given: Sequence[str], groups: dict[str, list[str]]) -> tuple[str, ...]:
@@ -56,6 +71,7 @@ def read_categories(
             faults.append(f"{place} must be a table, as in [{place}]")
             continue
         values: dict[str, Any] = usual.get(words(name), usual_goods(physics)) | {"name": name}
+        values["given"] = set(entry)
         for key, value in entry.items():
             value = tuple(value) if isinstance(value, list) else value
             if key not in (*CATEGORY_KEYS, "matches"):

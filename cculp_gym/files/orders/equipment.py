@@ -12,6 +12,7 @@ from cculp_gym.problem.records import HEAT_BALANCE
 Entry = dict[str, Any]
 _WALL_KEYS = ("wall_mm", "wall_material", "wall_w_per_m_k")
 _BOX_KEYS, _VEHICLE_KEYS = ("inner_size_mm", *_WALL_KEYS), ("inner_size_m", "k_w_per_m2_k")
+_ROOM_KEYS = ("volume_l", "inner_size_m", "slot_offsets_c")
 
 
 def needs_heat_balance(entry: Entry) -> list[str]:
@@ -20,8 +21,8 @@ def needs_heat_balance(entry: Entry) -> list[str]:
     return [key for key in keys if key in entry]
 
 
-def assumed_of_vehicles(entries: list[Entry]) -> list[str]:
-    """With heat balance, the usual values that decide whether goods stay cold."""
+def assumed_of_vehicles(entries: list[Entry], physics: str) -> list[str]:
+    """The usual values that decide what a vehicle carries, and whether its goods stay cold."""
     truck, found = goods.TRUCK, []
     for entry in entries:
         is_dry = entry.get("cooling_kw") == 0
@@ -30,8 +31,12 @@ def assumed_of_vehicles(entries: list[Entry]) -> list[str]:
             f"a unit of {truck.cooling_kw:g} kW (a dry van needs cooling_kw = 0)": "cooling_kw"
             in entry,
             f"a setpoint of {truck.setpoint_c:g} °C": is_dry or "setpoint_c" in entry,
-            f"walls of {walls} W/K": "ua_w_per_k" in entry or "k_w_per_m2_k" in entry,
+            f"a payload of {truck.payload_kg:g} kg": "payload_kg" in entry,
+            f"room for {truck.volume_l:g} L": any(key in entry for key in _ROOM_KEYS),
+            f"a cost of {truck.cost:g}": "cost" in entry,
         }
+        if physics == HEAT_BALANCE:
+            usual[f"walls of {walls} W/K"] = "ua_w_per_k" in entry or "k_w_per_m2_k" in entry
         if missing := [text for text, is_given in usual.items() if not is_given]:
             found.append(f"{entry.get('name', truck.name)} has {', '.join(missing)}")
     return found

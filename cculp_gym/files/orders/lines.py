@@ -5,7 +5,7 @@ from typing import Any
 
 from cculp_gym.files.cells import Row
 from cculp_gym.files.orders import units
-from cculp_gym.files.orders.categories import SPECIFIC_HEAT, usual_goods
+from cculp_gym.files.orders.categories import SPECIFIC_HEAT, assumed_of_goods, usual_goods
 from cculp_gym.files.orders.columns import UNIT_OR_LINE
 from cculp_gym.files.orders.messages import Messages
 from cculp_gym.files.orders.products import Products
@@ -31,6 +31,15 @@ class LineReader:
         self._reader, self._products, self._setup = reader, products, setup
         self._header, self._messages = reader.table.header, messages
         self._spellings: dict[tuple[str, str], str] = {}
+        self._assumed: dict[str, dict[str, str]] = {}  # by category and key
+
+    @property
+    def assumed(self) -> dict[str, str]:
+        """The usual values that the lines so far have taken, for each category that took any."""
+        by_name = {name: ", ".join(texts.values()) for name, texts in self._assumed.items()}
+        return {
+            f"categories.{name}": f"for {name}, {text}" for name, text in by_name.items() if text
+        }
 
     def lines(self, rows: list[Row]) -> Lines:
         return {number: line for number, cells in rows if (line := self._line(number, cells))}
@@ -52,6 +61,7 @@ class LineReader:
         faults += [f"{self._place(role, line)}: is empty" for role in gaps]
         category = self._category(line, own, faults)
         if not faults:
+            self._assumed.setdefault(category["name"], {}).update(assumed_of_goods(category, line))
             line = category | line | {"category": category["name"]}
             faults += self._contradictions(line, own, listed)
         if faults:

@@ -26,7 +26,6 @@ from cculp_gym.files.orders.equipment import (
     usual_boxes,
     vehicle_values,
 )
-from cculp_gym.files.orders.messages import listed
 from cculp_gym.files.orders.roles import ROLES, meaning
 from cculp_gym.files.orders.setup_stops import USUAL_STOPS, SetupStops, evenly_spaced_min
 from cculp_gym.files.text import read_text, words
@@ -54,8 +53,6 @@ _USUAL_DEPOT: dict[str, Any] = {
 _TABLES = ("costs", "pallet", "rules", "columns", "sheet", "categories")
 _LISTS = ("container_types", "vehicles", "stops")
 _SHEET_KEYS = ("encoding", "decimal", "name", "products", "default_category", "ignore")
-# Above this share of the route with its door open, a vehicle is unlikely to be meant so.
-_MOST_DOOR_SHARE = 0.4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,28 +78,6 @@ class Setup:
         stops, depot = self.stops, self.depot
         has_times = stops.named or stops.has_departure or stops.uses_clock
         return bool(depot.physics != PAPER or depot.rules.in_force or has_times)
-
-    @property
-    def cautions(self) -> list[str]:
-        """What is allowed, but likely a slip."""
-        depot, found = self.depot, []
-        for vehicle in depot.vehicles:
-            if any(stop.at_min >= depot.route_min for stop in vehicle.stops):
-                found.append(f"{vehicle.name} has stops after route_min, which play no part")
-            if depot.slot_count(vehicle) * depot.pallet.volume_l > vehicle.volume_l + 1e-3:
-                found.append(
-                    f"{vehicle.name}: its slot_offsets_c give more pallets than its volume_l holds"
-                )
-        if busy := [
-            vehicle.name
-            for vehicle in depot.vehicles
-            if sum(stop.door_min for stop in vehicle.stops) > _MOST_DOOR_SHARE * depot.route_min
-        ]:
-            found.append(
-                f"the door of {listed(busy)} is open for much of the route; if the stops are "
-                "shared out among vehicles, say so in a column vehicle"
-            )
-        return found
 
     @property
     def idle_roles(self) -> list[str]:
@@ -269,7 +244,6 @@ def _assumed(data: dict[str, Any], depot: Depot, stops: SetupStops) -> dict[str,
         "pallet": f"pallets of {depot.pallet.volume_l:g} L at {depot.pallet.cost:g}",
         "costs": f"a penalty of {costs.penalty_rate:g} per SKU-minute too warm, "
         f"{costs.cold_penalty_rate:g} too cold",
-        "categories": "the paper's meat (0 to 4 °C), dairy (2 to 6 °C) and vegetables (4 to 10 °C)",
         "currency": "prices in CNY",
     }
     if "costs" in data and "cold_penalty_rate" not in data["costs"]:
@@ -277,6 +251,6 @@ def _assumed(data: dict[str, Any], depot: Depot, stops: SetupStops) -> dict[str,
     if not stops.without_stops:
         del described["stops"]
     assumed = {key: text for key, text in described.items() if key not in data}
-    if depot.physics == HEAT_BALANCE:
-        assumed |= {text: text for text in assumed_of_vehicles(data.get("vehicles", [{}]))}
+    vehicles = data.get("vehicles", [{}] * (depot.physics == HEAT_BALANCE))
+    assumed |= {text: text for text in assumed_of_vehicles(vehicles, depot.physics)}
     return assumed

@@ -35,6 +35,7 @@ class SetupStops:
         self.departure = clock_text(clock.after_midnight_min) if clock else USUAL_DEPARTURE
         self.has_departure, self.uses_clock = "departure" in data, False
         self.door_min = data.get("door_min", USUAL_DOOR_MIN)
+        self.has_door_min = "door_min" in data
         if fault := number_fault(self.door_min, at_least=0, at_most=1e6):
             faults.append(f"door_min {fault}")
         self.named: dict[str, NamedStop] = {}  # by `words`

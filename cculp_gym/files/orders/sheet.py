@@ -1,5 +1,6 @@
 """An order sheet, with its setup, as an instance."""
 
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.cells import Row
 from cculp_gym.files.orders import doubts, parts, timetable
+from cculp_gym.files.orders.cautions import cautions
 from cculp_gym.files.orders.columns import near_misses
 from cculp_gym.files.orders.destinations import complete_destinations
 from cculp_gym.files.orders.lines import LineReader
@@ -63,7 +65,9 @@ def read_orders(
     above, all_rows = table.rows(MOST_SKUS, "order lines")
     reader = ValueReader(table, all_rows, setup)
     rows = order_rows(reader, all_rows, lambda name: name in (products or ()), messages)
-    lines = LineReader(reader, products, setup, messages).lines(rows)
+    line_reader = LineReader(reader, products, setup, messages)
+    lines = line_reader.lines(rows)
+    setup = dataclasses.replace(setup, assumed=setup.assumed | line_reader.assumed)
     if setup.delivers:
         complete_destinations(lines, table.header, setup, messages)
     uses_clock = timetable.set_unloading_times(lines, table.header, setup, messages)
@@ -90,7 +94,8 @@ def read_orders(
     if above:
         notes.append(f"{listed_rows(above)}: above the header, so not read as orders")
     notes += [*_notes(chosen, setup, skus), *(products.notes if products else ()), *messages.notes]
-    notes += doubts.days_and_routes(table, rows)
+    # What may be a mistake comes first.
+    notes[:0] = [*doubts.days_and_routes(table, rows), *cautions(setup.depot)]
     remarks = {
         "notes": notes,
         "skipped": list(_skipped(table, bad_rows, messages)),
@@ -130,7 +135,6 @@ def _notes(chosen: Chosen, setup: Setup, skus: tuple[Sku, ...]) -> Iterator[str]
         is_given = any(getattr(sku, key) is not None for sku in skus for key in keys)
         if getattr(setup.depot.rules, rule) and not is_given:
             yield f"rules.{rule} has no effect, since no line has {what}"
-    yield from setup.cautions
 
 
 def _skipped(table: Table, rows: list[Row], messages: Messages) -> Iterator[str]:

@@ -130,9 +130,9 @@ def with_timetable(setup: Setup, lines: Lines, uses_clock: bool, messages: Messa
                     made[times] = tuple(Stop(at_min=at, door_min=stops.door_min) for at in at_min)
                 vehicles[index] = one.with_values(stops=made[times])
         depot = depot.with_values(vehicles=tuple(vehicles))
+        length = "" if stops.has_door_min else f" for {stops.door_min:g} minutes"
         assumed["stops"] = (
-            f"each vehicle opens its door for {stops.door_min:g} minutes at every stop whose goods "
-            "it may carry"
+            f"each vehicle opens its door{length} at every stop whose goods it may carry"
         )
     for number, line in timed.items():
         if line["unload_min"] > depot.route_min:
