@@ -27,7 +27,6 @@ import cculp_gym as cc
 from cculp_gym.sb3 import make_vec_env
 from cculp_gym.training import REWARD_SCALE, SEED_SETS, write_atomically
 
-AT = {name: index for index, name in enumerate(cc.ACTION_FEATURES)}
 VOLUME, WEIGHT = cc.TOTALS.index("volume"), cc.TOTALS.index("weight")
 LOG_COLUMNS = ("steps", "seconds", "training_cost", "validation_cost")
 # These may differ when a run resumes.
@@ -43,28 +42,40 @@ class RowScorer(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: Any, width: int = 48) -> None:
         super().__init__(observation_space, observation_space["actions"].shape[0] + width)
-        overall = len(cc.TOTALS) + observation_space["sku_costs"].shape[1]
-        self.rows = mlp(len(AT) + 4 + overall, width)
+        self.has_table = "sku_costs" in observation_space.spaces
+        names = cc.ACTION_FEATURES if self.has_table else cc.COOLANT_ACTION_FEATURES
+        self.at = {name: index for index, name in enumerate(names)}
+        context = observation_space["sku_costs" if self.has_table else "sku"]
+        overall = observation_space["totals"].shape[0] + context.shape[-1]
+        self.rows = mlp(len(names) + 4 + overall, width)
         self.logit = nn.Linear(width, 1)
         self.critic = mlp(width + overall, width)
 
     def forward(self, observation: dict[str, torch.Tensor]) -> torch.Tensor:
-        rows, totals = observation["actions"], observation["totals"]
-        to_come = observation["skus"][..., 0].sum(1, keepdim=True)
-        overall = torch.cat([totals, observation["sku_costs"].sum(1) / (to_come + 1)], 1)
+        rows, totals, at = observation["actions"], observation["totals"], self.at
+        if self.has_table:
+            to_come = observation["skus"][..., 0].sum(1, keepdim=True)
+            context, size = (
+                observation["sku_costs"].sum(1) / (to_come + 1),
+                totals[:, [VOLUME, WEIGHT]],
+            )
+        else:
+            context, size = observation["sku"], observation["sku"][:, :2]
+        overall = torch.cat([totals, context], 1)
         # Most actions are masked, so only the legal rows go through the network.
-        env, action = rows[..., AT["legal"]].nonzero(as_tuple=True)
+        env, action = rows[..., at["legal"]].nonzero(as_tuple=True)
         legal = rows[env, action]
-        volume = legal[:, AT["free_volume"]] - totals[env, VOLUME]
-        weight = legal[:, AT["free_weight"]] - totals[env, WEIGHT]
-        log_cost = torch.logit(legal[:, AT["sku_cost"]], eps=0.01) / 3
+        volume = legal[:, at["free_volume"]] - size[env, 0]
+        weight = legal[:, at["free_weight"]] - size[env, 1]
+        cost = legal[:, at["sku_cost" if self.has_table else "penalty_and_spoilage"]]
+        log_cost = torch.logit(cost, eps=0.01) / 3
         derived = torch.stack([volume, weight, (volume - weight).abs(), log_cost], 1)
         hidden = self.rows(torch.cat([legal, derived, overall[env]], 1))
         logits = rows.new_zeros(rows.shape[:2]).index_put(
             (env, action), 5 * self.logit(hidden)[:, 0]
         )
         pooled = hidden.new_zeros(len(rows), hidden.shape[1]).index_add(0, env, hidden)
-        pooled = pooled / rows[..., AT["legal"]].sum(1, keepdim=True)
+        pooled = pooled / rows[..., at["legal"]].sum(1, keepdim=True)
         return torch.cat([logits, self.critic(torch.cat([pooled, overall], 1))], 1)
 
 
@@ -106,7 +117,8 @@ class TamedRewards(VecEnvWrapper):
 
     def step_wait(self) -> Any:
         observation, reward, done, infos = self.venv.step_wait()
-        return observation, -np.log1p(-5 * reward), done, infos
+        # A gain counts as nothing, or it would pay to ruin a box at once and mend it slowly.
+        return observation, -np.log1p(-5 * reward.clip(max=0)), done, infos
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
@@ -114,7 +126,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
     add = parser.add_argument
-    add("--env", default="CCULP-v0", help="env id")
+    add("--env", default="CCULP-v0", help="any env id")
     add("--scale", default="medium", help="of the instances")
     add("--seed", type=int, default=0, help="of the first weights and the training instances")
     add("--steps", type=int, default=320_000, help="in the whole run")

@@ -48,6 +48,12 @@ def test_the_largest_scale_and_a_large_batch_return_their_cost(scale, size):
     np.testing.assert_allclose(returns, -REWARD_SCALE * info["metrics"]["avoidable"], 1e-3)
 
 
+def test_online_greedy_asks_for_its_reset():
+    observation, info = gym.make(ONLINE, scale="small").reset(seed=1)
+    with pytest.raises(cc.InputError, match=r"call policy\.reset"):
+        cc.make_policy("greedy")(observation, info["action_mask"])
+
+
 def test_online_greedy_keeps_apart_only_what_the_rules_do():
     instance = cc.generate("small", 3, env=ONLINE)
     pairs = (("meat", "dairy"), ("vegetables", "meat"))

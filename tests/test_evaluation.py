@@ -75,6 +75,30 @@ def test_compiling_is_left_out_of_a_policys_seconds(env_id, name, skus, caplog):
     assert "Compiling" not in caplog.text
 
 
+def test_joined_runs_count_an_episode_once(rows):
+    assert cc.format_results(rows + rows[:5], "csv") == cc.format_results(rows, "csv")
+    with pytest.raises(cc.InputError, match="'ffd' has two different results on small seed 2001"):
+        cc.format_results([*rows, rows[0] | {"total": 1.0}])
+    assert "means over each row's own 3 to 4 seeds" in cc.format_results(rows[1:])
+
+
+def test_a_table_says_which_instances_each_row_is_of(rows):
+    hot = [row | {"overrides": {"ambient_c": 35.0}} for row in rows]
+    assert "CCULP-v0, ambient_c=35: means" in cc.format_results(hot, "latex")
+    saved = csv.DictReader(cc.format_results(rows + hot, "csv").splitlines())
+    assert [line["overrides"] for line in saved] == [""] * 3 + ["ambient_c=35"] * 3
+    table = cc.format_results([*hot, *(row | {"env": "Mine-v0"} for row in rows)], "brief")
+    first_column = {line.split("|")[1].strip() for line in table.splitlines()[2:8]}
+    assert first_column == {"small, CCULP-v0, ambient_c=35", "small, Mine-v0"}
+
+
+def test_without_a_bound_the_brief_table_compares_with_the_best_plan_known():
+    row, best = cc.evaluate("taha", "small", "1")[0], cc.best_known("small", 1)
+    table = cc.format_results([row | {"bound": None}], "brief")
+    assert "Gap %" not in table
+    assert f" {100 * (row['avoidable'] / best.avoidable - 1):.2f} |" in table
+
+
 def test_one_seed_has_no_interval(rows):
     assert "±" not in cc.format_results(rows[:3]).split("\n\n")[0]
 
@@ -85,6 +109,7 @@ def test_a_policy_that_crashes_is_reported_and_the_others_go_on():
 
     broken, fine = rows = cc.evaluate([crashes, lambda _, mask: first_legal(mask)], "small", [1])
     assert (broken["error"], broken["total"]) == ("KeyError: 'oops'", None)
+    assert ', in crashes\n    raise KeyError("oops")' in broken["traceback"]
     assert fine["total"] >= fine["bound"]
     assert "Failed" in cc.format_results(rows)
 
@@ -97,6 +122,9 @@ def test_a_policy_that_crashes_is_reported_and_the_others_go_on():
         (dict(policies=["no_such_module:act"]), "cannot import policy module"),
         (dict(policies=["math:sqr"]), "did you mean 'sqrt'"),
         (dict(policies=[lambda observation: 0]), r"function of \(observation, action_mask\)"),
+        (dict(policies=[lambda day: 0]), "first parameter must be named instance"),
+        (dict(policies=["mine.py"]), "write it as mine.py:function"),
+        (dict(policies=["missing.npz"]), "there is no file .*missing.npz"),
         (dict(policies=["missing.zip"]), "not a saved Stable-Baselines3 model"),
         (dict(seeds=[1, 1]), "none twice"),
         (dict(seeds="tests"), "did you mean 'test'"),

@@ -2,9 +2,10 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support import DATA, box, plan_of, sku, tiny, vehicle
+from support import DATA, box, build, heated, plan_of, sku, tiny, vehicle
 
 import cculp_gym as cc
+from cculp_gym.files.documents import to_dict
 from cculp_gym.thermal.montecarlo import tail_weights
 from cculp_gym.thermal.table import cost_table
 from cculp_gym.thermal.uncertainty import SCENARIOS, sample_trips
@@ -116,3 +117,44 @@ def test_sensitivity_replans_or_keeps_the_plan():
     assert kept[0]["total"] == fresh[0]["total"]
     assert kept[1]["equipment"] == kept[0]["equipment"] < fresh[1]["equipment"]
     assert kept[1]["total"] > fresh[1]["total"]
+    assert "| small, door_min=9 | greedy |" in cc.format_results(kept, "brief")
+
+
+def behind_schedule(instance, minutes):
+    def later(record, key):
+        return record.with_values(**{key: getattr(record, key) + minutes})
+
+    return later(instance, "route_min").with_values(
+        skus=tuple(later(s, "unload_min") if s.unload_min else s for s in instance.skus),
+        vehicles=tuple(
+            v.with_values(stops=tuple(later(stop, "at_min") for stop in v.stops))
+            for v in instance.vehicles
+        ),
+    )
+
+
+@pytest.mark.parametrize("name", ["urban", "fleet", "coolant"])
+def test_a_delayed_trip_costs_what_a_later_timetable_would(name):
+    instance, plan = cc.load_instance(DATA / f"{name}.json"), DATA / f"{name}.plan.json"
+    step_min, operating = instance.step_min, cc.score(instance, plan).operating
+    if not np.isscalar(instance.ambient_c):
+        # A trip's weather stays as it was in the timetable's last step.
+        instance = instance.with_values(ambient_c=((0, 20), (instance.route_min - step_min, 33)))
+    found = cc.stress_test(instance, plan, cc.Uncertainty(most_delay_min=2 * step_min), 30)
+    later = [cc.score(behind_schedule(instance, n * step_min), plan) for n in range(3)]
+    expected = {round(one.total - one.operating + operating, 6) for one in later}
+    assert set(found.total.round(6)) == expected
+    assert len(expected) == 3
+    assert set(found.violation_rate.round(9)) == {round(s.violation_rate, 9) for s in later}
+
+
+def test_a_plan_for_late_deliveries_buys_the_better_box():
+    van = vehicle("van", setpoint_c=None, cooling_kw=0, start_c=25)
+    data = heated(to_dict(tiny([sku("a", unload_min=5)], route_min=5, vehicles=[van])))
+    card = data["container_types"][0]
+    data["container_types"].append(card | dict(name="foam", cost=20, ua_w_per_k=0.1))
+    instance, late = build(data), cc.Uncertainty(most_delay_min=30)
+    plans = [cc.solve(instance, uncertainty=given, samples=20).plan for given in (None, late)]
+    assert [next(plan.containers())[2].type for plan in plans] == ["cardboard", "foam"]
+    chances = [cc.stress_test(instance, plan, late, 50).excursion_chance for plan in plans]
+    assert chances[0] > 0.5 > chances[1] == 0

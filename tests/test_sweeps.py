@@ -12,7 +12,8 @@ SWEEP = dict(scale="small", seeds=[1, 2, 3])
 
 
 def without_times(rows):
-    return [{name: value for name, value in row.items() if name != "seconds"} for row in rows]
+    """And without tracebacks, in which a pickled function has lost its file."""
+    return [{name: row[name] for name in row.keys() - {"seconds", "traceback"}} for row in rows]
 
 
 class CannotBeUnpickled:

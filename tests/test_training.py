@@ -64,6 +64,8 @@ def test_jax_training_is_sharded_and_resumes_exactly(tmp_path):
         ["4", "640"],
     ]
     assert list((tmp_path / "killed" / "tensorboard").iterdir())
+    with pytest.raises(cc.InputError, match="is a training checkpoint"):
+        cc.make_policy(tmp_path / "killed" / "checkpoint.npz")
     assert cc.evaluate(tmp_path / "killed" / "best.npz", "large", [1])[0]["masked_actions"] == 0
 
 
@@ -76,6 +78,16 @@ def test_only_the_steps_up_to_a_surprise_are_charged_for_it():
     assert forecast_rise[10] == pytest.approx(8)
     assert 0 < forecast_rise[0] < forecast_rise[5] < forecast_rise[10]
     assert forecast_rise[20:] == pytest.approx(0, abs=0.01)
+
+
+def test_sb3_training_takes_a_coolant_env(tmp_path):
+    pytest.importorskip("sb3_contrib")
+    import train_sb3
+
+    line = "--env CCULP-CoolantOnline-v0 --scale small --steps 150 --envs 3 --validation-seeds 3"
+    (entry,) = train_sb3.train(train_sb3.parse_arguments([*line.split(), f"--output={tmp_path}"]))
+    rows = cc.evaluate(tmp_path / "best.zip", "small", "1001-1003", env="CCULP-CoolantOnline-v0")
+    assert sum(row["avoidable"] for row in rows) / 3 == pytest.approx(entry[-1], rel=1e-3)
 
 
 def test_sb3_training_resumes_and_its_model_evaluates(tmp_path, monkeypatch):

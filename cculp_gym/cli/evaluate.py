@@ -2,21 +2,19 @@
 
 import argparse
 import contextlib
-import re
 import sys
 from pathlib import Path
 
 from cculp_gym.cli import options
-from cculp_gym.env.seeds import SEED_SETS
+from cculp_gym.env.seeds import SEED_SETS, parse_seeds
 from cculp_gym.evaluation.runner import baselines, evaluate
 from cculp_gym.evaluation.tables import FORMATS, format_results
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.policies.registry import POLICIES
-from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.errors import require_known
 from cculp_gym.problem.generators.settings import SCALES
 
 _FORMAT_OF_SUFFIX = {".md": "markdown", ".csv": "csv", ".tex": "latex", ".json": "json"}
-_MOST_SEEDS = 1_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,11 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--policies",
-        help=f"any of {', '.join(POLICIES)}, module:callable, file.py:callable or an SB3 "
-        "model.zip, with commas (default: the env's baselines)",
+        help=f"any of {', '.join(POLICIES)}, module:callable, file.py:callable, weights.npz or "
+        "an SB3 model.zip, with commas (default: the env's baselines)",
     )
     parser.add_argument(
-        "--seeds", default="1-10", help=f"such as 1-10,42, or a set: {', '.join(SEED_SETS)}"
+        "--seeds",
+        default="1-10",
+        help=f"such as 1-10,42, or a set: {', '.join(SEED_SETS)} (default: %(default)s)",
     )
     options.add_generator_options(parser)
     parser.add_argument(
@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
         rows = evaluate(
             policies,
             _listed(arguments.scale),
-            parse_seeds(arguments.seeds),
+            parse_seeds(arguments.seeds, "--seeds"),
             env=arguments.env,
             preset=arguments.preset,
             time_limit=arguments.time_limit,
@@ -100,6 +100,8 @@ def run(arguments: argparse.Namespace) -> int:
         # All of it is in the output now, and it must not answer for a later, changed policy.
         Path(journal).unlink()
     print(format_results(rows, style, arguments.versus), end="")
+    if traceback := next((row["traceback"] for row in failed if "traceback" in row), None):
+        print(traceback, end="", file=sys.stderr)
     for row in failed:
         place = f"{row['policy']} on {row['scale']} seed {row['seed']}"
         print(f"cculp: error: {place} failed: {row['error']}", file=sys.stderr)
@@ -108,19 +110,3 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _listed(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
-
-
-def parse_seeds(text: str) -> str | list[int]:
-    if text in SEED_SETS:
-        return text
-    seeds: list[int] = []
-    for part in _listed(text):
-        match = re.fullmatch(r"([0-9]{1,20})(?:-([0-9]{1,20}))?", part)
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
-        if not 0 <= last - first < _MOST_SEEDS:
-            raise InputError(
-                f"--seeds: {part!r} is no seed or rising range of up to {_MOST_SEEDS:,}; write "
-                f"1-10,42 or one of {', '.join(SEED_SETS)}"
-            )
-        seeds += range(first, last + 1)
-    return seeds

@@ -1,11 +1,12 @@
 """Which seeds are for what, and how training is kept off the others."""
 
+import re
 import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
-from cculp_gym.problem.errors import require_known
+from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators.settings import SCALES
 
 # The first seed of each set.
@@ -13,12 +14,31 @@ SEED_SETS = {"test": 1, "validation": 1001, "tuning": 2001}
 # Episodes that were given no seed draw one from here up, so they never meet a named seed.
 FIRST_DRAWN_SEED = 2**32
 _SEEDS_PER_SET = {"small": 50, "medium": 50, "large": 50, "xlarge": 5}
+_MOST_SEEDS = 1_000_000
 
 
 def named_seeds(name: str, scale: str) -> range:
     require_known("seed set", name, SEED_SETS)
     require_known("scale", scale, SCALES)
     return range(SEED_SETS[name], SEED_SETS[name] + _SEEDS_PER_SET[scale])
+
+
+def parse_seeds(text: str, argument: str = "seeds") -> str | list[int]:
+    """The name of a set as it is, or the seeds of a text such as `1-10,42`."""
+    if text.isalpha():
+        require_known("seed set", text, SEED_SETS)
+        return text
+    seeds: list[int] = []
+    for part in map(str.strip, text.split(",")):
+        match = re.fullmatch(r"([0-9]{1,20})(?:-([0-9]{1,20}))?", part)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not 0 <= last - first < _MOST_SEEDS:
+            raise InputError(
+                f"{argument}: {part!r} is no seed or rising range of up to {_MOST_SEEDS:,}; write "
+                f"1-10,42 or one of {', '.join(SEED_SETS)}"
+            )
+        seeds += range(first, last + 1)
+    return seeds
 
 
 def draw_seed(rng: np.random.Generator) -> int:

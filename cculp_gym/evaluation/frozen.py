@@ -27,6 +27,10 @@ class BestKnown:
     floor: float
     plan: Plan = dataclasses.field(repr=False)
 
+    @property
+    def avoidable(self) -> float:
+        return self.total - self.floor
+
 
 def best_known(
     scale: str, seed: int, *, preset: str | None = None, env: str = DEFAULT_ENV

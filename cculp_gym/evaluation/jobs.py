@@ -5,6 +5,7 @@ import functools
 import hashlib
 import json
 import platform
+import traceback
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from cculp_gym.evaluation.episode import Played, play
 from cculp_gym.files.documents import FORMAT
 from cculp_gym.policies.registry import make_policy
 from cculp_gym.policies.replay import SolverPolicy
+from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.instance import Instance
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.registry import load_solver
@@ -75,7 +77,10 @@ class Job:
 
     def failed(self, error: BaseException | str) -> Row:
         cause = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
-        return self.blank_row() | {"error": cause}
+        row = self.blank_row() | {"error": cause}
+        if not isinstance(error, str | InputError):
+            row["traceback"] = "".join(traceback.format_exception(error))
+        return row
 
 
 class Worker:
@@ -104,8 +109,7 @@ class Worker:
             )
         else:
             played = play(suite.make_env(), policy, job.seed)
-        own = {n: vars(played)[n] for n in ("bound", "seconds", "evaluations", "masked_actions")}
-        return {"policy": label} | played.score.cost | played.score.metrics | own
+        return {"policy": label} | figures_of(played)
 
     def _bound(self, job: Job) -> Row:
         from cculp_gym.solvers.milp import bound_only
@@ -113,6 +117,11 @@ class Worker:
         load_solver("greedy")
         table = cost_table(job.suite.instance(job.seed))
         return {"bound": table.floor + bound_only(table.task, Deadline(_BOUND_TIME_LIMIT_S))}
+
+
+def figures_of(played: Played) -> Row:
+    own = {n: vars(played)[n] for n in ("bound", "seconds", "evaluations", "masked_actions")}
+    return played.score.cost | played.score.metrics | own
 
 
 @functools.cache

@@ -6,14 +6,14 @@ from typing import Any
 from tqdm import tqdm
 
 from cculp_gym.env.registry import DEFAULT_ENV, find_env, generate
-from cculp_gym.env.seeds import named_seeds
+from cculp_gym.env.seeds import named_seeds, parse_seeds
 from cculp_gym.evaluation import executors
 from cculp_gym.evaluation.jobs import Job, Row, Suite, file_digest
 from cculp_gym.evaluation.journal import Journal
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.user_code import name_of
 from cculp_gym.policies.registry import check_policy
-from cculp_gym.problem.errors import InputError, require_number, require_seed
+from cculp_gym.problem.errors import InputError, number_fault, require_number, require_seed
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE
 from cculp_gym.problem.records import PAPER
 from cculp_gym.solvers.api import require_time_limit
@@ -40,7 +40,7 @@ def evaluate(
         policies: A list of what `make_policy` takes, or a dict of such by label. By default, the
             env's baselines.
         scale: One scale, or several.
-        seeds: Numbers, or the name of a set: `"test"`, `"validation"` or `"tuning"`.
+        seeds: Numbers, a text such as `"1-10,42"`, or `"test"`, `"validation"` or `"tuning"`.
         env, preset, overrides: As for `generate`.
         time_limit: In seconds, for each solver and instance.
         bounds: Whether to compute a bound where none is stored and no policy proves one.
@@ -58,10 +58,10 @@ def evaluate(
     scales = list(dict.fromkeys([scale] if isinstance(scale, str) else scale))
     examples = [generate(name, preset=preset, env=env, **overrides) for name in scales]
     has_table = all(example.physics == PAPER for example in examples)
-    plain = {name: float(value) for name, value in overrides.items() if value is not None}
+    seeds = parse_seeds(seeds) if isinstance(seeds, str) else seeds
     seeds = seeds if isinstance(seeds, str) else _checked_seeds(seeds)
     cases = [
-        (Suite(env, name, preset, plain), seed)
+        (Suite(env, name, preset, as_floats(overrides)), seed)
         for name in scales
         for seed in (named_seeds(seeds, name) if isinstance(seeds, str) else seeds)
     ]
@@ -116,6 +116,12 @@ def evaluate(
         bound = _best_bound([stored, *own, computed.get(Job(*case).key, {})])
         rows += [row | {"bound": bound, "best_known": stored.get("total")} for row in own]
     return rows
+
+
+def as_floats(overrides: dict[str, Any]) -> dict[str, float]:
+    """Overrides as a row keeps them. Any that is no number is left for the generator to refuse."""
+    given = {name: value for name, value in overrides.items() if value is not None}
+    return {name: float(v) if not number_fault(v) else v for name, v in given.items()}
 
 
 def _cores() -> int:

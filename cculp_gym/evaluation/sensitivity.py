@@ -7,8 +7,8 @@ from typing import Any
 
 from cculp_gym.env.registry import DEFAULT_ENV, find_env
 from cculp_gym.evaluation.episode import play
-from cculp_gym.evaluation.jobs import Row, Suite
-from cculp_gym.evaluation.runner import labelled
+from cculp_gym.evaluation.jobs import Job, Row, Suite, figures_of
+from cculp_gym.evaluation.runner import as_floats, labelled
 from cculp_gym.policies.registry import make_policy
 from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE, OVERRIDES
@@ -31,7 +31,7 @@ def sensitivity(
     time_limit: float | None = None,
     **overrides: Any,
 ) -> list[Row]:
-    """Vary one override. Returns a row for each policy, value and seed.
+    """Vary one override. Returns a row like those of `evaluate` for each policy, value and seed.
 
     Args:
         policies, seeds, time_limit: As for `evaluate`.
@@ -47,16 +47,17 @@ def sensitivity(
     seeds, rows = list(seeds), []
     usual = Suite(find_env(env).id, scale, preset, overrides)
     plans = {
-        (label, seed): play(usual.make_env(), players[label], seed).plan
+        (label, seed): play(usual.make_env(), players[label], seed)
         for label, seed in itertools.product(players, [] if replan else seeds)
     }
     for value, label, seed in itertools.product(values, players, seeds):
-        changed = dataclasses.replace(usual, overrides={**overrides, parameter: value})
+        changed = dataclasses.replace(usual, overrides=as_floats(overrides | {parameter: value}))
+        row = Job(changed, seed, label, time_limit=time_limit).blank_row() | {parameter: value}
         if replan:
-            result = play(changed.make_env(), players[label], seed).score
+            played = play(changed.make_env(), players[label], seed)
         else:
-            result = score(changed.instance(seed), plans[label, seed])
-        rows.append(
-            {"policy": label, parameter: value, "seed": seed} | result.cost | result.metrics
-        )
+            plan = plans[label, seed].plan
+            result = score(changed.instance(seed), plan)
+            played = dataclasses.replace(plans[label, seed], score=result, bound=None)
+        rows.append(row | figures_of(played))
     return rows

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cculp_gym.evaluation.jobs import HINDSIGHT, Row
-from cculp_gym.problem.errors import require_known
+from cculp_gym.problem.errors import InputError, require_known
 
 CONFIDENCE = 0.95
 
@@ -31,12 +31,8 @@ def summarise(rows: Sequence[Row], versus: str | None = None) -> list[dict[str, 
         labels = dict.fromkeys(row["policy"] for row in rows)
         versus += HINDSIGHT if versus + HINDSIGHT in labels else ""
         require_known("policy to compare with", versus, labels)
-    suites: dict[str, dict[str, list[Row]]] = {}
-    for row in rows:
-        suite = repr([row[key] for key in ("env", "scale", "preset", "overrides")])
-        suites.setdefault(suite, {}).setdefault(row["policy"], []).append(row)
     summaries = []
-    for by_policy in suites.values():
+    for by_policy in _by_suite_and_policy(rows):
         totals = {
             policy: {row["seed"]: row["total"] for row in own if "error" not in row}
             for policy, own in by_policy.items()
@@ -46,6 +42,24 @@ def summarise(rows: Sequence[Row], versus: str | None = None) -> list[dict[str, 
             _summary(own, reference, totals.get(reference, {})) for own in by_policy.values()
         ]
     return summaries
+
+
+def _by_suite_and_policy(rows: Sequence[Row]) -> list[dict[str, list[Row]]]:
+    """Joined runs may hold an episode twice, which would narrow its intervals."""
+    suites: dict[tuple, dict[str, dict[int, Row]]] = {}
+    for row in rows:
+        suite = row["env"], row["scale"], row["preset"], _overrides(row)
+        by_seed = suites.setdefault(suite, {}).setdefault(row["policy"], {})
+        if by_seed.setdefault(row["seed"], row)["total"] != row["total"]:
+            raise InputError(
+                "policy {policy!r} has two different results on {scale} seed {seed}; give the "
+                "rows of one run another name under 'policy'".format(**row)
+            )
+    return [{name: [*own.values()] for name, own in one.items()} for one in suites.values()]
+
+
+def _overrides(row: Row) -> str:
+    return " ".join(f"{name}={value:.15g}" for name, value in sorted(row["overrides"].items()))
 
 
 def _summary(rows: list[Row], reference: str, reference_totals: dict[int, float]) -> dict[str, Any]:
@@ -74,12 +88,19 @@ def _summary(rows: list[Row], reference: str, reference_totals: dict[int, float]
         "masked_actions",
     ):
         add(name, [row[name] for row in played])
-    bounded = [row for row in played if row["bound"] is not None]
-    add("gap", [row["total"] - row["bound"] for row in bounded], "ci")
-    least_avoidable = sum(row["bound"] - row["floor"] for row in bounded)
-    summary["gap_pct"] = (
-        100 * summary["gap"] * len(bounded) / least_avoidable if least_avoidable else None
-    )
+    add("gap", [row["total"] - row["bound"] for row in played if row["bound"] is not None], "ci")
+    summary["gap_pct"] = _above_pct(played, "bound")
     paired = [row for row in played if row["seed"] in reference_totals]
     add("difference", [row["total"] - reference_totals[row["seed"]] for row in paired], "ci")
-    return summary
+    # Programs may rely on the place of a CSV column, so new ones go at the end.
+    return summary | {
+        "above_best_pct": _above_pct(played, "best_known"),
+        "overrides": _overrides(rows[0]),
+    }
+
+
+def _above_pct(rows: list[Row], key: str) -> float | None:
+    """How far the avoidable cost lies above that of the total under `key`, where rows have one."""
+    known = [row for row in rows if row.get(key) is not None]
+    least = sum(row[key] - row["floor"] for row in known)
+    return 100 * sum(row["total"] - row[key] for row in known) / least if least else None

@@ -25,6 +25,8 @@ def read_arrays(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         with Path(path).open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
             arrays = dict(archive)
         header = json.loads(str(arrays.pop("header")))
+    except FileNotFoundError:
+        raise InputError(f"there is no file {path}") from None
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is not a cculp-gym weights file: {error}") from error
     require_format(header, str(path))

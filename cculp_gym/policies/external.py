@@ -120,7 +120,7 @@ def from_object(given: Any, name: str) -> Policy:
     except TypeError as error:
         raise InputError(
             f"policy {name} must be a function of (observation, action_mask), or a class that "
-            f"needs no arguments: {error}"
+            f"needs no arguments: {error}. A solver's first parameter must be named instance"
         ) from None
     given = given() if inspect.isclass(given) else given
     if isinstance(given, Policy):

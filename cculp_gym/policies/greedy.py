@@ -6,9 +6,10 @@ import numpy as np
 
 from cculp_gym.env import observation as seen
 from cculp_gym.env.briefing import Briefing
-from cculp_gym.policies.base import ByEnv, Observation, Policy
+from cculp_gym.policies.base import RESET_NEEDED, ByEnv, Observation, Policy
 from cculp_gym.policies.replay import SolverPolicy
 from cculp_gym.problem.dtypes import Array
+from cculp_gym.problem.errors import InputError
 
 
 class OnlineParameters(NamedTuple):
@@ -57,6 +58,8 @@ class OnlineGreedy(Policy):
     evaluations = 1
 
     def __call__(self, observation: Observation, action_mask: np.ndarray) -> int:
+        if "sku_costs" not in observation:
+            raise InputError(RESET_NEEDED)  # only then can `GreedyPolicy` pick another rule
         legal = np.flatnonzero(action_mask)
         return int(legal[charges(observation, TUNED)[legal].argmin()])
 

@@ -72,7 +72,10 @@ class AgentSampled(Agent):
         self._rollouts = int(rollouts)
 
     def _of_sets(self, network: SetNetwork, source: str) -> Policy:
-        raise InputError(f"agent-sampled cannot play {source}, which agents/ppo.py made; use agent")
+        raise InputError(
+            "agent-sampled cannot play the weights of agents/ppo.py, which include those of the "
+            "coolant envs; use agent"
+        )
 
     def _designed(self, saved: SavedAgent) -> Policy:
         return SampledAgent(saved.network, self._rollouts)

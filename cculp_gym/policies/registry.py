@@ -67,4 +67,6 @@ def make_policy(policy: Any, time_limit: float | None = None, **options: Any) ->
         return external.Sb3Policy(external.load_sb3_model(Path(name)))
     if not isinstance(spec, str):
         return external.from_object(spec, label)
+    if name.endswith(".py"):
+        raise InputError(f"policy {label} names no function; write it as {name}:function")
     raise InputError(f"{unknown('policy', name, POLICIES)} (or module:callable, or a model file)")

@@ -49,7 +49,7 @@ class VehicleLoad(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Record):
-    """Only its form is checked when it is made; `check_plan` holds it against an instance."""
+    """Only its form is checked when it is made; `score` holds it against an instance."""
 
     vehicles: tuple[VehicleLoad, ...] = records(VehicleLoad)
     left_behind: tuple[str, ...] = list_of(text_fault, (), may_be_empty=True)

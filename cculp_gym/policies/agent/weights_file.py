@@ -53,6 +53,8 @@ def save_weights(path: PathLike, network: Network, env_id: str, command: str = "
 def load_weights(path: PathLike) -> SavedAgent:
     """What `save_weights` wrote to `path`."""
     header, _ = read_arrays(path)
+    if "log" in header:
+        raise InputError(f"{path} is a training checkpoint; the weights to play are in best.npz")
     if header.get("architecture") != ARCHITECTURE:
         raise InputError(
             f"{path} holds no weights for the network {ARCHITECTURE!r} "
