@@ -47,11 +47,17 @@ def interval(summary: Summary, name: str) -> str:
     return f"{summary[name]:+.1f}" + ("" if width is None else f" ± {width:.1f}")
 
 
+def is_clear(summary: Summary) -> bool:
+    return bool(abs(summary["difference"]) > summary["difference_ci"])
+
+
 def verdict(summary: Summary) -> list[str]:
     """The difference with its interval, and what that comes to."""
-    clear = abs(summary["difference"]) > summary["difference_ci"]
     outcome = "wins" if summary["difference"] < 0 else "loses"
-    return [interval(summary, "difference"), outcome if clear else "no clear difference"]
+    return [
+        interval(summary, "difference"),
+        outcome if is_clear(summary) else "no clear difference",
+    ]
 
 
 def against_greedy_table(evaluate: Evaluate, envs: Iterable[str], cases: list[Case]) -> str:

@@ -1,41 +1,26 @@
 """The solvers on heat-balance instances: their costs, `search` over time, and `milp`'s proofs."""
 
 import argparse
-import dataclasses
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
+from tools.memory import peak_mb
 from tools.publish import add_write_option, machine, publish
 
 import cculp_gym as cc
 from benchmarks.coolant_instances import coolant_instance
 from cculp_gym.evaluation.tables import markdown_table
-from cculp_gym.problem.indexed_plan import to_plan
-from cculp_gym.solvers.deadline import Deadline
-from cculp_gym.solvers.registry import load_solver
-from cculp_gym.solvers.simulating import for_solvers
-from cculp_gym.thermal.models import cost_model
 
 LIMIT_S = 5
 
 
-def on_a_nominal_table(instance: cc.Instance) -> cc.Plan:
-    """`milp` for a cost table, which has each SKU in a box that is 60% full of its like."""
-    model = for_solvers(cost_model(instance))
-    table = model.task.sku_cost - model.task.sku_cost.min((1, 2), keepdims=True)
-    model = dataclasses.replace(model, task=model.task._replace(simulator=None, sku_cost=table))
-    return to_plan(instance, load_solver("milp")(model, 0, Deadline(LIMIT_S)).plan)
-
-
 def costs(seeds: range) -> str:
-    solvers = {f"`{name}`": name for name in ("ffd", "taha", "ga", "greedy", "search")}
     rows = []
-    for label, solver in [*solvers.items(), ("`milp` on a nominal table", on_a_nominal_table)]:
-        rows.append([label])
+    for solver in ("ffd", "taha", "ga", "greedy", "search"):
+        rows.append([f"`{solver}`"])
         for skus in (20, 100):
-            found = [cc.solve(coolant_instance(s, skus), solver, 0, LIMIT_S) for s in seeds]  # type: ignore[arg-type]
+            found = [cc.solve(coolant_instance(s, skus), solver, 0, LIMIT_S) for s in seeds]
             rows[-1] += [f"{np.mean([one.score.avoidable for one in found]):,.1f}"]
             rows[-1] += [f"{np.mean([one.seconds for one in found]):.2f}"]
     return markdown_table(["Solver", "20 SKUs", "Seconds", "100 SKUs", "Seconds"], rows, left=1)
@@ -50,35 +35,29 @@ def convergence(seeds: range) -> str:
     """Both cores are busy, for the short and the long runs alike."""
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         short, long = np.array(list(pool.map(_short_and_long, seeds))).T
-    rows = [["5 s", *(f"{cost:.1f}" for cost in (*short, short.mean()))]]
-    rows += [["180 s", *(f"{cost:.1f}" for cost in (*long, long.mean()))]]
-    shares = short / long - 1
-    rows += [["Excess", *(f"{share:.1%}" for share in (*shares, shares.mean()))]]
-    return markdown_table(["Seed", *map(str, seeds), "Mean"], rows, left=1)
+    excess = short / long - 1
+    return (
+        f"On {len(seeds)} seeds of 100 SKUs, the avoidable cost after {LIMIT_S} s lies "
+        f"{excess.mean():.1%} above that after 3 minutes on\n"
+        f"average, and {excess.max():.1%} at worst."
+    )
 
 
-def _large(seed: int) -> list[str]:
+def _large(seed: int) -> tuple[float, float]:
     instance = coolant_instance(seed, 1000)
     greedy, search = (cc.solve(instance, name, 0, 60) for name in ("greedy", "search"))
-    before, after = greedy.score.avoidable, search.score.avoidable
-    status = Path("/proc/self/status")
-    peak_kb = status.read_text().split("VmHWM:")[1].split()[0] if status.exists() else "nan"
-    figures = (
-        f"{before:,.0f}",
-        f"{after:,.0f}",
-        f"{1 - after / before:.1%}",
-        f"{search.seconds:.1f}",
-    )
-    return [str(seed), *figures, f"{float(peak_kb) / 1024:,.0f}"]
+    return 1 - search.score.avoidable / greedy.score.avoidable, peak_mb()
 
 
 def large(seeds: range) -> str:
     with ProcessPoolExecutor(
         2, multiprocessing.get_context("spawn"), max_tasks_per_child=1
     ) as pool:
-        rows = list(pool.map(_large, seeds))
-    return markdown_table(
-        ["Seed", "`greedy`", "`search`", "Less by", "Seconds", "Peak MB"], rows, left=0
+        saved, memory_mb = np.array(list(pool.map(_large, seeds))).T
+    return (
+        f"On {len(seeds)} seeds of 1,000 SKUs, a minute of `search` saves {saved.min():.0%} to "
+        f"{saved.max():.0%} of the avoidable cost of `greedy`,\nand {saved.mean():.0%} on average. "
+        f"It needs up to {memory_mb.max():,.0f} MB."
     )
 
 
@@ -113,8 +92,9 @@ def main() -> None:
     arguments = parser.parse_args()
     for name in arguments.parts:
         measure, seeds = PARTS[name]
-        table = measure(range(1, seeds + 1))
-        publish(f"{table}\n{machine('numba', 'highspy')}", "heat-solvers.md", name, arguments.write)
+        text = measure(range(1, seeds + 1))
+        text += f"\n{machine('numba', 'highspy')}" * (measure is costs)
+        publish(text, "heat-solvers.md", name, arguments.write)
 
 
 if __name__ == "__main__":

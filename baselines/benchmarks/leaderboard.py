@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from tools.publish import add_write_option, machine, publish
 
 import cculp_gym as cc
-from benchmarks.comparisons import add_journal_option, best_known, interval, paired, verdict
+from benchmarks.comparisons import add_journal_option, best_known, interval, is_clear, paired
 from cculp_gym.evaluation.jobs import Row
 from cculp_gym.evaluation.statistics import summarise
 from cculp_gym.evaluation.tables import markdown_table
@@ -25,13 +25,12 @@ MILP_TIME_LIMIT_S = 2
 def results_table(rows: list[Row]) -> str:
     body = []
     for summary in summarise(rows):
-        best = best_known([row for row in rows if row["scale"] == summary["scale"]])
         body.append(
             [
                 summary["scale"],
                 summary["policy"] + (f" ({summary['failed']} failed)" if summary["failed"] else ""),
                 f"{summary['avoidable']:.1f}",
-                f"{summary['avoidable'] / best - 1:z.2%}",
+                f"{summary['above_best_pct']:z.2f}",
                 interval(summary, "gap"),
                 f"{summary['violation_pct']:.2f}",
                 f"{summary['seconds']:.3f}",
@@ -41,41 +40,48 @@ def results_table(rows: list[Row]) -> str:
         "Scale",
         "Policy",
         "Avoidable",
-        "Above best known",
+        "Above best %",
         "Gap to bound",
-        "Too warm %",
+        "Violation %",
         "Seconds",
     ]
     return markdown_table(header, body, left=2)
 
 
-def duel_lines(rows: list[Row], scale: str, agent: str, rivals: list[str]) -> list[list[str]]:
-    """The agent's cost less each rival's, paired by seed."""
-    lines = []
-    for rival in rivals:
-        own, other = paired([row for row in rows if row["scale"] == scale], agent, rival)
-        seconds = [f"{one['seconds']:.2f}" for one in (own, other)]
-        lines.append([rows[0]["env"], scale, agent, rival, *verdict(own), *seconds])
-    return lines
+def difference_lines(rows: list[Row], agent: str, rivals: Sequence[str]) -> list[list[str]]:
+    """The agent's cost less each rival's at each scale, in bold where zero lies outside it."""
+
+    def cell(scale: str, rival: str) -> str:
+        at_scale = [row for row in rows if row["scale"] == scale]
+        if not {agent, rival} <= {row["policy"] for row in at_scale}:
+            return ""
+        own = paired(at_scale, agent, rival)[0]
+        return (
+            f"**{interval(own, 'difference')}**" if is_clear(own) else interval(own, "difference")
+        )
+
+    return [
+        [rows[0]["env"], f"{agent} - {rival}", *(cell(scale, rival) for scale in SCALES)]
+        for rival in rivals
+    ]
 
 
-def duel_table(lines: list[list[str]]) -> str:
-    header = ["Env", "Scale", "Agent", "Rival", "Difference", "Verdict", "Seconds", "Rival's"]
-    return markdown_table(header, lines, left=4) + "\n" + machine("jax")
+def difference_table(lines: list[list[str]]) -> str:
+    header = ["Env", "Difference", *map(str.title, SCALES)]
+    return markdown_table(header, lines, left=2) + "\n" + machine("jax")
 
 
 def regret_table(rows: list[Row], policies: Sequence[str] = ("agent", "lookahead")) -> str:
-    """Of an online env."""
-    body = []
-    for scale in SCALES[1:]:
+    """The share of online `greedy`'s regret that each policy removes."""
+
+    def cell(scale: str, policy: str) -> str:
         at_scale = [row for row in rows if row["scale"] == scale]
-        for policy in policies:
-            own, greedy = paired(at_scale, policy, "greedy")
-            regret = greedy["avoidable"] - best_known(at_scale)
-            share = f"{-own['difference'] / regret:.0%} ± {own['difference_ci'] / regret:.0%}"
-            body.append([scale, policy, f"{own['avoidable']:.1f}", share, f"{own['seconds']:.2f}"])
-    header = ["Scale", "Policy", "Avoidable", "Greedy's regret removed", "Seconds"]
-    return markdown_table(header, body, left=2)
+        own, greedy = paired(at_scale, policy, "greedy")
+        regret = greedy["avoidable"] - best_known(at_scale)
+        return f"{-own['difference'] / regret:.0%} ± {own['difference_ci'] / regret:.0%}"
+
+    body = [[policy, *(cell(scale, policy) for scale in SCALES[1:])] for policy in policies]
+    return markdown_table(["Regret removed by", *map(str.title, SCALES[1:])], body)
 
 
 def headline_table(by_env: Sequence[list[Row]], names: Sequence[str]) -> str:
@@ -94,7 +100,7 @@ def main() -> None:
     add_write_option(parser)
     arguments = parser.parse_args()
     arguments.journal.parent.mkdir(parents=True, exist_ok=True)
-    duels, headline = [], []
+    differences, headline = [], []
     for env, (page, baselines, agents) in PAGES.items():
         rows = []
         # Sampling is slow, so it is run on Large alone.
@@ -111,15 +117,12 @@ def main() -> None:
         publish(results_table(rows), page, "results", arguments.write)
         if "lookahead" in baselines:
             publish(regret_table(rows), "agents.md", "regret", arguments.write)
-            for scale in SCALES[1:]:
-                duels += duel_lines(rows, scale, "agent", ["greedy", "lookahead"])
+            differences += difference_lines(rows, "agent", ["greedy", "lookahead"])
         else:
-            for scale in SCALES[:-1]:
-                duels += duel_lines(rows, scale, "agent", ["greedy"])
-            duels += duel_lines(rows, "large", "agent", ["ffd", "taha", "ga", "greedy"])
-            duels += duel_lines(rows, "large", "agent-sampled", ["greedy", "milp"])
+            differences += difference_lines(rows, "agent", ["taha", "ga", "greedy"])
+            differences += difference_lines(rows, "agent-sampled", ["greedy", "milp"])
         headline.append(rows)
-    publish(duel_table(duels), "agents.md", "leaderboard", arguments.write)
+    publish(difference_table(differences), "agents.md", "leaderboard", arguments.write)
     publish(headline_table(headline, HEADLINE), "../README.md", "headline", arguments.write)
 
 

@@ -18,8 +18,8 @@ from benchmarks.comparisons import (
 )
 from benchmarks.leaderboard import (
     SCALES,
-    duel_lines,
-    duel_table,
+    difference_lines,
+    difference_table,
     headline_table,
     regret_table,
     results_table,
@@ -33,6 +33,7 @@ from cculp_gym.training import SetNetwork
 
 HEADLINE = ("taha", "ga", "greedy", "lookahead", "agent", "search")
 SEARCH_TIME_LIMIT_S = 2
+EQUAL_TIME = "lookahead at equal time"
 # Neither trained, tuned nor validated on. A few bad days leave fifty seeds a wide interval.
 FURTHER_SEEDS = range(10_001, 10_201)
 FURTHER: list[Case] = [(scale, scale, FURTHER_SEEDS, {}) for scale in SCALES[1:]]
@@ -46,39 +47,29 @@ def mean_seconds(rows: list[Row], policy: str) -> float:
 
 
 def offline(evaluate: Evaluate, write: bool) -> tuple[list[Row], list[list[str]]]:
-    play = functools.partial(evaluate, seeds="test", env=COOLANT_ENV)
-    rows, duels = [], []
-    for scale in SCALES:
-        names = ["ffd", "taha", "ga", "greedy", "search", "agent"]
-        own = play(names, scale, time_limit=SEARCH_TIME_LIMIT_S)
-        limit_s = round(mean_seconds(own, "agent"), 3)
-        brief = play({"search, equal time": "search"}, scale, time_limit=limit_s)
-        duels += duel_lines(
-            own + brief, scale, "agent", [*names[1:4], brief[0]["policy"], "search"]
-        )
-        rows += own
+    names = ["ffd", "taha", "ga", "greedy", "search", "agent"]
+    rows = evaluate(names, SCALES, "test", env=COOLANT_ENV, time_limit=SEARCH_TIME_LIMIT_S)
     publish(results_table(rows), "coolant.md", "offline", write)
-    return rows, duels
+    return rows, difference_lines(rows, "agent", names[1:-1])
 
 
 def online(evaluate: Evaluate, write: bool) -> tuple[list[Row], list[list[str]]]:
     play = functools.partial(evaluate, seeds="test", env=COOLANT_ONLINE_ENV)
-    rows, duels = play(["best-fit", "greedy", "lookahead", "agent"], SCALES), []
+    rows, equal_time = play(["best-fit", "greedy", "lookahead", "agent"], SCALES), []
     publish(results_table(rows), "coolant.md", "online", write)
-    for scale in SCALES[1:]:
-        own = [row for row in rows if row["scale"] == scale]
-        # The fewest futures that take at least the agent's time.
+    for scale in SCALES:
+        agent_s = mean_seconds([row for row in rows if row["scale"] == scale], "agent")
         for futures in (1, 2, 4, 8, 16):
-            label = f"lookahead, futures={futures}"
+            label = f"{futures} futures"
             brief = play({label: cc.make_policy("lookahead", futures=futures)}, scale)
-            if mean_seconds(brief, label) >= mean_seconds(own, "agent"):
+            if mean_seconds(brief, label) >= agent_s:
                 break
-        duels += duel_lines(own + brief, scale, "agent", ["greedy", label, "lookahead"])
+        equal_time += [row | {"policy": EQUAL_TIME} for row in brief]
     others = play(OTHER_SEEDS, SCALES[1:])
     publish(
         regret_table(rows + others, ["agent", *OTHER_SEEDS, "lookahead"]), "ppo.md", "regret", write
     )
-    return rows, duels
+    return rows, difference_lines(rows + equal_time, "agent", ["greedy", EQUAL_TIME, "lookahead"])
 
 
 def before_training(weights: Path, folder: Path) -> Path:
@@ -104,10 +95,10 @@ def paper_model_table(evaluate: Evaluate, folder: Path) -> str:
         for scale in SCALES:
             rows = evaluate({"ppo": weights, **rivals}, scale, "test", env=env)
             pairs = [paired(rows, "ppo", rival) for rival in rivals]
-            costs = [f"{one['avoidable']:,.1f}" for one in (pairs[0][0], *(p[1] for p in pairs))]
+            costs = [f"{one['avoidable']:,.1f}" for one in pairs[0]]
             body.append([env, scale, *costs, *(interval(p[0], "difference") for p in pairs[1:])])
-    header = ["Env", "Scale", "ppo", "Untrained", "greedy", "Designed agent"]
-    return markdown_table([*header, "ppo less greedy", "ppo less designed"], body, left=2)
+    header = ["Env", "Scale", "ppo", "Untrained", "ppo - greedy", "ppo - agent"]
+    return markdown_table(header, body, left=2)
 
 
 def main() -> None:
@@ -118,9 +109,9 @@ def main() -> None:
     journal, write = arguments.journal, arguments.write
     journal.parent.mkdir(parents=True, exist_ok=True)
     evaluate = functools.partial(cc.evaluate, bounds=False, journal=journal, progress=True)
-    offline_rows, offline_duels = offline(evaluate, write)
-    online_rows, online_duels = online(evaluate, write)
-    publish(duel_table(online_duels + offline_duels), "ppo.md", "coolant", write)
+    offline_rows, offline_lines = offline(evaluate, write)
+    online_rows, online_lines = online(evaluate, write)
+    publish(difference_table(online_lines + offline_lines), "ppo.md", "coolant", write)
     publish(
         headline_table([offline_rows, online_rows], HEADLINE), "../README.md", "learning", write
     )

@@ -26,7 +26,6 @@ class Case(NamedTuple):
 CASES = (
     Case("CCULP-v0", "small", "paper", 10, 60, solver="milp-paper"),
     Case("CCULP-v0", "small", "paper", 10, 10),
-    Case("CCULP-v0", "small", None, 10, 10),
     Case("CCULP-v0", "large", None, 50, 10, gap=0.5),
     Case("CCULP-v0", "large", "paper", 50, 10, gap=0.5),
     Case("CCULP-v0", "xlarge", None, 5, 60, gap=5),
@@ -51,7 +50,6 @@ def measure(case: Case) -> list[str]:
         f"{(gaps <= case.gap + 1e-4).sum()} of {case.seeds}",
         f"{gaps.max():.2f}",
         f"{(gaps / [s.score.avoidable for s in solutions]).max():.2%}",
-        f"{(gaps / [s.objective for s in solutions]).max():.2%}",
         f"{seconds.mean():.3f}",
         f"{seconds.max():.2f}",
     ]
@@ -62,7 +60,7 @@ def main() -> None:
     add_write_option(parser)
     arguments = parser.parse_args()
     header = ["Instances", "Solver", "Limit, s", "Gap asked", "Reached", "Worst gap"]
-    header += ["of avoidable", "of total", "Mean, s", "Longest, s"]
+    header += ["As a share of avoidable cost", "Mean, s", "Longest, s"]
     text = markdown_table(header, [measure(case) for case in CASES], left=2)
     # With the largest child process, since HiGHS may run in one.
     text += (
