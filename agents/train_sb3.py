@@ -55,10 +55,8 @@ class RowScorer(BaseFeaturesExtractor):
         rows, totals, at = observation["actions"], observation["totals"], self.at
         if self.has_table:
             to_come = observation["skus"][..., 0].sum(1, keepdim=True)
-            context, size = (
-                observation["sku_costs"].sum(1) / (to_come + 1),
-                totals[:, [VOLUME, WEIGHT]],
-            )
+            context = observation["sku_costs"].sum(1) / (to_come + 1)
+            size = totals[:, [VOLUME, WEIGHT]]
         else:
             context, size = observation["sku"], observation["sku"][:, :2]
         overall = torch.cat([totals, context], 1)

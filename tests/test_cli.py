@@ -158,6 +158,6 @@ def test_the_script_prints_the_comparison(monkeypatch, tmp_path):
         monkeypatch.delenv(name, raising=False)
     command = [sys.executable, ROOT / "baselines" / "evaluate.py", "--scale=small", "--seeds=1-2"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=True)
-    policies = [line.split("|")[2].strip() for line in done.stdout.splitlines()[2:7]]
+    policies = [line.split()[1] for line in done.stdout.splitlines()[1:6]]
     assert policies == ["ffd", "greedy", "taha", "ga", "milp"]
     assert "episode" in done.stderr

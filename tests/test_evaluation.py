@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import gymnasium as gym
 import jax
@@ -87,7 +88,7 @@ def test_a_table_says_which_instances_each_row_is_of(rows):
     assert "CCULP-v0, ambient_c=35: means" in cc.format_results(hot, "latex")
     saved = csv.DictReader(cc.format_results(rows + hot, "csv").splitlines())
     assert [line["overrides"] for line in saved] == [""] * 3 + ["ambient_c=35"] * 3
-    table = cc.format_results([*hot, *(row | {"env": "Mine-v0"} for row in rows)], "brief")
+    table = cc.format_results([*hot, *(row | {"env": "Mine-v0"} for row in rows)])
     first_column = {line.split("|")[1].strip() for line in table.splitlines()[2:8]}
     assert first_column == {"small, CCULP-v0, ambient_c=35", "small, Mine-v0"}
 
@@ -96,7 +97,18 @@ def test_without_a_bound_the_brief_table_compares_with_the_best_plan_known():
     row, best = cc.evaluate("taha", "small", "1")[0], cc.best_known("small", 1)
     table = cc.format_results([row | {"bound": None}], "brief")
     assert "Gap %" not in table
-    assert f" {100 * (row['avoidable'] / best.avoidable - 1):.2f} |" in table
+    assert f" {100 * (row['avoidable'] / best.avoidable - 1):.2f} " in table
+
+
+def test_the_brief_table_fits_a_terminal_with_the_longest_name_and_costs_of_a_baseline(rows):
+    wasteful = {"scale": "medium", "bound": None, "best_known": 700, "floor": 400}
+    wide = [
+        row | wasteful | {"total": 400 + 300 ** (n % 3) * (n % 4 / 3)} for n, row in enumerate(rows)
+    ]
+    wide = [row | {"policy": row["policy"].replace("milp", "milp (hindsight)")} for row in wide]
+    table = cc.format_results(wide, "brief")
+    assert re.search(r"\d{5}\.\d\d ± \d{5}\.\d\d", table)
+    assert max(map(len, table.splitlines())) <= 80
 
 
 def test_one_seed_has_no_interval(rows):

@@ -111,13 +111,13 @@ def test_impossible_uncertainty_is_named():
 
 def test_sensitivity_replans_or_keeps_the_plan():
     kept, fresh = (
-        cc.sensitivity("greedy", "door_min", [3, 9], "small", [1], replan=flag)
-        for flag in (False, True)
+        cc.sensitivity("greedy", "door_min", [3, 9], "small", seeds, replan=flag)
+        for flag, seeds in ((False, [1]), (True, "1"))
     )
     assert kept[0]["total"] == fresh[0]["total"]
     assert kept[1]["equipment"] == kept[0]["equipment"] < fresh[1]["equipment"]
     assert kept[1]["total"] > fresh[1]["total"]
-    assert "| small, door_min=9 | greedy |" in cc.format_results(kept, "brief")
+    assert "small, door_min=9  greedy" in cc.format_results(kept, "brief")
 
 
 def behind_schedule(instance, minutes):

@@ -58,12 +58,11 @@ def evaluate(
     scales = list(dict.fromkeys([scale] if isinstance(scale, str) else scale))
     examples = [generate(name, preset=preset, env=env, **overrides) for name in scales]
     has_table = all(example.physics == PAPER for example in examples)
-    seeds = parse_seeds(seeds) if isinstance(seeds, str) else seeds
     seeds = seeds if isinstance(seeds, str) else _checked_seeds(seeds)
     cases = [
         (Suite(env, name, preset, as_floats(overrides)), seed)
         for name in scales
-        for seed in (named_seeds(seeds, name) if isinstance(seeds, str) else seeds)
+        for seed in (seeds_of(seeds, name) if isinstance(seeds, str) else seeds)
     ]
     specs = labelled(baselines(env) if policies is None else policies)
     for spec in specs.values():
@@ -152,6 +151,11 @@ def labelled(policies: Any) -> dict[str, Any]:
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"policies has {twice[0]!r} twice; pass a dict to label them apart")
     return dict(pairs)
+
+
+def seeds_of(text: str, scale: str) -> Sequence[int]:
+    seeds = parse_seeds(text)
+    return named_seeds(seeds, scale) if isinstance(seeds, str) else _checked_seeds(seeds)
 
 
 def _checked_seeds(seeds: Iterable[int]) -> list[int]:

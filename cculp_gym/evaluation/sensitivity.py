@@ -8,7 +8,7 @@ from typing import Any
 from cculp_gym.env.registry import DEFAULT_ENV, find_env
 from cculp_gym.evaluation.episode import play
 from cculp_gym.evaluation.jobs import Job, Row, Suite, figures_of
-from cculp_gym.evaluation.runner import as_floats, labelled
+from cculp_gym.evaluation.runner import as_floats, labelled, seeds_of
 from cculp_gym.policies.registry import make_policy
 from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE, OVERRIDES
@@ -23,7 +23,7 @@ def sensitivity(
     parameter: str,
     values: Iterable[float],
     scale: str = DEFAULT_SCALE,
-    seeds: Iterable[int] = range(1, 11),
+    seeds: str | Iterable[int] = range(1, 11),
     *,
     replan: bool = True,
     env: str = DEFAULT_ENV,
@@ -44,7 +44,7 @@ def sensitivity(
     if not replan and parameter in _NEED_A_NEW_PLAN:
         raise InputError(f"{parameter} changes the SKUs, so it needs replan=True")
     players = {label: make_policy(spec, time_limit) for label, spec in labelled(policies).items()}
-    seeds, rows = list(seeds), []
+    seeds, rows = seeds_of(seeds, scale) if isinstance(seeds, str) else list(seeds), []
     usual = Suite(find_env(env).id, scale, preset, overrides)
     plans = {
         (label, seed): play(usual.make_env(), players[label], seed)

@@ -1,4 +1,4 @@
-"""Results as Markdown, CSV, LaTeX or JSON text."""
+"""Results as plain text, Markdown, CSV, LaTeX or JSON."""
 
 import csv
 import io
@@ -86,7 +86,8 @@ def format_results(rows: Sequence[Row], style: str = "markdown", versus: str | N
     legend = _legend(_title(summaries, shared), references, keys, is_brief)
     if style == "latex":
         return _latex(header, body, legend)
-    return markdown_table(header, body, left=2) + "\n" + "\n".join(legend) + "\n"
+    table = (_plain_table if is_brief else markdown_table)(header, body, left=2)
+    return "\n".join([table, *legend, ""])
 
 
 def _cell(summary: dict[str, Any], key: str, decimals: int) -> str:
@@ -128,17 +129,26 @@ def _legend(title: str, references: dict[str, str], keys: list[str], is_brief: b
 
 def markdown_table(header: Sequence[str], body: Sequence[Sequence[str]], left: int = 1) -> str:
     """The first `left` columns are aligned left, and the rest right."""
-    lines = [[re.sub(r"([|\\<])", r"\\\1", cell) for cell in line] for line in [header, *body]]
+    escaped = [[re.sub(r"([|\\<])", r"\\\1", cell) for cell in line] for line in [header, *body]]
+    lines = _aligned(escaped, left)
+    widths = enumerate(map(len, lines[0]))
+    lines.insert(1, ["-" * w if i < left else "-" * (w - 1) + ":" for i, w in widths])
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def _plain_table(header: Sequence[str], body: Sequence[Sequence[str]], left: int) -> str:
+    return "".join(f"{'  '.join(line)}\n" for line in _aligned([header, *body], left))
+
+
+def _aligned(lines: Sequence[Sequence[str]], left: int) -> list[list[str]]:
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * w if i < left else "-" * (w - 1) + ":" for i, w in enumerate(widths)])
-    padded = (
+    return [
         [
             cell.ljust(widths[i]) if i < left else cell.rjust(widths[i])
             for i, cell in enumerate(line)
         ]
         for line in lines
-    )
-    return "".join(f"| {' | '.join(line)} |\n" for line in padded)
+    ]
 
 
 def _latex(header: list[str], body: list[list[str]], legend: list[str]) -> str:

@@ -63,10 +63,10 @@ def sample_trips(physics: Trip, given: Uncertainties, samples: int, seed: int) -
             f"most_box_wear cuts a box's tau_min to {worn.box_tau_min.min():g}, at which step_min "
             f"{physics.step_min:g} is unstable"
         )
+    if (delay := max(_most_delay_steps(physics, entry) for entry in mixture)) > MOST_STEPS:
+        raise InputError(f"most_delay_min is {delay:,} time steps; the limit is {MOST_STEPS:,}")
     # Trips are simulated side by side, so all get the length of the longest.
-    steps = physics.steps + max(_most_delay_steps(physics, entry) for entry in mixture)
-    if steps > MOST_STEPS:
-        raise InputError(f"most_delay_min makes {steps:,} time steps; the limit is {MOST_STEPS:,}")
+    steps = physics.steps + delay
     rng = np.random.default_rng(require_seed(seed))
     turns = itertools.islice(itertools.cycle(mixture), int(samples))
     return [_delayed(_trip(physics, one, rng).lasting(steps), one, rng) for one in turns]
