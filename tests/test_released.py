@@ -7,15 +7,21 @@ import shutil
 import numpy as np
 import pytest
 from released import record
-from support import ROOT
+from support import ENV_IDS, ROOT
 
 import cculp_gym as cc
+from cculp_gym.files.npz import read_arrays
 
-RELEASE = ROOT / "tests" / "released" / "c6ed0cb"
+EPISODES = [path for folder in record.RELEASES for path in sorted(folder.glob("CCULP-*.npz"))]
 
 
-def stored(name):
-    return json.loads((RELEASE / name).read_text(encoding="utf-8"))
+@pytest.fixture(params=record.RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+def stored(folder, name):
+    return json.loads((folder / name).read_text(encoding="utf-8"))
 
 
 def broken_promises(old, new, place=""):
@@ -44,67 +50,76 @@ def test_a_broken_promise_is_noticed():
     assert list(broken_promises(old, {})) == [" f is gone"]
 
 
-def test_public_names_and_their_arguments():
+def test_public_names_and_their_arguments(release):
     pytest.importorskip("sb3_contrib")
-    assert list(broken_promises(stored("offered.json")["names"], record.public_names())) == []
+    assert (
+        list(broken_promises(stored(release, "offered.json")["names"], record.public_names())) == []
+    )
 
 
-def test_flags_of_the_command_and_the_programs():
+def test_flags_of_the_command_and_the_programs(release):
     pytest.importorskip("sb3_contrib"), pytest.importorskip("optax")
-    assert list(broken_promises(stored("offered.json")["flags"], record.flags(ROOT))) == []
+    assert list(broken_promises(stored(release, "offered.json")["flags"], record.flags(ROOT))) == []
 
 
-@pytest.mark.parametrize("interface", ["gym", "core"])
-@pytest.mark.parametrize(("env_id", "scale"), record.EPISODES)
-def test_episodes(env_id, scale, interface):
-    with np.load(RELEASE / f"{env_id}-{scale}-{interface}.npz") as archive:
+def test_this_version_is_on_record():
+    assert cc.__version__ in [folder.name for folder in record.RELEASES]
+    assert {path.stem.rsplit("-", 2)[0] for path in EPISODES} == set(record.POLICIES)
+
+
+@pytest.mark.parametrize("path", EPISODES, ids=lambda path: path.stem)
+def test_episodes(path):
+    env_id, scale, interface = path.stem.rsplit("-", 2)
+    with np.load(path) as archive:
         expected = dict(archive)
     found = record.episode(env_id, scale, interface, expected["played"])
     assert found.keys() == expected.keys()
-    # The core simulates in float32, whose rounding differs between machines.
-    tolerance = 1e-6 if interface == "gym" else 2e-4
+    # The core and the coolant envs simulate in float32, whose rounding differs between machines.
+    tolerance = 1e-6 if interface == "gym" and env_id in ENV_IDS else 2e-4
     for name, values in expected.items():
         assert np.asarray(found[name]).dtype == values.dtype, name
         np.testing.assert_allclose(found[name], values, tolerance, tolerance, err_msg=name)
 
 
-@pytest.mark.parametrize("env_id", record.POLICIES)
-def test_the_baselines_give_the_same_costs(env_id):
-    expected = stored("offered.json")["totals"][env_id]
-    assert record.totals(env_id, record.POLICIES[env_id]) == pytest.approx(expected, rel=1e-9)
+def test_the_baselines_give_the_same_costs(release):
+    for env_id, expected in stored(release, "offered.json")["totals"].items():
+        assert record.totals(env_id, record.POLICIES[env_id]) == pytest.approx(expected, rel=1e-9)
 
 
-def test_an_instance_and_a_plan_open_whole_and_cost_the_same(tmp_path):
-    instance = cc.load_instance(RELEASE / "instance.json")
+def test_an_instance_and_a_plan_open_whole_and_cost_the_same(release, tmp_path):
+    instance = cc.load_instance(release / "instance.json")
     cc.save_instance(instance, tmp_path / "instance.json")
-    cc.save_plan(cc.load_plan(RELEASE / "plan.json"), tmp_path / "plan.json")
+    cc.save_plan(cc.load_plan(release / "plan.json"), tmp_path / "plan.json")
     for name in ("instance.json", "plan.json"):
-        assert json.loads((tmp_path / name).read_text(encoding="utf-8")) == stored(name)
-    result, expected = cc.score(instance, RELEASE / "solution.json"), stored("solution.json")
+        assert json.loads((tmp_path / name).read_text(encoding="utf-8")) == stored(release, name)
+    result, expected = (
+        cc.score(instance, release / "solution.json"),
+        stored(release, "solution.json"),
+    )
     assert result.cost == pytest.approx(expected["cost"], rel=1e-10)
     assert {name: result.metrics[name] for name in expected["metrics"]} == pytest.approx(
         expected["metrics"], rel=1e-10
     )
 
 
-def test_a_setup_file_keeps_its_meaning():
-    instance = cc.load_instance(RELEASE / "orders.csv", RELEASE / "setup.toml")
-    assert instance == cc.load_instance(RELEASE / "instance.json")
+def test_a_setup_file_keeps_its_meaning(release):
+    instance = cc.load_instance(release / "orders.csv", release / "setup.toml")
+    assert instance == cc.load_instance(release / "instance.json")
 
 
 def rows_of(text):
     return list(csv.DictReader(text.splitlines()))
 
 
-def test_the_load_sheet_keeps_its_columns(tmp_path):
-    cc.save_load_sheet(RELEASE / "instance.json", RELEASE / "plan.json", tmp_path / "load.csv")
-    old, new = (rows_of((f / "load.csv").read_text("utf-8-sig")) for f in (RELEASE, tmp_path))
+def test_the_load_sheet_keeps_its_columns(release, tmp_path):
+    cc.save_load_sheet(release / "instance.json", release / "plan.json", tmp_path / "load.csv")
+    old, new = (rows_of((f / "load.csv").read_text("utf-8-sig")) for f in (release, tmp_path))
     assert [{name: row[name] for name in old[0]} for row in new] == old
 
 
-def test_saved_results_give_the_same_table():
-    old = rows_of((RELEASE / "results.csv").read_text())
-    new = rows_of(cc.format_results(stored("results.json"), "csv"))
+def test_saved_results_give_the_same_table(release):
+    old = rows_of((release / "results.csv").read_text())
+    new = rows_of(cc.format_results(stored(release, "results.json"), "csv"))
 
     def cells(rows):
         texts = [row[name] for row in rows for name in old[0]]
@@ -114,14 +129,16 @@ def test_saved_results_give_the_same_table():
 
 
 @pytest.mark.filterwarnings("ignore:.*other package versions")
-def test_a_journal_resumes_with_nothing_played_again(tmp_path):
-    journal = shutil.copy(RELEASE / "journal.jsonl", tmp_path)
+def test_a_journal_resumes_with_nothing_played_again(release, tmp_path):
+    journal = shutil.copy(release / "journal.jsonl", tmp_path)
     # Equal rows have equal seconds, which no second run would.
-    assert cc.evaluate(**record.SWEEP, journal=journal) == stored("results.json")
+    rows = stored(release, "results.json")
+    assert cc.evaluate(**record.SWEEP, env=rows[0]["env"], journal=journal) == rows
 
 
-def test_weights_play_as_they_did():
+def test_weights_play_as_they_did(release):
+    env_id = read_arrays(release / "weights.npz")[0]["env"]
     # A near tie between two actions may fall the other way on another machine.
-    assert record.totals("CCULP-v0", [RELEASE / "weights.npz"]) == pytest.approx(
-        stored("offered.json")["totals of the weights"], abs=2.5
+    assert record.totals(env_id, [release / "weights.npz"]) == pytest.approx(
+        stored(release, "offered.json")["totals of the weights"], abs=2.5
     )

@@ -2,9 +2,10 @@
 
 Run with a release installed, this writes the folder that `test_released.py` reads:
 
-    python tests/released/record.py tests/released/c6ed0cb path/to/the/release/checkout
+    python tests/released/record.py tests/released/0.2.0 path/to/the/release/checkout
 
-A folder is written once, from its release, and is never edited.
+A folder is written once, from its release, and is never edited. It has the episodes and costs of
+those envs that no earlier folder has. The folder c6ed0cb is that of version 0.1.0.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import contextlib
 import dataclasses
 import importlib
 import inspect
+import itertools
 import json
 import os
 import runpy
@@ -27,9 +29,10 @@ import numpy as np
 import cculp_gym as cc
 from cculp_gym.cli import main
 
-ENV_IDS = ("CCULP-v0", "CCULP-Fleet-v0", "CCULP-Online-v0")
-MODULES = ("cculp_gym", "cculp_gym.functional", "cculp_gym.sb3")
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offered.json"))
+MODULES = ("cculp_gym", "cculp_gym.functional", "cculp_gym.sb3", "cculp_gym.training")
 SCRIPTS = ("baselines/reproduce_paper.py", "agents/train_jax.py", "agents/train_sb3.py")
+SCRIPTS += ("agents/ppo.py",)
 # Users meet these through public functions, though no module exports them.
 RETURNED = {
     "env": lambda: type(gym.make("CCULP-v0").unwrapped),
@@ -40,16 +43,23 @@ RETURNED = {
         f"result of {name}": lambda name=name: (
             inspect.signature(getattr(cc, name)).return_annotation
         )
-        for name in ("best_known", "play", "simulate", "stress_test")
+        for name in ("best_known", "fit", "play", "simulate", "stress_test")
     },
 }
-EPISODES = [(env_id, scale) for env_id in ENV_IDS for scale in ("small", "large")]
 SWEEP = dict(policies=["ffd", "greedy"], scale="small", seeds=[1, 2], workers=0)
 POLICIES = {
     "CCULP-v0": ("random", "ffd", "taha", "ga", "greedy"),
     "CCULP-Fleet-v0": ("random", "ffd", "taha", "ga", "greedy"),
     "CCULP-Online-v0": ("first-fit", "best-fit", "greedy"),
+    "CCULP-Coolant-v0": ("random", "ffd", "taha"),
+    "CCULP-CoolantOnline-v0": ("first-fit", "best-fit"),
 }
+WEIGHTS_ENV = "CCULP-CoolantOnline-v0"
+
+
+def scales_of(env_id):
+    """A coolant env is slow to compile, and test_frozen.py holds the instances of its scales."""
+    return ("small",) if "Coolant" in env_id else ("small", "large")
 
 
 def parameters(function):
@@ -143,7 +153,9 @@ def episode(env_id, scale, interface, actions=None):
 
 
 def totals(env_id, policies):
-    rows = cc.evaluate(policies, "large", [1001, 1002], env=env_id, bounds=False, workers=0)
+    rows = cc.evaluate(
+        policies, scales_of(env_id)[-1], [1001, 1002], env=env_id, bounds=False, workers=0
+    )
     return [row["total"] for row in rows]
 
 
@@ -157,25 +169,27 @@ def save_files(root):
     cc.save_load_sheet(instance, plan, "load.csv")
     with open("solution.json", "w") as stream, contextlib.redirect_stdout(stream):
         main(["solve", "instance.json", "--solver", "greedy", "--json"])
-    rows = cc.evaluate(**SWEEP, journal="journal.jsonl")
+    rows = cc.evaluate(**SWEEP, env="CCULP-Coolant-v0", journal="journal.jsonl")
     Path("results.json").write_text(cc.format_results(rows, "json"))
     Path("results.csv").write_text(cc.format_results(rows, "csv"))
-    shutil.copy(root / "agents" / "other_seeds" / "seed-0.npz", "weights.npz")
+    shutil.copy(root / "agents" / "weights" / f"{WEIGHTS_ENV}-seed-0.npz", "weights.npz")
 
 
 if __name__ == "__main__":
     folder, checkout = (Path(name).resolve() for name in sys.argv[1:])
+    recorded = {path.name.rsplit("-", 2)[0] for old in RELEASES for path in old.glob("*-gym.npz")}
+    new_envs = [env_id for env_id in POLICIES if env_id not in recorded]
     folder.mkdir()
     os.chdir(folder)
     save_files(checkout)
     offered = {
         "names": public_names(),
         "flags": flags(checkout),
-        "totals": {env_id: totals(env_id, names) for env_id, names in POLICIES.items()},
-        "totals of the weights": totals("CCULP-v0", ["weights.npz"]),
+        "totals": {env_id: totals(env_id, POLICIES[env_id]) for env_id in new_envs},
+        "totals of the weights": totals(WEIGHTS_ENV, ["weights.npz"]),
     }
     Path("offered.json").write_text(json.dumps(offered, indent=1) + "\n")
-    for env_id, scale in EPISODES:
-        for interface in ("gym", "core"):
+    for env_id in new_envs:
+        for scale, interface in itertools.product(scales_of(env_id), ("gym", "core")):
             name = f"{env_id}-{scale}-{interface}.npz"
             np.savez_compressed(name, **episode(env_id, scale, interface))
