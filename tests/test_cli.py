@@ -75,7 +75,8 @@ def test_a_failed_policy_fails_the_command_but_not_the_table(cculp):
         "evaluate --scale small --seeds 1 --policies ffd,operator:add --quiet"
     )
     assert status == 1
-    assert "| ffd " in printed
+    assert printed.splitlines()[1].split()[:2] == ["small", "ffd"]
+    assert "Traceback (most recent call last)" in errors
     assert "operator:add on small seed 1 failed" in errors
 
 

@@ -64,6 +64,20 @@ def test_goods_that_no_box_can_keep_come_first_and_apart_from_the_plans_own_faul
     assert summary_text(findings).startswith("No box keeps these in range")
 
 
+def test_a_slight_excursion_does_not_read_as_the_limit():
+    first = gather_findings(INSTANCE, cc.solve(INSTANCE, "ffd")).excursions[0]
+    text = first._replace(highest_c=6.01, lowest_c=1.99, cold_min=1).described
+    assert "at up to 6.1 °C" in text
+    assert "at down to 1.9 °C" in text
+
+
+def test_a_summary_that_is_cut_short_still_has_every_vehicles_weight(monkeypatch):
+    monkeypatch.setattr("cculp_gym.report.summary._MOST_LOAD_LINES", 2)
+    day = tiny([sku(n, vehicles=[n]) for n in "ab"], vehicles=[vehicle("a"), vehicle("b")])
+    text = summary_text(gather_findings(day, cc.solve(day, "ffd")))
+    assert "has\n\nVehicles:\n  a: 3.0 of 2,500 kg\n  b: 3.0 of 2,500 kg\n" in text
+
+
 def test_load_sheets_list_every_sku_and_run_no_formulas(tmp_path):
     plan = cc.solve(INSTANCE, "ffd").plan
     for name in ("l.csv", "l.xlsx"):
