@@ -59,8 +59,9 @@ def evaluate(
     examples = [generate(name, preset=preset, env=env, **overrides) for name in scales]
     has_table = all(example.physics == PAPER for example in examples)
     seeds = seeds if isinstance(seeds, str) else _checked_seeds(seeds)
+    plain = as_floats(overrides)
     cases = [
-        (Suite(env, name, preset, as_floats(overrides)), seed)
+        (Suite(env, name, preset, plain), seed)
         for name in scales
         for seed in (seeds_of(seeds, name) if isinstance(seeds, str) else seeds)
     ]

@@ -46,7 +46,7 @@ def sensitivity(
     players = {label: make_policy(spec, time_limit) for label, spec in labelled(policies).items()}
     seeds, rows = seeds_of(seeds, scale) if isinstance(seeds, str) else list(seeds), []
     usual = Suite(find_env(env).id, scale, preset, overrides)
-    plans = {
+    usual_episodes = {
         (label, seed): play(usual.make_env(), players[label], seed)
         for label, seed in itertools.product(players, [] if replan else seeds)
     }
@@ -56,8 +56,8 @@ def sensitivity(
         if replan:
             played = play(changed.make_env(), players[label], seed)
         else:
-            plan = plans[label, seed].plan
-            result = score(changed.instance(seed), plan)
-            played = dataclasses.replace(plans[label, seed], score=result, bound=None)
+            kept = usual_episodes[label, seed]
+            result = score(changed.instance(seed), kept.plan)
+            played = dataclasses.replace(kept, score=result, bound=None)
         rows.append(row | figures_of(played))
     return rows

@@ -39,22 +39,18 @@ def why_no_plan(model: CostModel, solver: str, result: SolverResult) -> str:
         return f"{subject}: {verdict} within its time limit; give it more time, or use 'milp'"
     if faults := [*_out_of_range(model, left)]:
         return f"{subject}: {verdict}. {_listed(faults)}"
-    remedies: list[str] = []
     if instance.rules.in_force and (is_proven or not _has_plan(instance)):
         remedies = [remedy for remedy, changed in _remedies(instance) if _has_plan(changed)]
         one_will_do = any(remedy.startswith("without") for remedy in remedies)
         if not one_will_do and _has_plan(instance.with_values(rules=Rules())):
             remedies.insert(0, f"without all of {', '.join(instance.rules.in_force)} in its rules")
-        if any(remedy.startswith("without") for remedy in remedies):
-            return (
-                f"{subject}: {verdict} under its rules (no room for {named}). There is a plan "
-                + "; or ".join(remedies)
+        if remedies:
+            by_rules = any(remedy.startswith("without") for remedy in remedies)
+            cause = (
+                f"{verdict} under its rules" if by_rules else f"the fleet is too small; {verdict}"
             )
-    if remedies:
-        return (
-            f"{subject}: the fleet is too small; {verdict} (no room for {named}). There is a plan "
-            + "; or ".join(remedies)
-        )
+            advice = "; or ".join(remedies)
+            return f"{subject}: {cause} (no room for {named}). There is a plan {advice}"
     if is_proven:
         return (
             f"{subject}: the fleet is too small; no plan loads every SKU (no room for {named}). "

@@ -41,7 +41,7 @@ def usual_goods(physics: str) -> dict[str, Any]:
 def assumed_of_goods(category: dict[str, Any], line: dict[str, Any]) -> dict[str, str]:
     """What neither the setup file nor the line says of its goods, by key."""
     return {
-        key: text.format(**category | line, days=category["shelf_life_min"] / 1440)
+        key: text.format(**category, days=category["shelf_life_min"] / 1440)
         for key, text in _WORTH_TELLING.items()
         if key not in line and key not in category.get("given", ())
     }
