@@ -8,6 +8,7 @@ from support import box, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.report.findings import gather_findings
+from cculp_gym.report.lists import warehouse_lists
 from cculp_gym.report.summary import summary_text
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=HYPERLINK(1)"
@@ -69,6 +70,29 @@ def test_a_slight_excursion_does_not_read_as_the_limit():
     text = first._replace(highest_c=6.01, lowest_c=1.99, cold_min=1).described
     assert "at up to 6.1 °C" in text
     assert "at down to 1.9 °C" in text
+
+
+def held_at(air_c, **changes):
+    truck = vehicle("truck", setpoint_c=air_c, start_c=air_c, stops=[])
+    goods = [sku("a", min_c=2, max_c=6, start_c=air_c)]
+    return tiny(goods, vehicles=[truck], ambient_c=air_c, **changes)
+
+
+@pytest.mark.parametrize(
+    ("air_c", "shown"), [(6.02, (6.0, 6.1)), (1.98, (1.9, 2.0)), (4.02, (4.0, 4.0))]
+)
+def test_the_report_and_the_lists_round_away_from_a_broken_limit(tmp_path, air_c, shown):
+    solution = cc.solve(instance := held_at(air_c), "ffd")
+    cc.save_report(instance, solution, tmp_path / "r.html")
+    assert "a: {} to {} °C".format(*shown) in Page(tmp_path / "r.html").text
+    packing = warehouse_lists(gather_findings(instance, solution).manifest)[0]
+    row = dict(zip(packing.header, packing.rows[0], strict=True))
+    assert (row["Lowest, °C"], row["Highest, °C"]) == shown
+
+
+def test_a_near_miss_that_leaves_no_plan_does_not_read_as_the_limit():
+    with pytest.raises(cc.NoPlanError, match=r"2 to 6 °C.*at up to 6\.1 °C"):
+        cc.solve(held_at(6.02, rules=dict(stay_in_range=["meat"])), "ffd")
 
 
 def test_a_summary_that_is_cut_short_still_has_every_vehicles_weight(monkeypatch):

@@ -1,7 +1,6 @@
 """What is worth saying about a plan, for the terminal and the HTML report alike."""
 
 import dataclasses
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from cculp_gym.solvers.api import Solution
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.registry import load_solver
 from cculp_gym.solvers.simulating import for_solvers
+from cculp_gym.thermal.excursions import excursion_text
 from cculp_gym.thermal.models import cost_model
 from cculp_gym.thermal.scoring import score_plan
 
@@ -33,14 +33,7 @@ class Excursion(NamedTuple):
 
     @property
     def described(self) -> str:
-        # Rounded outward, or a slight excursion would read as the limit itself.
-        lowest_c = math.floor(round(10 * self.lowest_c, 6)) / 10
-        highest_c = math.ceil(round(10 * self.highest_c, 6)) / 10
-        faults = [f"too warm for {self.warm_min:g} min, at up to {highest_c:.1f} °C"]
-        faults = faults if self.warm_min else []
-        if self.cold_min:
-            faults.append(f"too cold for {self.cold_min:g} min, at down to {lowest_c:.1f} °C")
-        return " and ".join(faults)
+        return excursion_text(self.warm_min, self.cold_min, self.highest_c, self.lowest_c)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 from cculp_gym.report.manifest import Item, Manifest
 from cculp_gym.report.xlsx import Sheet
+from cculp_gym.thermal.excursions import excursion_text
 
 Row = dict[str, Any]
 
@@ -27,16 +28,15 @@ def _sheet(title: str, given: Iterator[Row], *grouped_by: str) -> Sheet:
 
 
 def _goods(item: Item) -> Row:
-    faults = (("warm", item.warm_min), ("cold", item.cold_min))
     return {
         "Product": item.product,
         "Description": item.sku.description or "",
         "Quantity": item.sku.units or 1,
         "kg": round(item.sku.weight_kg, 2),
         "Range, °C": f"{item.sku.min_c:g} to {item.sku.max_c:g}",
-        "Lowest, °C": round(item.lowest_c, 1),
-        "Highest, °C": round(item.highest_c, 1),
-        "Warning": ", ".join(f"too {what} for {time:g} min" for what, time in faults if time),
+        "Lowest, °C": item.shown_lowest_c,
+        "Highest, °C": item.shown_highest_c,
+        "Warning": excursion_text(item.warm_min, item.cold_min),
     }
 
 

@@ -16,6 +16,7 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.records import ContainerType, Sku, Vehicle
 from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.excursions import shown_c
 from cculp_gym.thermal.models import cost_model, without_margin
 from cculp_gym.thermal.traces import Traces, trace_plan
 
@@ -47,6 +48,14 @@ class Item(NamedTuple):
     def described(self) -> str:
         name = self.product + f" ({self.sku.description})" * bool(self.sku.description)
         return f"{self.sku.units} x {name}" if self.sku.units else name
+
+    @property
+    def shown_lowest_c(self) -> float:
+        return shown_c(self.lowest_c, too_cold=self.cold_min > 0)
+
+    @property
+    def shown_highest_c(self) -> float:
+        return shown_c(self.highest_c, too_warm=self.warm_min > 0)
 
 
 class Box(NamedTuple):

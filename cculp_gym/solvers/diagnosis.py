@@ -15,6 +15,7 @@ from cculp_gym.solvers.registry import load_solver
 from cculp_gym.solvers.result import SolverResult
 from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.excursions import excursion_text
 from cculp_gym.thermal.exposure import Exposure
 from cculp_gym.thermal.models import cost_model
 
@@ -80,14 +81,13 @@ def _out_of_range(model: CostModel, skus: np.ndarray) -> Iterator[str]:
         found, sku = Exposure(*(a[row, zone, box_type] for a in at_best)), instance.skus[index]
         vehicle = instance.vehicles[task.slot_vehicle[task.slot_zone == zone][0]]
         warm_min, cold_min = instance.step_min * np.array([found.warm_steps, found.cold_steps])
-        misses = [f"too warm for {warm_min:g} min, at up to {found.peak_c:.1f} °C"] * bool(warm_min)
-        misses += [f"too cold for {cold_min:g} min"] * bool(cold_min)
+        miss = excursion_text(warm_min, cold_min, float(found.peak_c))
         margin = f", less a margin_c of {instance.rules.margin_c:g}" * bool(instance.rules.margin_c)
         starts_outside = not sku.min_c <= sku.start_c <= sku.max_c
         yield (
             f"{sku.id!r} ({sku.category}, {sku.min_c:g} to {sku.max_c:g} °C{margin}): the best "
             f"box is {instance.container_types[box_type].name!r} in {vehicle.name!r}, where it is "
-            f"{' and '.join(misses)}." + f" It starts at {sku.start_c:g} °C." * starts_outside
+            f"{miss}." + f" It starts at {sku.start_c:g} °C." * starts_outside
         )
 
 
