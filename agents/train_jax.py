@@ -1,31 +1,25 @@
 """Train the package's designed network, with rollouts and updates wholly on the device.
 
-The method is REINFORCE with a shared baseline, as in POMO (Kwon et al., 2020). An instance is
-played several times, and each episode is judged against the others. Three things are sampled, and
-so learned: the vehicles to use, the network's constants, and each action.
-
-Run the same command again to resume. The best weights are OUTPUT/best.npz, which
-`cculp evaluate --policies` takes.
+The method is in reinforce.py. Run the same command again to resume. The best weights are
+OUTPUT/best.npz, which `cculp evaluate --policies` takes.
 """
 
 import argparse
-import csv
 import functools
-import io
 import shlex
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+import reinforce
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float, PRNGKeyArray
-from tensorboardX import SummaryWriter
+from run_folder import Entry, Learner, RunFolder
 from tqdm import tqdm
 
 import cculp_gym as cc
@@ -35,16 +29,10 @@ from cculp_gym.training import (
     SEED_SETS,
     DepotInputs,
     Network,
-    Steps,
     escaped_output,
-    load_tree,
     load_weights,
     price_fleets,
-    read_arrays,
     rollout,
-    save_tree,
-    save_weights,
-    write_atomically,
 )
 
 # These may differ when a run resumes.
@@ -52,19 +40,6 @@ FREE_ARGUMENTS = ("output", "devices", "quiet")
 VALIDATION_BATCH = 50
 # It gives the direction alone, so that runs of any length and rate share their compiled code.
 OPTIMISER = optax.chain(optax.clip_by_global_norm(10.0), optax.adam(1.0, b2=0.99))
-# Added to the spread of an instance's costs, in money, so that a near tie is no strong signal.
-LEAST_SPREAD = 1.0
-# Dividing by less than the whole spread lets the costly days count for more.
-SPREAD_POWER = 0.5
-# The standard deviation of the logarithm of each constant.
-CONSTANT_NOISE = 0.2
-# Of the running means of the forecast total: over the steps before an action, and those after it.
-PAST_DECAY = 0.5
-FUTURE_DECAY = 0.98
-# The gradient is taken at this share of an episode's steps.
-STEP_SHARE = 0.25
-
-Entry = dict[str, float]  # one line of the log
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
@@ -101,100 +76,6 @@ def positive(text: str) -> int:
     return int(text)
 
 
-class Learner(NamedTuple):
-    """All that an update changes."""
-
-    network: Network
-    optimiser_state: optax.OptState
-
-
-# The loss
-
-
-def advantages(costs: Float[Array, "episodes ..."]) -> Float[Array, "episodes ..."]:
-    """Return how much less than the others each episode has cost, scaled by their spread."""
-    saved = costs.mean(0) - costs
-    return saved / (jnp.sqrt((saved**2).mean()) + LEAST_SPREAD) ** SPREAD_POWER
-
-
-def running_mean(
-    values: Float[Array, "episodes steps"], decay: float
-) -> Float[Array, "episodes steps"]:
-    """Return the exponential mean of the values up to each step."""
-
-    def step(
-        mean: Float[Array, " episodes"], value: Float[Array, " episodes"]
-    ) -> tuple[Float[Array, " episodes"], Float[Array, " episodes"]]:
-        mean = decay * mean + (1 - decay) * value
-        return mean, mean
-
-    _, means = jax.lax.scan(step, values[:, 0], values.T)
-    return means.T
-
-
-def forecast_rise(
-    costs: Float[Array, "episodes steps"], costs_to_go: Float[Array, "episodes steps"]
-) -> Float[Array, "episodes steps"]:
-    """Return how far the forecast total rose from before each step to after it.
-
-    This is generalised advantage estimation, with the relaxed assignment's cost as the critic.
-    """
-    paid = jnp.pad(costs.cumsum(1), ((0, 0), (1, 0)))
-    totals = paid + jnp.pad(costs_to_go, ((0, 0), (0, 1)))
-    before = running_mean(totals[:, :-1], PAST_DECAY)
-    from_the_end = running_mean(jnp.flip(totals[:, 1:], 1), FUTURE_DECAY)
-    return jnp.flip(from_the_end, 1) - before
-
-
-def weighted_log_likelihood(
-    network: Network, steps: Steps, weight: Float[Array, "episodes steps"], key: PRNGKeyArray
-) -> Float[Array, ""]:
-    """Estimate the sum over steps and episodes of `weight` times the action's log-probability.
-
-    A step at which the policy was sure has next to no gradient. Importance sampling of the less
-    certain steps gives the same gradient on average, for a fraction of the work.
-    """
-    uncertainty = (1.01 - steps.probability) * (jnp.abs(weight) + 0.01)
-    probability = uncertainty.ravel() / uncertainty.sum()
-    count = max(1, round(STEP_SHARE * probability.size))
-    marks = (jnp.arange(count) + jax.random.uniform(key)) / count
-    picked = jnp.minimum(jnp.searchsorted(jnp.cumsum(probability), marks), probability.size - 1)
-    at = jnp.divmod(picked, uncertainty.shape[1])  # the episode and the step of each
-    candidates = jax.tree.map(lambda leaf: leaf[at], steps.candidates)
-    scores = jax.vmap(network.score_actions)(candidates)
-    log_probability = scores[jnp.arange(count), steps.choice[at]]
-    return (weight[at] * log_probability / probability[picked]).mean()
-
-
-def loss(
-    network: Network, key: PRNGKeyArray, core: Core, depot: DepotInputs, rollouts: int
-) -> tuple[Float[Array, ""], Float[Array, ""]]:
-    """Play one random instance several times, and return the loss and the mean cost."""
-    instance_key, fleet_key, noise_key, play_key, pick_key = jax.random.split(key, 5)
-    # A high word above zero keeps training seeds clear of all the named ones.
-    words = jax.random.bits(instance_key, (2,), jnp.uint32) | np.array([1, 0], np.uint32)
-    state, seen = core.reset(words)
-    frozen = jax.lax.stop_gradient(network)
-    options = price_fleets(frozen, seen.observation, depot)
-    fleet_scores = network.score_fleets(options.fleets)
-    fleets = jax.random.categorical(fleet_key, fleet_scores, shape=(rollouts,))
-    constants = len(network.constant_shifts)
-    noises = CONSTANT_NOISE * jax.random.normal(noise_key, (rollouts, constants), jnp.float32)
-    play = jax.vmap(functools.partial(rollout, frozen, (state, seen), options), (0, 0, None, 0))
-    steps = play(fleets, noises, 1.0, jax.random.split(play_key, rollouts))
-
-    costs = -steps.reward / REWARD_SCALE
-    by_step = advantages(forecast_rise(costs, steps.cost_to_go))
-    # This has the gradient of a normal distribution's log-density about its mean.
-    of_constants = noises @ network.log_constant_factors() / CONSTANT_NOISE**2
-    gain = advantages(costs.sum(1)) @ (fleet_scores[fleets] + of_constants)
-    gain += weighted_log_likelihood(network, steps, by_step, pick_key)
-    return -gain / rollouts, costs.sum(1).mean()
-
-
-# Updates and validation
-
-
 def depot_of(core: Core) -> DepotInputs:
     """Return what the network knows of the depot, which all instances of an env share."""
     return DepotInputs.of(core.table(0).instance, core.layout)
@@ -216,7 +97,9 @@ def make_update(
     instances = arguments.instances
     if instances % mesh.size:
         raise cc.InputError(f"{instances} instances cannot be split over {mesh.size} devices")
-    loss_of = functools.partial(loss, core=core, depot=depot_of(core), rollouts=arguments.rollouts)
+    loss_of = functools.partial(
+        reinforce.loss, core=core, depot=depot_of(core), rollouts=arguments.rollouts
+    )
 
     def on_each_device(network: Network, keys: PRNGKeyArray) -> tuple[Network, Float[Array, ""]]:
         def mean_loss(network: Network) -> tuple[Float[Array, ""], Float[Array, ""]]:
@@ -263,56 +146,10 @@ def make_validation(core: Core, seeds: int) -> Callable[[Network], float]:
     return lambda network: -float(mean_return(jax.device_get(network), keys)) / REWARD_SCALE
 
 
-# A run
-
-
-class RunFolder:
-    """The folder of a run: its checkpoint, its best weights and its logs."""
-
-    def __init__(self, arguments: argparse.Namespace, command: str) -> None:
-        self.log: list[Entry] = []
-        self._folder = arguments.output
-        self._checkpoint = arguments.output / "checkpoint.npz"
-        self._command = command
-        self._fixed = {
-            name: str(value)
-            for name, value in vars(arguments).items()
-            if name not in FREE_ARGUMENTS
-        }
-
-    def start(self, network: Network) -> Learner:
-        """Return the learner of the last checkpoint, or else a new one with this network."""
-        fresh = Learner(network, OPTIMISER.init(network))
-        self._folder.mkdir(parents=True, exist_ok=True)
-        if not self._checkpoint.exists():
-            return fresh
-        header, _ = read_arrays(self._checkpoint)
-        for name, value in self._fixed.items():
-            earlier = header["settings"].get(name)
-            if earlier != value:
-                raise cc.InputError(
-                    f"{self._checkpoint} is of a run with {name} {earlier}, not {value}; "
-                    "choose another --output"
-                )
-        self.log = header["log"]
-        return load_tree(self._checkpoint, fresh)
-
-    def record(self, learner: Learner, entry: Entry) -> None:
-        """Log a validation and save a checkpoint, and the weights too if they are the best."""
-        if all(entry["validation_cost"] < earlier["validation_cost"] for earlier in self.log):
-            best = self._folder / "best.npz"
-            save_weights(best, learner.network, self._fixed["env"], self._command)
-        self.log.append(entry)
-        save_tree(self._checkpoint, {"settings": self._fixed, "log": self.log}, learner)
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(entry)
-        writer.writerows(each.values() for each in self.log)
-        write_atomically(self._folder / "progress.csv", text.getvalue())
-        board_folder = str(self._folder / "tensorboard")
-        with SummaryWriter(board_folder, filename_suffix=f".{entry['update']}") as board:
-            for name, value in entry.items():
-                board.add_scalar(name, value, int(entry["steps"]))
+def fixed_settings(arguments: argparse.Namespace) -> dict[str, str]:
+    """Return the arguments that may not differ when a run resumes."""
+    given = vars(arguments)
+    return {name: str(value) for name, value in given.items() if name not in FREE_ARGUMENTS}
 
 
 def first_network(arguments: argparse.Namespace) -> Network:
@@ -330,8 +167,9 @@ def train(arguments: argparse.Namespace, command: str) -> list[Entry]:
     cores = [cc.functional.make(arguments.env, scale=name) for name in arguments.scales.split(",")]
     updates = [make_update(core, arguments, mesh) for core in cores]
     validate = make_validation(cores[-1], arguments.validation_seeds)
-    run = RunFolder(arguments, command)
-    learner = run.start(first_network(arguments))
+    run = RunFolder(arguments.output, fixed_settings(arguments), command)
+    network = first_network(arguments)
+    learner = run.resume(Learner(network, OPTIMISER.init(network)))
     learner = jax.device_put(learner, NamedSharding(mesh, PartitionSpec()))
 
     last = run.log[-1] if run.log else {"update": 0, "steps": 0, "seconds": 0.0}

@@ -274,3 +274,13 @@ def test_frames_keep_their_size_and_follow_the_load():
     env.step(1)
     assert (empty.shape, empty.dtype) == (env.render().shape, np.uint8) == ((640, 960, 3), np.uint8)
     assert (env.render() != empty).mean() > 0.005
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_warning_points_at_the_callers_line(make):
+    env = make("CCULP-v0", scale="small")
+    env.reset(seed=1)
+    env.reset()
+    with pytest.warns(UserWarning, match="began on the test seed 1") as caught:
+        env.reset()
+    assert [one.filename for one in caught] == [__file__]

@@ -12,6 +12,7 @@ import time
 import jax
 import pytest
 
+import cculp_gym as cc
 from cculp_gym.cli import commands
 from cculp_gym.runtime.interrupts import InsistentInterrupts
 
@@ -71,6 +72,22 @@ def test_the_command_ends_whatever_swallows_the_interrupt(cculp, monkeypatch, ho
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert sys.unraisablehook is before[0]
     assert set(threading.enumerate()) <= before[1]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda work: cc.solve(cc.generate("small"), lambda instance: work()),
+        lambda work: cc.evaluate([lambda seen, mask: work()], "small", [1], bounds=False),
+    ],
+)
+def test_a_call_from_python_ends_though_the_interrupt_was_dropped(call):
+    def work():
+        press_in_a_collection()
+        time.sleep(LONG_S)
+
+    with pytest.raises(KeyboardInterrupt):
+        call(work)
 
 
 @pytest.mark.parametrize(("presses", "is_imported"), [(1, True), (2, False)])

@@ -10,7 +10,7 @@ import cculp_gym as cc
 
 # Trains whole, then with a kill after the first checkpoint and a resume, on two virtual devices.
 JAX_RUNS = """
-import sys, jax, numpy as np, train_jax
+import sys, jax, numpy as np, run_folder, train_jax
 from cculp_gym.training import read_arrays
 assert jax.device_count() == 2
 # Tracing takes long, and these runs are all of one shape.
@@ -28,13 +28,13 @@ def refusal(*arguments):
     except SystemExit as stop:
         return str(stop)
 train("whole")
-record = train_jax.RunFolder.record
-train_jax.RunFolder.record = lambda *arguments: (record(*arguments), sys.exit())
+record = run_folder.RunFolder.record
+run_folder.RunFolder.record = lambda *arguments: (record(*arguments), sys.exit())
 try:
     train("killed")
 except SystemExit:
     halfway = read_arrays("killed/checkpoint.npz")[1]
-train_jax.RunFolder.record = record
+run_folder.RunFolder.record = record
 train("killed")
 whole, resumed = (read_arrays(f"{name}/checkpoint.npz")[1] for name in ("whole", "killed"))
 jax.tree.map(np.testing.assert_array_equal, whole, resumed)
@@ -70,12 +70,11 @@ def test_jax_training_is_sharded_and_resumes_exactly(tmp_path):
 
 
 def test_only_the_steps_up_to_a_surprise_are_charged_for_it():
-    pytest.importorskip("optax")
-    import train_jax
+    import reinforce
 
     costs, foreseen = np.zeros((2, 1, 30), np.float32)
     costs[0, 29], foreseen[0, 11:] = 8, 8
-    forecast_rise = np.asarray(train_jax.forecast_rise(costs, foreseen))[0]
+    forecast_rise = np.asarray(reinforce.forecast_rise(costs, foreseen))[0]
     assert forecast_rise[10] == pytest.approx(8)
     assert 0 < forecast_rise[0] < forecast_rise[5] < forecast_rise[10]
     assert forecast_rise[20:] == pytest.approx(0, abs=0.01)

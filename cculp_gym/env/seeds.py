@@ -1,12 +1,11 @@
 """Which seeds are for what, and how training is kept off the others."""
 
 import re
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
-from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.errors import InputError, require_known, warn
 from cculp_gym.problem.generators.settings import SCALES
 
 # The first seed of each set.
@@ -84,9 +83,8 @@ class TestSeedWatch:
             first = min(self._played)
             last = max(self._played)
             which = f"seed {first}" if first == last else f"seeds {first} to {last}"
-            warnings.warn(
+            warn(
                 f"this env began on the test {which}, and has played on without seeds, as in "
                 "training. A trainer's seed reaches the env: to keep the test set unseen, give it "
-                "one of 20,000 or more",
-                stacklevel=4,
+                "one of 20,000 or more"
             )

@@ -2,13 +2,12 @@
 
 import json
 import os
-import warnings
 from pathlib import Path
 
 from cculp_gym.evaluation.jobs import Job, Row, versions
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.documents import FORMAT, require_format
-from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.errors import InputError, warn
 
 _LINE_START = f'{{"format": {FORMAT}, "job": '.encode()
 
@@ -38,9 +37,7 @@ class Journal:
                 raise InputError(f"{path}, line {len(lines) + 1}: not a line of a journal")
             stream.truncate(stream.tell() - len(torn))
         if any(row["versions"] != versions() for row in self.finished.values()):
-            warnings.warn(
-                f"{path} has results from other package versions; they are kept", stacklevel=4
-            )
+            warn(f"{path} has results from other package versions; they are kept")
 
     def add(self, job: Job, row: Row) -> None:
         """Write a result, and wait until it is on disk."""

@@ -16,9 +16,11 @@ from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.user_code import name_of
 from cculp_gym.problem.errors import InputError, number_fault, require_number, require_seed
 from cculp_gym.problem.generators.settings import DEFAULT_SCALE
+from cculp_gym.runtime.interrupts import interruptible
 from cculp_gym.solvers.api import require_time_limit
 
 
+@interruptible
 def evaluate(
     policies: Any = None,
     scale: str | Sequence[str] = DEFAULT_SCALE,

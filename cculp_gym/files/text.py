@@ -3,12 +3,11 @@
 import codecs
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 from cculp_gym.files.atomic import PathLike
-from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.errors import InputError, warn
 
 MOST_FILE_BYTES = 64 * 2**20
 _MARKS = (
@@ -122,7 +121,7 @@ def read_text(path: PathLike) -> str:
     """Read a file that is UTF-8 by its standard, but that an editor may have saved otherwise."""
     text, guess = decode(read_bytes(path), path)
     if guess:
-        warnings.warn(f"{path} is not UTF-8 and was read as {guess}; check its names", stacklevel=2)
+        warn(f"{path} is not UTF-8 and was read as {guess}; check its names")
     return text
 
 

@@ -4,7 +4,6 @@ import functools
 import importlib
 import inspect
 import json
-import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from cculp_gym.env.layout import Layout
 from cculp_gym.env.spaces import observation_space
 from cculp_gym.env.state import HostObservation
 from cculp_gym.policies.base import ActionMask, Policy
-from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.errors import InputError, warn
 
 # The package and the algorithm of a saved model, by an attribute that only it and those above have.
 _ALGORITHMS = {
@@ -62,11 +61,10 @@ class Sb3Policy(Policy):
         # Any object with SB3's `predict` is taken for a model.
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
         if self._normaliser is None and _was_normalised(model):
-            warnings.warn(
+            warn(
                 "this model was trained behind VecNormalize, whose statistics are not saved with "
                 "it. It gets raw observations here; if those were normalised in training, write a "
-                "policy function that loads the statistics and applies them",
-                stacklevel=2,
+                "policy function that loads the statistics and applies them"
             )
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:

@@ -1,14 +1,19 @@
-"""The errors that users are meant to read, and the checks that many callers share."""
+"""The errors and warnings that users are meant to read, and the checks that many callers share."""
 
 import difflib
+import inspect
 import math
 import numbers
+import traceback
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 _MOST_FAULTS_SHOWN = 50
 _MOST_CHOICES_SHOWN = 20
 _MOST_QUOTED = 100
+# Gymnasium's wrappers stand between the user and our envs.
+_NOT_THE_USERS = ("cculp_gym", "gymnasium")
 
 
 class InputError(ValueError):
@@ -17,6 +22,17 @@ class InputError(ValueError):
 
 class NoPlanError(InputError):
     """A solver found no way to load every SKU."""
+
+
+def warn(message: str) -> None:
+    """Give a `UserWarning` that points at the line which called into the package."""
+    level = 1
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        package = frame.f_globals.get("__name__", "").split(".")[0]
+        if package not in _NOT_THE_USERS:
+            break
+        level += 1
+    warnings.warn(message, stacklevel=level)
 
 
 def raise_faults(subject: str, faults: Sequence[str]) -> None:

@@ -1,10 +1,9 @@
 """One loading problem. It is checked when it is made, so one that exists is valid."""
 
-import warnings
 from dataclasses import dataclass
 
 from cculp_gym.problem import consistency
-from cculp_gym.problem.errors import raise_faults
+from cculp_gym.problem.errors import raise_faults, warn
 from cculp_gym.problem.fields import field_faults, records
 from cculp_gym.problem.records import DepotFields, Sku
 from cculp_gym.problem.rules import permitted
@@ -22,7 +21,7 @@ class Depot(DepotFields):
         raise_faults(subject, consistency.faults(self, skus))
         raise_faults(subject, list(permitted.faults(self, skus or ())))
         for caution in consistency.cautions(self, skus or ()):
-            warnings.warn(f"{subject}: {caution}", stacklevel=3)
+            warn(f"{subject}: {caution}")
 
     def with_skus(self, skus: tuple[Sku, ...]) -> "Instance":
         """Make an instance of this depot and these SKUs, and check it."""

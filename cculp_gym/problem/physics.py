@@ -5,6 +5,7 @@ points. So this layer imports none of them, and an env loads no solver.
 """
 
 import dataclasses
+import functools
 import pkgutil
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -113,6 +114,7 @@ def physics_of(depot: HasPhysics) -> Physics:
     return PHYSICS[depot.physics]
 
 
+@functools.cache
 def load_part(entry_point: str) -> Any:
     """Import the module or the name that a field of a record points to."""
     return pkgutil.resolve_name(entry_point)

@@ -12,13 +12,19 @@ JAX lets it through while it compiles, but leaves the compiler running, which th
 """
 
 import _thread
+import functools
 import signal
 import sys
 import threading
 import traceback
+from collections.abc import Callable
 from types import CodeType, FrameType
+from typing import ParamSpec, TypeVar
 
 _REPEAT_S = 0.05
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 class InsistentInterrupts:
@@ -68,7 +74,7 @@ class InsistentInterrupts:
             sys.unraisablehook = self._on_dropped_exception
             self._repeater.start()
         running = [caller.f_code for caller, _ in traceback.walk_stack(frame)]
-        if any(code.co_filename == __file__ for code in running):
+        if any(code.co_qualname.startswith(type(self).__name__) for code in running):
             return  # the context must get to put everything back
         must_wait = any(map(_must_finish, running)) or _is_handling_an_interrupt()
         if is_pressed_again or not must_wait:
@@ -88,6 +94,17 @@ class InsistentInterrupts:
         """Keep Python from printing a traceback for an interrupt that will be raised again."""
         if not isinstance(dropped.exc_value, KeyboardInterrupt):
             self._outer_hook(dropped)
+
+
+def interruptible(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Have each call of a function that may take long run under `InsistentInterrupts`."""
+
+    @functools.wraps(function)
+    def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        with InsistentInterrupts():
+            return function(*arguments, **keywords)
+
+    return run
 
 
 def _must_finish(code: CodeType) -> bool:

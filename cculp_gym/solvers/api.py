@@ -15,6 +15,7 @@ from cculp_gym.problem.consistency import fleet_shortfall
 from cculp_gym.problem.errors import InputError, require_number, require_seed
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
+from cculp_gym.runtime.interrupts import interruptible
 from cculp_gym.solvers.conflicts import merged_model
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.orders.deliveries import Orders
@@ -74,6 +75,7 @@ def require_time_limit(time_limit: float | None) -> None:
         require_number("time_limit", time_limit, above=0)
 
 
+@interruptible
 def solve(
     instance: Instance,
     solver: Solver = "milp",

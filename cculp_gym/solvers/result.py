@@ -1,10 +1,10 @@
 """What a solver gives back, and when its bound counts as a proof."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable
 
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
+from cculp_gym.problem.errors import warn
 
 # Two costs count as equal within this much money, plus this share of the lesser.
 ABSOLUTE_TOLERANCE = 1e-5
@@ -40,9 +40,8 @@ def is_credible(bound: float, cost: float) -> bool:
     """Tell whether a bound is at most the cost of a real plan, and warn if it is not."""
     if at_most(bound, cost):
         return True
-    warnings.warn(
+    warn(
         f"a lower bound came out {bound - cost:.6g} above the cost of a plan; that is a "
-        "numerical error, so the bound is dropped",
-        stacklevel=2,
+        "numerical error, so the bound is dropped"
     )
     return False

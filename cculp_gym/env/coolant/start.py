@@ -19,6 +19,7 @@ from cculp_gym.env.table import start as packing_start
 from cculp_gym.problem.arrays.dtypes import narrowed
 from cculp_gym.problem.arrays.task import Task, leave_behind_cost
 from cculp_gym.problem.arrays.trips import Goods, HeatTrip
+from cculp_gym.thermal.base import rounded_up
 from cculp_gym.thermal.heat.balance import around_zones, floor_spoilage
 from cculp_gym.thermal.heat.single_box import run_box
 
@@ -36,7 +37,7 @@ class CoolantInputs(NamedTuple):
 
 def places_for(most_in_a_box: int) -> int:
     """Round the places for SKUs in a box up to what the processor simulates at once."""
-    return most_in_a_box + -most_in_a_box % _SIMD_LANES
+    return rounded_up(most_in_a_box, _SIMD_LANES)
 
 
 def start(

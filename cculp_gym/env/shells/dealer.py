@@ -1,6 +1,5 @@
 """Which instances each reset of a shell plays."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from cculp_gym.env.seeds import TestSeedWatch
 from cculp_gym.env.shells.cases import Case
 from cculp_gym.env.shells.episodes import HostEpisodes, Precision
 from cculp_gym.env.shells.prefetcher import Prefetcher, UpcomingSeeds
-from cculp_gym.problem.errors import require_known
+from cculp_gym.problem.errors import require_known, warn
 
 
 class Dealer:
@@ -72,10 +71,9 @@ class Dealer:
     def _playing(self, given: Any) -> Core:
         core = self.made.playing(*find_loading_env(self.made.env_id).fixed_instances(given))
         if core.layout not in (self.made.layout, self.core.layout):
-            warnings.warn(
+            warn(
                 f"this instance needs {core.layout}, more than the env's {self.made.layout}, so "
                 "the observation and action spaces have changed; pass instance= to gym.make to "
-                "avoid that",
-                stacklevel=4,
+                "avoid that"
             )
         return core

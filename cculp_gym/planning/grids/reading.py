@@ -1,6 +1,5 @@
 """Opens a CSV or XLSX file as grids: one for each delimiter or worksheet that it might mean."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
@@ -11,7 +10,7 @@ from cculp_gym.planning.grids.cells import Grid
 from cculp_gym.planning.grids.delimited import delimited_grids
 from cculp_gym.planning.grids.file_kinds import ZIP_START, refuse_other_kinds
 from cculp_gym.planning.grids.workbook import workbook_grids
-from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.errors import InputError, require_known, warn
 
 _MOST_UNPACKED_BYTES = 256 * 2**20
 _Found = TypeVar("_Found")
@@ -39,7 +38,7 @@ def open_grids(
             f"{encoding_option}"
         )
         notes.append(note)
-        warnings.warn(note, stacklevel=5)
+        warn(note)
     return delimited_grids(text, path)
 
 

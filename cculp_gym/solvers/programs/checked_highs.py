@@ -4,16 +4,17 @@ HiGHS raises no error when it refuses a change to its model, such as a row with 
 1e15. It returns a status and goes on without the change, and would then solve another problem.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import highspy
 
+from cculp_gym.problem.errors import warn
+
 
 def warn_of_failure(cause: str) -> None:
     """Tell the user that the search goes on without an answer from HiGHS."""
-    warnings.warn(f"{cause}; the best plan so far is kept", stacklevel=2)
+    warn(f"{cause}; the best plan so far is kept")
 
 
 def _checked(name: str) -> Callable[..., Any]:
