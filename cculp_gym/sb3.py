@@ -11,7 +11,7 @@ from cculp_gym.env.arguments import ARGUMENTS
 from cculp_gym.env.registry import DEFAULT_ENV
 from cculp_gym.env.shells.batch import Batch, BatchStep, observation_of_env
 from cculp_gym.env.shells.checks import RENDER_MODES, require_shell_arguments
-from cculp_gym.env.shells.reporting import outcome
+from cculp_gym.env.shells.reporting import no_outcome
 from cculp_gym.env.state import HostObservation
 from cculp_gym.problem.errors import InputError
 
@@ -104,7 +104,7 @@ class BatchedVecEnv(VecEnv):
         ]
         if not self._batch.reporting.is_constant:
             return infos
-        outcomes = self._batch.outcomes() if result.done[0] else [outcome()] * self.num_envs
+        outcomes = self._batch.outcomes() if result.done[0] else [no_outcome()] * self.num_envs
         return [info | own for info, own in zip(infos, outcomes, strict=True)]
 
     def action_masks(self) -> Int8[np.ndarray, "envs actions"]:

@@ -63,12 +63,11 @@ class LoadingFamily(Family):
     step: Callable[[Any, Int[Array, ""], bool], tuple[Any, TimeStep]]
 
     # For the Gymnasium and Stable-Baselines3 envs, JAX starts episodes in *parts* of one size.
-    most_in_a_part: int
-    starts_ahead: bool  # whether it pays to start episodes before they are needed
+    batch_precision: Precision  # of generated episodes in a vector env; all others have float64
     # What a part holds of one episode, from its first state and time step. It is traced.
     host_arrays: Callable[[Any, TimeStep], PyTree]
     # Plays the first so many episodes of some parts, with a sparse reward or not.
-    host_episodes: Callable[[Iterable[Any], int, Layout, bool, Precision], HostEpisodes]
+    host_episodes: Callable[[Iterable[Any], int, Layout, bool], HostEpisodes]
     # The arrays that a policy's `Hand` gets, from a cost model and the index of a SKU.
     sku_arrays: Callable[[Any, int], tuple]
 

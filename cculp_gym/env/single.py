@@ -17,11 +17,11 @@ from cculp_gym.env.family import family_of
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.registry import DEFAULT_ENV
 from cculp_gym.env.seeds import draw_seed, peek_at_seeds
-from cculp_gym.env.shells.cases import Case
+from cculp_gym.env.shells.cases import Case, kept_scores
 from cculp_gym.env.shells.checks import RENDER_MODES, checked_actions, require_shell_arguments
 from cculp_gym.env.shells.dealer import Dealer
-from cculp_gym.env.shells.episodes import HostEpisodes, Precision
-from cculp_gym.env.shells.reporting import Reporting, outcome
+from cculp_gym.env.shells.episodes import HostEpisodes
+from cculp_gym.env.shells.reporting import Reporting, no_outcome, outcome
 from cculp_gym.env.state import HostObservation
 from cculp_gym.files.documents import to_dict, with_format
 from cculp_gym.problem.arrays.indexed_plan import plan_fields, to_plan
@@ -49,7 +49,7 @@ class CculpEnv(gym.Env[Any, Any]):
         require_shell_arguments(strict, render_mode)
         self.strict = strict
         self.render_mode = render_mode
-        self._dealer = Dealer(build_core(env_id, **arguments), Precision.FLOAT64)
+        self._dealer = Dealer(build_core(env_id, **arguments), is_batch=False)
         self._reporting = Reporting(self._dealer.core, info, mask_key)
         self._take_spaces()
         self._action = np.zeros(1, np.int32)
@@ -80,7 +80,7 @@ class CculpEnv(gym.Env[Any, Any]):
         mask = self.action_masks()
         info: dict[str, Any] = {"action_mask": mask}
         if self._reporting.is_constant:
-            info |= {"masked_action": False, "left_behind": False} | outcome()
+            info |= {"masked_action": False, "left_behind": False} | no_outcome()
         return self._reporting.with_mask(episodes.observation(0), mask), info
 
     def step(self, action: Any) -> tuple[HostObservation, float, bool, bool, dict[str, Any]]:
@@ -101,7 +101,7 @@ class CculpEnv(gym.Env[Any, Any]):
         if episodes.done:
             info |= self._final_info(episodes, case)
         elif self._reporting.is_constant:
-            info |= outcome()
+            info |= no_outcome()
         observation = self._reporting.with_mask(episodes.observation(0), mask)
         return observation, reward, episodes.done, False, info
 
@@ -168,7 +168,7 @@ class CculpEnv(gym.Env[Any, Any]):
     def _final_info(self, episodes: HostEpisodes, case: Case) -> dict[str, Any]:
         # The mask has let only legal actions through, so the checker is not asked.
         plan = episodes.plan(0)
-        score = score_indexed(case.scoring_model, plan)
+        (score,) = kept_scores(episodes, [case]) or [score_indexed(case.scoring_model, plan)]
         if self._reporting.is_constant:
             return outcome(score, case.seed)
         fields = plan_fields(case.scoring_model.instance, plan)

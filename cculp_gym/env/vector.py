@@ -12,7 +12,7 @@ from jaxtyping import Float, Int8
 from cculp_gym.env.registry import DEFAULT_ENV
 from cculp_gym.env.shells.batch import Batch, observation_of_env
 from cculp_gym.env.shells.checks import RENDER_MODES, Flags
-from cculp_gym.env.shells.reporting import outcome
+from cculp_gym.env.shells.reporting import no_outcome
 from cculp_gym.env.state import HostObservation
 from cculp_gym.problem.arrays.dtypes import stacked
 from cculp_gym.problem.errors import InputError, require_known, require_seed
@@ -70,7 +70,7 @@ class CculpVectorEnv(gym.vector.VectorEnv):
 
         info: dict[str, Any] = {"action_mask": self.action_masks()}
         if self._batch.reporting.is_constant:
-            info |= self._for_all({"masked_action": False, "left_behind": False} | outcome())
+            info |= self._for_all({"masked_action": False, "left_behind": False} | no_outcome())
         return observation, self._vector_info(info)
 
     def step(self, actions: Any) -> Step:
@@ -86,7 +86,7 @@ class CculpVectorEnv(gym.vector.VectorEnv):
             "left_behind": result.left_behind,
         }
         if self._batch.reporting.is_constant:
-            info |= stacked(self._batch.outcomes()) if self._done else self._for_all(outcome())
+            info |= stacked(self._batch.outcomes()) if self._done else self._for_all(no_outcome())
         info = self._vector_info(info)
         if self._done and self.autoreset_mode is AutoresetMode.SAME_STEP:
             observation, info = self._reset_in_the_last_step(observation, info)

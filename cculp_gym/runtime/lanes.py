@@ -24,7 +24,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 8
+from cculp_gym.runtime import LANES
 
 # LLVM's types. Calling one with a number makes a constant with that number in every lane.
 _FLOATS = ir.VectorType(ir.DoubleType(), LANES)

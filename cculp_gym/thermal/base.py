@@ -11,11 +11,12 @@ from jaxtyping import Float, Int
 
 from cculp_gym.problem.arrays.dtypes import stacked
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan
+from cculp_gym.problem.arrays.sizes import rounded_up
 from cculp_gym.problem.arrays.task import Task
 from cculp_gym.problem.arrays.trips import AnyTrip, Trip, with_stops
 from cculp_gym.problem.checker import check_plan, range_faults
 from cculp_gym.problem.errors import raise_faults
-from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.runtime.devices import on_cpu
 from cculp_gym.thermal.exposure import Exposure
@@ -49,7 +50,7 @@ class CostModel(abc.ABC):
     @property
     def operating(self) -> float:
         """The cost of the route's time, which no plan changes."""
-        return float(self.instance.costs.operating_per_min * self.instance.route_min)
+        return operating_cost(self.instance)
 
     @property
     def floor(self) -> float:
@@ -106,15 +107,15 @@ class CostModel(abc.ABC):
         """Give the charge for each SKU, should it be left behind."""
 
 
+def operating_cost(depot: Depot) -> float:
+    """Give the cost of the route's time."""
+    return float(depot.costs.operating_per_min * depot.route_min)
+
+
 def in_float64(function: Callable[..., Result], *arguments: object) -> Result:
     """Run JAX code in double precision and fetch the result. No global setting changes."""
     with on_cpu(), jax.enable_x64(True):
         return jax.device_get(function(*arguments))
-
-
-def rounded_up(count: int, multiple: int) -> int:
-    """Round a size up to a multiple, so that instances of like size share compiled code."""
-    return count + -count % multiple
 
 
 def with_round_stops(trip: AnyTrip) -> AnyTrip:

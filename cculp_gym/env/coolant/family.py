@@ -1,26 +1,28 @@
 """The record of the envs with heat balance."""
 
 from cculp_gym.env.coolant import dynamics, observation
-from cculp_gym.env.coolant.host import CoolantEpisodes, to_host_arrays
+from cculp_gym.env.coolant.host import CoolantEpisodes
+from cculp_gym.env.coolant.host_arrays import to_host_arrays
+from cculp_gym.env.coolant.inputs import CoolantInputs
 from cculp_gym.env.coolant.sku_in_hand import sku_of_model
-from cculp_gym.env.coolant.start import CoolantInputs, places_for, start
+from cculp_gym.env.coolant.start import places_for, start
 from cculp_gym.env.family import LOADING, LoadingFamily
 from cculp_gym.env.layout import Layout
+from cculp_gym.env.shells.episodes import Precision
 from cculp_gym.problem.arrays.task import Task, most_in_a_box
 from cculp_gym.problem.arrays.trips import HeatTrip
 from cculp_gym.problem.instance import Instance
-from cculp_gym.thermal.base import with_round_stops
 from cculp_gym.thermal.heat.balance import floor_spoilage
 from cculp_gym.thermal.heat.model import HeatModel
 
 
 def _simulate(trip: HeatTrip, task: Task, layout: Layout) -> tuple[CoolantInputs, None]:
     """Nothing can be simulated before it is known which SKUs share a box."""
-    return CoolantInputs(trip, task), None
+    return CoolantInputs.of(trip, task, layout), None
 
 
 def _inputs_of_model(model: HeatModel, layout: Layout) -> CoolantInputs:
-    return CoolantInputs(with_round_stops(model.trip), model.task)
+    return CoolantInputs.of(model.trip, model.task, layout).with_round_route()
 
 
 def _cost_model(instance: Instance, trip: HeatTrip, task: Task, simulated: None) -> HeatModel:
@@ -44,8 +46,7 @@ FAMILY = LoadingFamily(
     most_in_a_box=_most_in_a_box,
     start=start,
     step=dynamics.step,
-    most_in_a_part=128,  # a part's arrays stay in the processor's cache
-    starts_ahead=False,  # the steps keep JAX busy
+    batch_precision=Precision.FLOAT64,  # the steps then keep all that an exact score takes
     host_arrays=to_host_arrays,
     host_episodes=CoolantEpisodes,
     sku_arrays=sku_of_model,

@@ -1,120 +1,80 @@
-"""Episodes with heat balance behind NumPy. Each step simulates, so it is the JAX step itself."""
+"""Episodes with heat balance behind NumPy, which compiled steps change in place."""
 
-import dataclasses
-import functools
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, Int8, Int32, PyTree
+from jaxtyping import Int32
 
-from cculp_gym.env.coolant import dynamics
-from cculp_gym.env.coolant.state import Boxes, CoolantState
-from cculp_gym.env.layout import Layout
-from cculp_gym.env.shells.episodes import (
-    STEP_RESULT,
-    HostEpisodes,
-    Precision,
-    StepResults,
-    in_equal_parts,
-)
-from cculp_gym.env.state import HostObservation, Load, Observation, TimeStep
-from cculp_gym.runtime.stored_jit import StoredJit
+from cculp_gym.env.coolant.host_arrays import RECORDS, CoolantArrays, HeatArrays, Workspace
+from cculp_gym.env.coolant.observation import COOLANT_ACTION_FEATURES
+from cculp_gym.env.shells.episodes import HostKernel, StepResults
+from cculp_gym.env.state import HostObservation
+from cculp_gym.env.table.host import TableEpisodes
+from cculp_gym.env.table.host_arrays import with_names
+from cculp_gym.problem.instance import Depot
+from cculp_gym.problem.rules.boxes import VOLUME
+from cculp_gym.runtime import LANES
+from cculp_gym.thermal.heat.box_arrays import LAST_STEP, LOGGED_SKU_C, STATE_ROWS
+from cculp_gym.thermal.scoring import Fates, Loads, Score, Tariff, score_each
 
-
-class Part(NamedTuple):
-    """Some episodes that are stepped in one call. Every array has a first axis for them."""
-
-    state: CoolantState
-    observation: Observation
-    mask: Int8[Array, "*envs actions"]
+_KEPT = RECORDS["skus"].names or ()
+_ADD_COSTS = HostKernel("cculp_gym.env.coolant.host_step:add_costs")
+_SHOW_ACTIONS = HostKernel("cculp_gym.env.coolant.host_observation:show_actions")
 
 
-def to_host_arrays(state: CoolantState, first: TimeStep) -> Part:
-    """Give what a part holds of one episode at its start."""
-    return Part(state, first.observation, first.action_mask.astype(jnp.int8))
+class CoolantEpisodes(TableEpisodes):
+    """Packs as the table family does, and then simulates the box that has changed, in float64."""
 
-
-class CoolantEpisodes(HostEpisodes):
-    """Steps its parts side by side, in the precision that they were started in."""
-
-    def __init__(
-        self, parts: Iterable[Part], count: int, layout: Layout, sparse: bool, precision: Precision
-    ) -> None:
-        self._count = count
-        self._sparse = sparse
-        self._precision = precision
-        self._parts = self._on_device(list(parts))
-        lengths = np.asarray(self._parts[0].state.episode.sku_count)
-        self._part_size = len(lengths)
-        super().__init__(layout, self._joined([part.mask for part in self._parts]), int(lengths[0]))
+    def _name_arrays(self) -> None:
+        super()._name_arrays()
+        heat = HeatArrays(**with_names(self._stacked, HeatArrays._fields, RECORDS))
+        places = heat.sku_box.shape[1]
+        work = Workspace(
+            skus=np.empty(places, np.int64),
+            state=np.empty((places, STATE_ROWS, LANES)),
+            # It is large, but the system supplies only the memory that is touched.
+            log=np.empty((LOGGED_SKU_C + places, heat.around_c.shape[2], LANES)),
+            costs=np.empty((2, LANES)),
+        )
+        self._all_arrays = CoolantArrays(self._arrays, heat, work)
 
     def observation(self, env: int | slice = slice(None)) -> HostObservation:
+        stacked = self._stacked
+        envs = range(len(self.masks))[env]
+        rows = envs if isinstance(envs, range) else range(envs, envs + 1)
+        shape = (len(rows), self.masks.shape[1], len(COOLANT_ACTION_FEATURES))
+        actions = np.empty(shape, np.float32)
+        _SHOW_ACTIONS(self._all_arrays, rows.start, actions)
         return {
-            key: self._joined([part.observation[key] for part in self._parts])[env]
-            for key in self._parts[0].observation
+            "actions": actions if rows is envs else actions[0],
+            "air": stacked["seen_air"][env].copy(),
+            "sku": stacked["sku_features"][env, self.steps].copy(),
+            "skus": stacked["seen_coolant_skus"][env].copy(),
+            "totals": stacked["seen_coolant_totals"][env].copy(),
         }
 
-    def order(self, env: int) -> Int[np.ndarray, " skus"]:
-        part, row = divmod(env, self._part_size)
-        return np.asarray(self._parts[part].state.episode.order)[row, : self.length]
+    def scores(self, depots: Sequence[Depot]) -> list[Score] | None:
+        """Sum up what the last simulation of each box has done to its SKUs."""
+        # The episodes of one batch differ in nothing that a score takes from the depot.
+        depot = depots[0]
+        if depot.rules.margin_c:
+            return None  # excursions count from the true limits, which the steps do not know
+        packing, heat, _ = self._all_arrays
+        tariff = Tariff._make(self._stacked[f"tariff_{name}"] for name in Tariff._fields)
+        open_boxes = packing.counts["open_boxes"]
+        rows = packing.rows[:, : open_boxes.max()]
+        is_open = np.arange(rows.shape[1]) < open_boxes[:, None]
+        box_type = np.where(is_open, rows["column"] % self.layout.types, -1)
+        own = slice(self.length)
+        fates = Fates(
+            box=heat.sku_box[:, own],
+            volume_ml=packing.sku_load[:, own, VOLUME],
+            last_step=heat.goods[:, own, LAST_STEP],
+            **{name: heat.skus[name][:, own] for name in Fates._fields if name in _KEPT},
+        )
+        return score_each(depot, tariff, Loads.of(tariff, box_type, rows["slot"]), fates)
 
-    def played(self, env: int) -> Int[np.ndarray, " skus"]:
-        part, row = divmod(env, self._part_size)
-        return np.asarray(self._parts[part].state.load.actions)[row]
-
-    def _advance(self, actions: Int32[np.ndarray, " envs"]) -> StepResults:
-        stepped = []
-        for index, rows in enumerate(in_equal_parts(self._count, self._part_size)):
-            state = self._parts[index].state
-            with self._precision.in_jax():
-                after = _advance_part(state, actions[rows], sparse=self._sparse)
-            state = dataclasses.replace(state, load=after.load, boxes=after.boxes)
-            self._parts[index] = Part(state, after.observation, after.mask)
-            stepped.append(after)
-        self.masks = self._joined([after.mask for after in stepped])
-        results = np.empty(self._count, STEP_RESULT)
-        results["reward"] = self._joined([after.reward for after in stepped])
-        results["masked_action"] = self._joined([after.masked_action for after in stepped])
-        results["left_behind"] = self._joined([after.left_behind for after in stepped])
+    def _with_dense_rewards(self, actions: Int32[np.ndarray, " envs"]) -> StepResults:
+        results = super()._with_dense_rewards(actions)
+        _ADD_COSTS(self._all_arrays, results)
         return results
-
-    def _joined(self, by_part: Sequence[ArrayLike]) -> np.ndarray:
-        """Join an array of each part, without the episodes that only fill up the last one."""
-        return np.concatenate([np.asarray(values) for values in by_part])[: self._count]
-
-    def _on_device(self, tree: PyTree) -> PyTree:
-        """Arrays that stayed on the host would be sent to JAX again in every step."""
-        with self._precision.in_jax():
-            return jax.tree.map(
-                lambda leaf: leaf if isinstance(leaf, jax.Array) else jnp.asarray(leaf), tree
-            )
-
-    def __getstate__(self) -> dict[str, Any]:
-        """JAX would read its own pickled arrays back in float32, so NumPy's are kept instead."""
-        return vars(self) | {"_parts": jax.device_get(self._parts)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._parts = self._on_device(self._parts)
-
-
-class _Stepped(NamedTuple):
-    load: Load
-    boxes: Boxes
-    observation: Observation
-    mask: Int8[Array, "envs actions"]
-    reward: Float[Array, " envs"]
-    masked_action: Bool[Array, " envs"]
-    left_behind: Bool[Array, " envs"]
-
-
-@functools.partial(StoredJit, static=("sparse",))
-def _advance_part(states: CoolantState, actions: Int32[Array, " envs"], sparse: bool) -> _Stepped:
-    load, boxes, seen = jax.vmap(dynamics.advance, (0, 0, None))(states, actions, sparse)
-    mask = seen.action_mask.astype(jnp.int8)
-    return _Stepped(
-        load, boxes, seen.observation, mask, seen.reward, seen.masked_action, seen.left_behind
-    )

@@ -12,14 +12,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from cculp_gym.env.coolant.state import CoolantState, unstacked
+from cculp_gym.env.coolant.state import Conditions, CoolantState, unstacked
 from cculp_gym.env.layout import Layout
+from cculp_gym.env.padding import Count
 from cculp_gym.env.state import Observation, Units
+from cculp_gym.env.table.dynamics import look_up
 from cculp_gym.env.table.observation import (
+    ACTION_FEATURES,
     HALF_PRICE,
     HALF_SKUS,
+    OF_THE_BOX,
     PACKING_FEATURES,
-    action_features,
+    changing_features,
     share,
     squash,
 )
@@ -27,6 +31,7 @@ from cculp_gym.problem.arrays.trips import Goods, HeatTrip
 from cculp_gym.problem.rules.boxes import CAPACITIES, VOLUME, WEIGHT
 from cculp_gym.thermal.heat.single_box import BoxRun
 
+_CHANGING = tuple(name for name in PACKING_FEATURES if name not in OF_THE_BOX)
 _OF_THE_PACK_OUT = ("wall", "coolant_conductance", "coolant_melt_c", "coolant_heat", "coolant_left")
 _OF_THE_CONTENTS = (
     "heat_capacity",
@@ -42,7 +47,8 @@ _OF_THE_CONTENTS = (
     "side_b",
 )
 _OVER_THE_STAY = ("around_c", "box_c", "box_above_min", "box_below_max")
-COOLANT_ACTION_FEATURES = PACKING_FEATURES + _OF_THE_PACK_OUT + _OF_THE_CONTENTS + _OVER_THE_STAY
+THERMAL_FEATURES = _OF_THE_PACK_OUT + _OF_THE_CONTENTS
+COOLANT_ACTION_FEATURES = PACKING_FEATURES + THERMAL_FEATURES + _OVER_THE_STAY
 OF_A_SKU = (
     "volume",
     "weight",
@@ -64,7 +70,7 @@ COOLANT_TOTALS = ("progress", "skus_to_come", "price_unit", "route", "warm_rate"
 
 # The route is cut into this many equal parts for the air ahead, and for the mean air so far.
 _AIR_PARTS = 72
-_ROUTE_PARTS = 12
+ROUTE_PARTS = 12
 # The amounts that `squash` maps to one half. Money is in units of the dearest box.
 HALF_C = 10
 HALF_KJ_PER_K = 30
@@ -72,11 +78,13 @@ HALF_TAU_MIN = 100
 HALF_VALUE = 10
 HALF_Q10 = 2
 HALF_DAMAGE = 0.03
-_HALF_MARGIN_C = 2
+HALF_MARGIN_C = 2
 _HALF_W_PER_K = 3
 _HALF_KJ = 700
 _HALF_ROUTE_MIN = 360
 _HALF_RATE = 0.05
+# Added to a divisor that may be zero.
+NEXT_TO_NOTHING = 1e-9
 
 
 def shapes(layout: Layout) -> dict[str, tuple[int, ...]]:
@@ -90,53 +98,70 @@ def shapes(layout: Layout) -> dict[str, tuple[int, ...]]:
     }
 
 
-def observe(state: CoolantState, packing: Observation) -> Observation:
-    """Make the observation of a state, given the one that the table family makes of its packing."""
-    is_box = state.load.rows.free[VOLUME] >= 0
-    thermal = is_box * jnp.concatenate([state.boxes.features, _over_the_stay(state)])
+def observe(state: CoolantState) -> Observation:
+    """Make the observation of a state."""
+    changing = _stacked(changing_features(state.episode, state.load), _CHANGING)
     return {
-        "actions": jnp.concatenate(
-            [_stacked(action_features(packing), PACKING_FEATURES), thermal]
-        ).T,
+        "actions": jnp.concatenate([changing, state.boxes.features, _over_the_stay(state)]).T,
         "air": state.conditions.air,
         "sku": state.conditions.sku_features[state.load.step],
-        "skus": _all_skus(state),
+        "skus": state.boxes.seen_skus,
         "totals": _totals(state),
     }
+
+
+def kept_features(
+    of_the_packing: Float[Array, "table_features ..."], thermal: Float[Array, "box_features ..."]
+) -> Float[Array, "features ..."]:
+    """Join the table family's account of some boxes with what `box_features` gave for them."""
+    packing = [of_the_packing[ACTION_FEATURES.index(name)] for name in OF_THE_BOX]
+    return jnp.concatenate([jnp.stack(packing), thermal])
+
+
+def last_part_aboard(last_step: Float[Array, "*skus"], route_steps: Count) -> Int[Array, "*skus"]:
+    """Give the part of the route in which each SKU leaves."""
+    # In integers, so that no rounding decides for a SKU that leaves as a part ends.
+    return ((last_step.astype(jnp.int32) * ROUTE_PARTS - 1) // route_steps).clip(0)
 
 
 def _over_the_stay(state: CoolantState) -> Float[Array, "features actions"]:
     """Describe the air around and in each box, until about when the SKU in hand leaves."""
     conditions = state.conditions
+    rows = state.load.rows
     sku, _ = unstacked(conditions.goods[state.load.step])
-    parts_aboard = jnp.ceil(sku.last_step * _ROUTE_PARTS / conditions.trip.steps)
-    last_part = (parts_aboard.astype(jnp.int32) - 1).clip(0)
+    last_part = last_part_aboard(sku.last_step, conditions.route_steps)
     box_c = state.boxes.mean_air_c[last_part]
-    zone = state.load.rows.column // state.layout.types
+    zone = rows.column // state.layout.types
     features = {
-        "around_c": _signed(conditions.mean_around_c[zone, last_part]),
+        "around_c": look_up(_signed(conditions.mean_around_c[:, last_part]), zone),
         "box_c": _signed(box_c),
-        "box_above_min": _signed(box_c - sku.min_c, _HALF_MARGIN_C),
-        "box_below_max": _signed(sku.max_c - box_c, _HALF_MARGIN_C),
+        "box_above_min": _signed(box_c - sku.min_c, HALF_MARGIN_C),
+        "box_below_max": _signed(sku.max_c - box_c, HALF_MARGIN_C),
     }
-    return _stacked(features, _OVER_THE_STAY)
+    return jnp.where(rows.free[VOLUME] >= 0, _stacked(features, _OVER_THE_STAY), 0)
 
 
-def _all_skus(state: CoolantState) -> Float[Array, "skus features"]:
-    layout = state.layout
-    step = state.load.step
-    skus = np.arange(layout.skus, dtype=np.int32)
-    box = state.boxes.sku_place // state.boxes.places
-    status: dict[str, ArrayLike] = {
-        "to_come": (skus > step) & (skus < state.episode.sku_count),
-        "placed": box >= 0,
-        "box": box / layout.skus,
-    }
-    features = state.conditions.sku_features[:-1]
-    if layout.online:
-        has_come = step >= skus
-        features = has_come[:, None] * features
+def first_skus(conditions: Conditions, count: Count, online: bool) -> Float[Array, "skus features"]:
+    """Show all SKUs while the first is in hand."""
+    features = conditions.sku_features[:-1]
+    skus = np.arange(len(features), dtype=np.int32)
+    if online:
+        features = (skus == 0)[:, None] * features
+    status = {"to_come": (skus > 0) & (skus < count), "placed": 0, "box": 0}
     return jnp.hstack([features, _stacked(status, _STATUS).T])
+
+
+def with_sku_shown(
+    seen_skus: Float[Array, "skus features"],
+    conditions: Conditions,
+    sku: Int[Array, ""],
+    box: ArrayLike,
+) -> Float[Array, "skus features"]:
+    """Show a SKU as one that has come, and that is in this box, or with -1 in none."""
+    box = jnp.asarray(box)
+    status = {"to_come": 0, "placed": box >= 0, "box": box / len(seen_skus)}
+    row = jnp.concatenate([conditions.sku_features[sku], _stacked(status, _STATUS)])
+    return seen_skus.at[sku].set(row, mode="drop")
 
 
 def _totals(state: CoolantState) -> Float[Array, " totals"]:
@@ -148,7 +173,7 @@ def _totals(state: CoolantState) -> Float[Array, " totals"]:
         "progress": share(step, count),
         "skus_to_come": squash((count - step - 1).clip(0), HALF_SKUS),
         "price_unit": squash(price_unit, HALF_PRICE),
-        "route": squash(trip.steps * trip.step_min, _HALF_ROUTE_MIN),
+        "route": squash(state.conditions.route_steps * trip.step_min, _HALF_ROUTE_MIN),
         "warm_rate": squash(trip.penalty_rate, _HALF_RATE * price_unit),
         "cold_rate": squash(trip.cold_penalty_rate, _HALF_RATE * price_unit),
     }
@@ -157,6 +182,7 @@ def _totals(state: CoolantState) -> Float[Array, " totals"]:
 
 def sku_features(
     trip: HeatTrip,
+    route_steps: Count,
     goods: Goods,
     sku_ua_w_per_k: Float[Array, " skus"],
     sku_load: tuple[Int[Array, " skus"], ...],
@@ -164,17 +190,17 @@ def sku_features(
 ) -> Float[Array, "skus features"]:
     """Describe each SKU by itself."""
     sides = jnp.array(sku_load[len(CAPACITIES) :]).reshape(-1, 2, len(sku_ua_w_per_k))
-    damage_at_reference = trip.steps * trip.step_min / goods.shelf_life_min
+    damage_at_reference = route_steps * trip.step_min / goods.shelf_life_min
     damage_at_0_c = damage_at_reference * goods.q10 ** (-goods.reference_c / 10)
     features = {
         "volume": share(sku_load[VOLUME], units.volume_ml),
         "weight": share(sku_load[WEIGHT], units.weight_g),
-        "heat_capacity": squash(_heat_capacity_kj_per_k(goods, sku_ua_w_per_k), HALF_KJ_PER_K),
+        "heat_capacity": squash(heat_capacity_kj_per_k(goods, sku_ua_w_per_k), HALF_KJ_PER_K),
         "tau": squash(goods.tau_min, HALF_TAU_MIN),
         "start_c": _signed(goods.start_c),
         "min_c": _signed(goods.min_c),
         "max_c": _signed(goods.max_c),
-        "unload": goods.last_step / trip.steps,
+        "unload": goods.last_step / route_steps,
         "value": squash(goods.value, HALF_VALUE * units.price),
         "q10": squash(goods.q10, HALF_Q10),
         "decay": squash(damage_at_0_c, HALF_DAMAGE),
@@ -185,7 +211,7 @@ def sku_features(
 
 
 def box_features(
-    trip: HeatTrip,
+    conditions: Conditions,
     box_type: Int[Array, ""],
     goods: Goods,
     sku_ua_w_per_k: Float[Array, " places"],
@@ -194,28 +220,28 @@ def box_features(
     units: Units,
 ) -> Float[Array, " features"]:
     """Describe one box, from what is in each of its places for SKUs and from its simulation."""
-    kj_per_k = _heat_capacity_kj_per_k(goods, sku_ua_w_per_k)
-    weights = kj_per_k / (kj_per_k.sum() + 1e-9)
+    kj_per_k = heat_capacity_kj_per_k(goods, sku_ua_w_per_k)
+    weights = kj_per_k / (kj_per_k.sum() + NEXT_TO_NOTHING)
     last_step = jnp.max(goods.last_step).astype(jnp.int32)
     is_taken = goods.shelf_life_min < np.inf
 
     def least(values: Float[ArrayLike, " places"]) -> Float[Array, ""]:
         return jnp.min(values, where=is_taken, initial=1e6)
 
-    features = _pack_out_features(trip, box_type, run, last_step) | {
+    features = _pack_out_features(conditions.trip, box_type, run, last_step) | {
         "heat_capacity": squash(kj_per_k.sum(), HALF_KJ_PER_K),
         "start_c": _signed(weights @ goods.start_c),
         "min_c": _signed(-least(-goods.min_c)),
         "max_c": _signed(least(goods.max_c)),
-        "cold_margin": _signed(least(run.sku_c.min(0) - goods.min_c), _HALF_MARGIN_C),
-        "warm_margin": _signed(least(goods.max_c - run.sku_c.max(0)), _HALF_MARGIN_C),
-        "mean_unload": weights @ goods.last_step / trip.steps,
-        "last_unload": last_step / trip.steps,
+        "cold_margin": _signed(least(run.coldest_c - goods.min_c), HALF_MARGIN_C),
+        "warm_margin": _signed(least(goods.max_c - run.warmest_c), HALF_MARGIN_C),
+        "mean_unload": weights @ goods.last_step / conditions.route_steps,
+        "last_unload": last_step / conditions.route_steps,
         "penalty_and_spoilage": squash(run.cost.sum(), units.price),
         "side_a": of_its_skus[:, OF_A_SKU.index("side_a")].max(),
         "side_b": of_its_skus[:, OF_A_SKU.index("side_b")].max(),
     }
-    return _stacked(features, _OF_THE_PACK_OUT + _OF_THE_CONTENTS)
+    return _stacked(features, THERMAL_FEATURES)
 
 
 def _pack_out_features(
@@ -229,37 +255,42 @@ def _pack_out_features(
         "coolant_conductance": squash(coolant.ua_w_per_k, _HALF_W_PER_K),
         "coolant_melt_c": _signed(coolant.melt_c),
         "coolant_heat": squash(coolant.kg * coolant.latent_kj_per_kg, _HALF_KJ),
-        "coolant_left": has_coolant * (1 - taken_up_kj_per_kg / (coolant.latent_kj_per_kg + 1e-9)),
+        "coolant_left": has_coolant
+        * (1 - taken_up_kj_per_kg / (coolant.latent_kj_per_kg + NEXT_TO_NOTHING)),
     }
 
 
-def air_ahead(around_c: Float[Array, "time_steps zones"]) -> Float[Array, "zones air_parts"]:
+def air_ahead(
+    around_c: Float[Array, "zones time_steps"], route_steps: Count
+) -> Float[Array, "zones air_parts"]:
     """Show the air around each zone in each part of the route."""
-    weights = np.diff(_so_far(len(around_c), _AIR_PARTS), axis=0, prepend=0)
-    return _signed(_means(weights, around_c).T)
+    so_far = _so_far(route_steps, _AIR_PARTS, around_c.shape[1])
+    return _signed(_means(jnp.diff(so_far, axis=0, prepend=0), around_c))
 
 
-def means_so_far(by_step: Float[Array, " time_steps"]) -> Float[Array, " route_parts"]:
+def means_so_far(
+    by_step: Float[Array, "*boxes time_steps"], route_steps: Count
+) -> Float[Array, "*boxes route_parts"]:
     """Give the mean from the start of the route to the end of each part."""
-    return _means(_so_far(len(by_step), _ROUTE_PARTS), by_step)
+    return _means(_so_far(route_steps, ROUTE_PARTS, by_step.shape[-1]), by_step)
 
 
-def _so_far(steps: int, parts: int) -> Float[np.ndarray, "parts time_steps"]:
-    """Give how much of each time step lies before the end of each part of the route."""
-    ends = np.arange(1, parts + 1)[:, None] * steps / parts
-    return (ends - np.arange(steps)).clip(0, 1)
+def _so_far(route_steps: Count, parts: int, time_steps: int) -> Float[Array, "parts time_steps"]:
+    """Give how much of each time step lies before the end of each part, times the parts."""
+    ends = jnp.arange(1, parts + 1, dtype=jnp.float32)[:, None] * route_steps
+    return (ends - parts * jnp.arange(time_steps, dtype=jnp.float32)).clip(0, parts)
 
 
 def _means(
-    weights: Float[np.ndarray, "parts time_steps"], by_step: Float[Array, "time_steps ..."]
-) -> Float[Array, "parts ..."]:
-    shares = (weights / weights.sum(1, keepdims=True)).astype(np.float32)
-    return jnp.matmul(shares, by_step.astype(jnp.float32))
+    weights: Float[Array, "parts time_steps"], by_step: Float[Array, "*boxes time_steps"]
+) -> Float[Array, "*boxes parts"]:
+    return jnp.matmul(by_step.astype(jnp.float32), weights.T) / weights.sum(1)
 
 
-def _heat_capacity_kj_per_k(
+def heat_capacity_kj_per_k(
     goods: Goods, sku_ua_w_per_k: Float[Array, " skus"]
 ) -> Float[Array, " skus"]:
+    """Work each SKU's heat capacity out of its conductance and its time constant."""
     return sku_ua_w_per_k * goods.tau_min * 60 / 1000
 
 

@@ -2,37 +2,26 @@
 
 from __future__ import annotations
 
-import dataclasses
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from cculp_gym.env.coolant import observation
-from cculp_gym.env.coolant.dynamics import NO_SKU, simulate_box
-from cculp_gym.env.coolant.state import Boxes, Conditions, CoolantState, unstacked
+from cculp_gym.env.coolant.dynamics import simulate_box
+from cculp_gym.env.coolant.inputs import EMPTY_PLACE, CoolantInputs
+from cculp_gym.env.coolant.state import NO_SKU, Boxes, Conditions, CoolantState, unstacked
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.state import Episode, Start, State, TimeStep
 from cculp_gym.env.table import start as packing_start
 from cculp_gym.problem.arrays.dtypes import narrowed
+from cculp_gym.problem.arrays.sizes import rounded_up
 from cculp_gym.problem.arrays.task import Task, leave_behind_cost
-from cculp_gym.problem.arrays.trips import Goods, HeatTrip
-from cculp_gym.thermal.base import rounded_up
+from cculp_gym.problem.rules.boxes import VOLUME
 from cculp_gym.thermal.heat.balance import around_zones, floor_spoilage
-from cculp_gym.thermal.heat.single_box import run_box
+from cculp_gym.thermal.scoring import Tariff
 
-# The goods of an empty place in a box neither warm nor cost. Their other fields are zero.
-_EMPTY_PLACE = {"tau_min": 1, "q10": 1, "shelf_life_min": np.inf}
 _SIMD_LANES = 4
-
-
-class CoolantInputs(NamedTuple):
-    """What an episode starts from. The task has no costs, and may be smaller than the layout."""
-
-    trip: HeatTrip
-    task: Task
 
 
 def places_for(most_in_a_box: int) -> int:
@@ -44,79 +33,74 @@ def start(
     inputs: CoolantInputs, layout: Layout, most_in_a_box: int
 ) -> tuple[CoolantState, TimeStep]:
     """Start an episode with nothing loaded, and the first SKU in hand."""
-    trip = dataclasses.replace(jax.tree.map(jnp.asarray, inputs.trip), unloads_early=True)
-    packing, first = _start_packing(trip, inputs.task, layout)
-    conditions = _conditions(trip, inputs.task, packing.episode, layout)
+    inputs = inputs._replace(trip=jax.tree.map(jnp.asarray, inputs.trip))
+    packing, first = _start_packing(inputs, layout)
+    conditions = _conditions(inputs, packing.episode, layout)
     boxes = _empty_boxes(conditions, packing, places_for(most_in_a_box))
     state = CoolantState(packing.episode, packing.load, layout, conditions, boxes)
-    seen = observation.observe(state, first.observation)
+    seen = observation.observe(state)
     return state, first._replace(observation=seen, reward=jnp.zeros_like(boxes.reward_owed))
 
 
-def _start_packing(trip: HeatTrip, task: Task, layout: Layout) -> Start:
+def _start_packing(inputs: CoolantInputs, layout: Layout) -> Start:
     """Start an episode of the table family in which only boxes, pallets and vehicles cost."""
-    free = task._replace(sku_cost=jnp.where(task.allowed, 0, jnp.inf))
-    inputs = narrowed(packing_start.TableInputs(free, trip.goods.value, typical_cost=None))
-    state, first = packing_start.start(inputs, layout)
+    value = inputs.trip.goods.value
+    table = packing_start.TableInputs(_free(inputs.task), value, typical_cost=None, own=inputs.own)
+    state, first = packing_start.start(narrowed(table), layout)
     episode = state.episode._replace(leave_cost=jnp.zeros(layout.skus + 1, jnp.float32))
     load = state.load._replace(sku_cost=state.load.sku_cost.at[-1].set(0))
     return State(episode, load, layout), first
 
 
-def _conditions(trip: HeatTrip, task: Task, episode: Episode, layout: Layout) -> Conditions:
+def _free(task: Task) -> Task:
+    """Give the task a table in which every place that is allowed costs nothing."""
+    return task._replace(sku_cost=jnp.where(task.allowed, 0, jnp.inf))
+
+
+def _conditions(inputs: CoolantInputs, episode: Episode, layout: Layout) -> Conditions:
+    trip, task, own, route_steps = inputs
     real = trip.goods.start_c.dtype
-    around_c = around_zones(trip)
-    order = episode.order[: task.skus]
-    spare = layout.skus + 1 - task.skus
+    around_c = around_zones(trip).T
+    is_real = np.arange(layout.skus + 1) < own.skus
 
     def in_order(values: ArrayLike) -> Float[Array, " steps"]:
-        return jnp.pad(jnp.asarray(values)[order], (0, spare))
+        return is_real * jnp.pad(jnp.asarray(values)[episode.order], (0, 1))
 
-    own_goods = jnp.stack([*trip.goods, trip.sku_ua_w_per_k], axis=1, dtype=real)[order]
-    empty_place = np.array([_EMPTY_PLACE.get(name, 0) for name in (*Goods._fields, "ua")], real)
-    goods = jnp.vstack([own_goods, np.tile(empty_place, (spare, 1))])
-    features = observation.sku_features(trip, *unstacked(goods), episode.sku_load, episode.units)
-    is_real = np.arange(layout.skus + 1) < task.skus
-    spare_zones = layout.zones - around_c.shape[1]
+    own_goods = jnp.stack([*trip.goods, trip.sku_ua_w_per_k], axis=1, dtype=real)[episode.order]
+    goods = jnp.vstack([own_goods, np.array([*EMPTY_PLACE, 0], real)])
+    features = observation.sku_features(
+        trip, route_steps, *unstacked(goods), episode.sku_load, episode.units
+    )
+    is_zone = np.arange(layout.zones) < own.zones
     return Conditions(
         trip=trip,
-        around_c=around_c.T,
+        route_steps=jnp.asarray(route_steps),
+        around_c=around_c,
         goods=goods,
         floor=in_order(floor_spoilage(trip)),
-        leave_cost=in_order(_leave_cost(trip, task, around_c)),
+        least_leave_cost=in_order(leave_behind_cost(_free(task), trip.goods.value)),
+        tariff=jax.tree.map(jnp.asarray, Tariff.of(task)),
         sku_features=features * is_real[:, None],
-        air=jnp.pad(observation.air_ahead(around_c), ((0, spare_zones), (0, 0))),
-        mean_around_c=jax.vmap(observation.means_so_far)(around_c.T),
+        air=observation.air_ahead(around_c, route_steps) * is_zone[:, None],
+        mean_around_c=observation.means_so_far(around_c, route_steps),
     )
-
-
-def _leave_cost(
-    trip: HeatTrip, task: Task, around_c: Float[Array, "time_steps zones"]
-) -> Float[ArrayLike, " skus"]:
-    """Price leaving each SKU behind as `HeatModel` does, from the SKU alone in each place."""
-    # The boxes have the axes zones, types and SKUs, and each holds one SKU.
-    goods, sku_ua_w_per_k = jax.tree.map(
-        lambda values: values[None, None, None], (trip.goods, trip.sku_ua_w_per_k)
-    )
-    types = jnp.arange(task.types, dtype=jnp.int32)[:, None]
-    alone = run_box(trip, goods, sku_ua_w_per_k, around_c[..., None, None], types).cost[0]
-    return leave_behind_cost(task._replace(sku_cost=jnp.moveaxis(alone, -1, 0)), trip.goods.value)
 
 
 def _empty_boxes(conditions: Conditions, packing: State, places: int) -> Boxes:
     """Simulate an empty box in each column, and give each action that of its own column."""
     layout = packing.layout
+    rows = packing.load.rows
     real = conditions.goods.dtype
     contents = jnp.array([NO_SKU], jnp.int32)
     by_column = jax.vmap(
         lambda column: simulate_box(conditions, contents, column, packing.episode.units, layout)
     )(np.arange(layout.columns, dtype=np.int32))
-    column = packing.load.rows.column
+    thermal_features = (rows.free[VOLUME] >= 0) * by_column.features[rows.column].T
     return Boxes(
-        sku_place=jnp.full(layout.skus, -1, jnp.int32),
+        skus=jnp.full((layout.actions, places), NO_SKU, jnp.int32),
         cost=jnp.zeros(layout.actions, real),
-        features=by_column.features[column].T,
-        mean_air_c=by_column.mean_air_c[column].T,
         reward_owed=jnp.zeros((), real),
-        places=places,
+        features=observation.kept_features(packing.load.box_features, thermal_features),
+        mean_air_c=by_column.mean_air_c[rows.column].T,
+        seen_skus=observation.first_skus(conditions, packing.episode.sku_count, layout.online),
     )

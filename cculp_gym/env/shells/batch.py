@@ -12,10 +12,10 @@ from cculp_gym.drawing import render_load
 from cculp_gym.env.arguments import build_core
 from cculp_gym.env.core import Core
 from cculp_gym.env.seeds import draw_seed
-from cculp_gym.env.shells.cases import Case, simulated_cases
+from cculp_gym.env.shells.cases import Case, kept_scores, simulated_cases
 from cculp_gym.env.shells.checks import checked_actions, require_shell_arguments
 from cculp_gym.env.shells.dealer import Dealer
-from cculp_gym.env.shells.episodes import HostEpisodes, Precision
+from cculp_gym.env.shells.episodes import HostEpisodes
 from cculp_gym.env.shells.reporting import Reporting, outcome
 from cculp_gym.env.state import HostObservation
 from cculp_gym.problem.errors import InputError, require_number, require_seed
@@ -50,7 +50,7 @@ class Batch:
         self.size = int(size)
         self.strict = strict
         self.render_mode = render_mode
-        self._dealer = Dealer(build_core(env_id, **arguments), Precision.FLOAT32)
+        self._dealer = Dealer(build_core(env_id, **arguments), is_batch=True)
         self.reporting = Reporting(self.core, info, mask_key)
         self._streams = _SeedStreams()
         self._episodes: HostEpisodes | None = None
@@ -97,11 +97,12 @@ class Batch:
     def outcomes(self) -> list[dict[str, Any]]:
         """Score each episode in float64, once they have ended."""
         episodes = self._started()
-        cases = simulated_cases(self.core, [case.seed for case in self._cases])
-        return [
-            outcome(score_indexed(case.scoring_model, episodes.plan(env)), case.seed)
-            for env, case in enumerate(cases)
+        seeds = [case.seed for case in self._cases]
+        scores = kept_scores(episodes, self._cases) or [
+            score_indexed(case.scoring_model, episodes.plan(env))
+            for env, case in enumerate(simulated_cases(self.core, seeds))
         ]
+        return list(map(outcome, scores, seeds))
 
     def action_masks(self) -> Int8[np.ndarray, "envs actions"]:
         """Give a 1 for each legal action of each env, and a 0 for each other."""

@@ -11,7 +11,7 @@ from jaxtyping import PyTree
 from cculp_gym.env.core import Core
 from cculp_gym.env.family import family_of
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.shells.episodes import Precision, in_equal_parts
+from cculp_gym.env.shells.episodes import HostEpisodes, Precision, in_equal_parts
 from cculp_gym.problem.arrays.dtypes import stacked
 from cculp_gym.problem.arrays.task import Task
 from cculp_gym.problem.arrays.trips import Trip
@@ -19,6 +19,7 @@ from cculp_gym.problem.generators.base import Draw, TemplateGenerator
 from cculp_gym.problem.generators.random_streams import RandomStreams, seed_words
 from cculp_gym.runtime.stored_jit import StoredJit
 from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.scoring import Score
 
 # A call into JAX has a fixed cost, so many draws are simulated in one, as far as memory allows.
 _MOST_DRAWS_AT_ONCE = 32
@@ -73,6 +74,16 @@ def template_of(core: Core) -> TemplateGenerator | None:
     if core.instance is None and isinstance(core.generator, TemplateGenerator):
         return core.generator
     return None
+
+
+def kept_scores(episodes: HostEpisodes, cases: list[Case]) -> list[Score] | None:
+    """Score ended episodes from what their steps have kept, or give None if they cannot be."""
+    core = cases[0].core
+    if core.instance is not None:
+        return episodes.scores([(core.instance, *core.further)[case.seed] for case in cases])
+    generator = template_of(core)
+    # The depots of a user's function may differ in anything.
+    return None if generator is None else episodes.scores([generator.template] * len(cases))
 
 
 def draws_at_once(generator: TemplateGenerator) -> int:

@@ -7,7 +7,7 @@ from cculp_gym.env.core import Core
 from cculp_gym.env.registry import find_loading_env
 from cculp_gym.env.seeds import TestSeedWatch
 from cculp_gym.env.shells.cases import Case
-from cculp_gym.env.shells.episodes import HostEpisodes, Precision
+from cculp_gym.env.shells.episodes import HostEpisodes
 from cculp_gym.env.shells.prefetcher import Prefetcher, UpcomingSeeds
 from cculp_gym.problem.errors import require_known, warn
 
@@ -18,10 +18,10 @@ class Dealer:
     At each reset, a shell calls `choose_core` and then `deal`.
     """
 
-    def __init__(self, core: Core, precision: Precision) -> None:
+    def __init__(self, core: Core, is_batch: bool) -> None:
         self.made = core  # the one that the env was made with
         self.core = core  # the one in use
-        self._prefetcher = Prefetcher(precision)
+        self._prefetcher = Prefetcher(is_batch)
         self._watch = TestSeedWatch()
         self._next_turn = 0  # in the list of fixed instances
 

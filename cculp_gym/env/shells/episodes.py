@@ -5,7 +5,8 @@ import contextlib
 import enum
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import gymnasium as gym
 import jax
@@ -15,7 +16,10 @@ from jaxtyping import Int, Int8, Int32, Shaped
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.state import HostObservation
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
+from cculp_gym.problem.instance import Depot
+from cculp_gym.problem.physics import load_part
 from cculp_gym.runtime.devices import on_cpu
+from cculp_gym.thermal.scoring import Score
 
 # What one step has done in one episode.
 STEP_RESULT = np.dtype(
@@ -27,8 +31,8 @@ StepResults = Shaped[np.ndarray, " envs"]
 class Precision(enum.Enum):
     """The precision in which costs are simulated."""
 
-    FLOAT32 = 32  # for generated batches, on JAX's default device
-    FLOAT64 = 64  # for single episodes and fixed instances, on the CPU
+    FLOAT32 = 32  # on JAX's default device
+    FLOAT64 = 64  # on the CPU
 
     @contextlib.contextmanager
     def in_jax(self) -> Iterator[None]:
@@ -38,6 +42,25 @@ class Precision(enum.Enum):
         else:
             with on_cpu(), jax.enable_x64(True):
                 yield
+
+
+class HostKernel:
+    """A kernel that is always called with the same types, and is compiled for the first call's.
+
+    It is named as `module:name`, since Numba is slow to import and making an env needs none of it.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._compiled: Callable[..., None] | None = None
+
+    def __call__(self, *arguments: Any) -> None:
+        """Run the kernel. To have Numba find the signature would take longer than a step."""
+        if self._compiled is None:
+            import numba
+
+            self._compiled = load_part(self._name).compile(tuple(map(numba.typeof, arguments)))
+        self._compiled(*arguments)
 
 
 class HostEpisodes(abc.ABC):
@@ -67,6 +90,10 @@ class HostEpisodes(abc.ABC):
         """Give what one episode has loaded so far."""
         return self.layout.packing(self.order(env), self.played(env)[: self.steps].tolist())
 
+    def scores(self, depots: Sequence[Depot]) -> list[Score] | None:
+        """Score the ended episodes of these depots, if their steps have kept all that it takes."""
+        return None
+
     @abc.abstractmethod
     def observation(self, env: int | slice = slice(None)) -> HostObservation:
         """Give the observation of one episode, or by default of all. It is the caller's own."""
@@ -89,6 +116,11 @@ class UnlikeEpisodes(HostEpisodes):
     def __init__(self, each: list[HostEpisodes]) -> None:
         self._each = each
         super().__init__(each[0].layout, self._joined_masks(), max(one.length for one in each))
+
+    def scores(self, depots: Sequence[Depot]) -> list[Score] | None:
+        found = [one.scores([depot]) for one, depot in zip(self._each, depots, strict=True)]
+        scores = [own[0] for own in found if own is not None]
+        return scores if len(scores) == len(found) else None
 
     def observation(self, env: int | slice = slice(None)) -> HostObservation:
         seen = [one.observation(0) for one in self._each]

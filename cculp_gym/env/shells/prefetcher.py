@@ -5,10 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from cculp_gym.env.core import Core
-from cculp_gym.env.family import family_of
 from cculp_gym.env.shells.cases import draws_at_once, template_of
-from cculp_gym.env.shells.episodes import Precision
-from cculp_gym.env.shells.starting import Starts, start_episodes
+from cculp_gym.env.shells.starting import MOST_IN_A_PART, Starts, start_episodes
 
 # Gives the seeds that so many further resets will play, if none of them is given a seed.
 UpcomingSeeds = Callable[[int], list[int]]
@@ -20,8 +18,8 @@ _RESETS_BEFORE_BATCHES = 8
 class Prefetcher:
     """Starts the episodes of one env, ahead of time while its resets are given no seeds."""
 
-    def __init__(self, precision: Precision) -> None:
-        self._precision = precision
+    def __init__(self, is_batch: bool) -> None:
+        self._is_batch = is_batch
         self._ready: collections.deque[Starts] = collections.deque()  # one for each reset
         self._unseeded_resets = 0  # in a row
 
@@ -32,7 +30,7 @@ class Prefetcher:
             if starts.core is core and [case.seed for case in starts.cases] == seeds:
                 return starts
             self._ready.clear()
-        return start_episodes(core, seeds, self._precision)
+        return start_episodes(core, seeds, self._is_batch)
 
     def look_ahead(self, core: Core, envs: int, is_seeded: bool, upcoming: UpcomingSeeds) -> None:
         """Take note of a reset of so many envs, and start later episodes if that should pay."""
@@ -41,14 +39,13 @@ class Prefetcher:
             return
         resets = self._resets_to_start(core, envs)
         if resets:
-            self._ready.extend(start_episodes(core, upcoming(resets), self._precision).split(envs))
+            self._ready.extend(start_episodes(core, upcoming(resets), self._is_batch).split(envs))
 
     def _resets_to_start(self, core: Core, envs: int) -> int:
         generator = template_of(core)
-        family = family_of(core.layout)
-        if generator is None or not family.starts_ahead or envs > family.most_in_a_part:
+        if generator is None or envs > MOST_IN_A_PART:
             return 0
-        if self._precision is Precision.FLOAT32:
+        if self._is_batch:
             # JAX returns at once, and works on another core while these episodes are played.
             return 1
         if self._unseeded_resets <= _RESETS_BEFORE_BATCHES:

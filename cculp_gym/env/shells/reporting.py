@@ -47,9 +47,18 @@ class Reporting:
         return observation
 
 
-def outcome(score: Score = _NO_SCORE, seed: int = 0) -> dict[str, Any]:
-    """Give the entries of a constant `info` that are zero until the episode's last step."""
+def outcome(score: Score, seed: int) -> dict[str, Any]:
+    """Give the entries of a constant `info` that tell how an episode has ended."""
     metrics = score.metrics
     if score.peak_c is None:
         metrics["peak_c"] = math.nan
     return {"cost": score.cost, "metrics": metrics, "seed": np.uint64(seed)}
+
+
+_NO_OUTCOME = outcome(_NO_SCORE, 0)
+
+
+def no_outcome() -> dict[str, Any]:
+    """Give the same entries for the steps before the last, in which they are zero."""
+    zeros = _NO_OUTCOME
+    return {"cost": zeros["cost"].copy(), "metrics": zeros["metrics"].copy(), "seed": zeros["seed"]}

@@ -20,8 +20,8 @@ from cculp_gym.problem.rules.boxes import VOLUME, WEIGHT
 REWARD_SCALE = 0.01
 # Taken from the reward of a masked action, on top of the cost of the one that is played instead.
 MASKED_ACTION_PENALTY = 0.1
-# Up to this many columns, a chain of selects is faster than a gather.
-_MOST_COLUMNS_TO_SELECT = 6
+# Up to this many entries, a chain of selects is faster than a gather.
+_MOST_ENTRIES_TO_SELECT = 12
 # No row has this vehicle, slot or type.
 _NO_MATCH = -2
 
@@ -78,7 +78,7 @@ def held_back(
 def offer_next_sku(episode: Episode, load: Load, layout: Layout) -> Load:
     """Price every action for the SKU of the load's step, and work out which are legal."""
     rows = load.rows
-    cost = _look_up(episode.sku_cost[load.step], rows.column, layout)
+    cost = look_up(episode.sku_cost[load.step], rows.column)
     cost = jnp.where(rows.free[VOLUME] >= 0, cost, jnp.inf)
     legal = fits(rows, _sku_load(episode, load)) & (cost < jnp.inf) & has_place(rows)
     if load.vehicle_rules is not None:
@@ -98,15 +98,16 @@ def _sku_load(episode: Episode, load: Load) -> tuple[Int[Array, ""], ...]:
     return tuple(entry[load.step] for entry in episode.sku_load)
 
 
-def _look_up(
-    entries: Float[Array, " columns"], column: Int[Array, " actions"], layout: Layout
+def look_up(
+    entries: Float[Array, " entries"], indices: Int[Array, " actions"]
 ) -> Float[Array, " actions"]:
-    if layout.columns > _MOST_COLUMNS_TO_SELECT:
-        return entries.at[column].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    cost = entries[0]
-    for index in range(1, layout.columns):
-        cost = jnp.where(column == index, entries[index], cost)
-    return cost
+    """Give `entries[indices]`, for indices that are in range, in the fastest way."""
+    if len(entries) > _MOST_ENTRIES_TO_SELECT:
+        return entries.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    found = jnp.broadcast_to(entries[0], indices.shape)
+    for index in range(1, len(entries)):
+        found = jnp.where(indices == index, entries[index], found)
+    return found
 
 
 def _place(episode: Episode, load: Load, layout: Layout, action: Int[Array, ""]) -> Load:

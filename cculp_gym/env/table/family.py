@@ -6,13 +6,13 @@ from jaxtyping import Array, Float
 
 from cculp_gym.env.family import LOADING, LoadingFamily
 from cculp_gym.env.layout import Layout
+from cculp_gym.env.shells.episodes import Precision
 from cculp_gym.env.state import Start
 from cculp_gym.env.table import dynamics, forecast, observation
 from cculp_gym.env.table.host import TableEpisodes
 from cculp_gym.env.table.host_arrays import to_host_arrays
 from cculp_gym.env.table.sku_in_hand import sku_of_table
 from cculp_gym.env.table.start import TableInputs, start
-from cculp_gym.problem.arrays.dtypes import narrowed
 from cculp_gym.problem.arrays.task import Task
 from cculp_gym.problem.arrays.trips import PaperTrip
 from cculp_gym.problem.instance import Instance
@@ -27,12 +27,12 @@ def _simulate(
     exposure = simulator.exposure(trip)
     _, task = priced(task, exposure)
     typical_cost = forecast.typical_cost(trip, simulator.exposure) if layout.online else None
-    return narrowed(TableInputs(task, trip.goods.value, typical_cost)), jnp.stack(exposure)
+    return TableInputs.of(task, trip.goods.value, typical_cost, layout), jnp.stack(exposure)
 
 
 def _inputs_of_model(table: CostTable, layout: Layout) -> TableInputs:
     typical_cost = forecast.typical_cost(table.trip, exact_exposure) if layout.online else None
-    return narrowed(TableInputs(table.task, table.trip.goods.value, typical_cost))
+    return TableInputs.of(table.task, table.trip.goods.value, typical_cost, layout)
 
 
 def _cost_model(
@@ -65,8 +65,7 @@ FAMILY = LoadingFamily(
     most_in_a_box=_most_in_a_box,
     start=_start,
     step=dynamics.step,
-    most_in_a_part=256,  # more at a time would take more memory, and be no faster
-    starts_ahead=True,
+    batch_precision=Precision.FLOAT32,
     host_arrays=to_host_arrays,
     host_episodes=TableEpisodes,
     sku_arrays=sku_of_table,

@@ -1,37 +1,36 @@
 """Episodes on a cost table behind NumPy, which a compiled step changes in place."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, ClassVar
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from jaxtyping import Int, Int32
 
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.shells.episodes import STEP_RESULT, HostEpisodes, Precision, StepResults
+from cculp_gym.env.shells.episodes import STEP_RESULT, HostEpisodes, HostKernel, StepResults
 from cculp_gym.env.state import HostObservation
-from cculp_gym.env.table.host_arrays import with_names
+from cculp_gym.env.table.host_arrays import RECORDS, HostArrays, with_names
 from cculp_gym.problem.arrays.dtypes import AnyArray
+
+_ADVANCE = HostKernel("cculp_gym.env.table.host_step:advance")
 
 
 class TableEpisodes(HostEpisodes):
     """Plays a copy of what `to_host_arrays` gave. Costs have been simulated by then."""
 
-    _compiled_advance: ClassVar[Callable[..., None] | None] = None
-
     def __init__(
-        self,
-        parts: Iterable[dict[str, AnyArray]],
-        count: int,
-        layout: Layout,
-        sparse: bool,
-        precision: Precision,
+        self, parts: Iterable[dict[str, AnyArray]], count: int, layout: Layout, sparse: bool
     ) -> None:
         self._stacked = _joined(parts, count)
         self._stacked["amounts"] = self._stacked["amounts"].astype(np.float64)
-        self._arrays = with_names(self._stacked)  # the same memory
+        self._name_arrays()
         self._sparse = sparse
         self._reward_owed = np.zeros(count)
         super().__init__(layout, self._arrays.mask, int(self._arrays.counts["length"][0]))
+
+    def _name_arrays(self) -> None:
+        """Make the views of `_stacked` that compiled code takes."""
+        self._arrays = HostArrays(**with_names(self._stacked, HostArrays._fields, RECORDS))
 
     def observation(self, env: int | slice = slice(None)) -> HostObservation:
         stacked = self._stacked
@@ -49,29 +48,24 @@ class TableEpisodes(HostEpisodes):
         return self._arrays.steps["action"][env, : self.length]
 
     def _advance(self, actions: Int32[np.ndarray, " envs"]) -> StepResults:
-        results = np.empty(len(actions), STEP_RESULT)
-        advance = TableEpisodes._compiled_advance or self._compile()
-        advance(self._arrays, actions, results, self.layout.online)
+        results = self._with_dense_rewards(actions)
         if self._sparse:
             self._reward_owed += results["reward"]
             results["reward"] = self._reward_owed if self.done else 0
         return results
 
-    def _compile(self) -> Callable[..., None]:
-        # Numba is slow to import, and making an env needs none of it.
-        from cculp_gym.env.table.host_step import compiled_advance
-
-        advance = compiled_advance(self._arrays)
-        TableEpisodes._compiled_advance = advance
-        return advance
+    def _with_dense_rewards(self, actions: Int32[np.ndarray, " envs"]) -> StepResults:
+        results = np.empty(len(actions), STEP_RESULT)
+        _ADVANCE(self._arrays, actions, results, self.layout.online)
+        return results
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy of a view would no longer share its memory, so the views are made anew."""
-        return {name: value for name, value in vars(self).items() if name != "_arrays"}
+        return {name: value for name, value in vars(self).items() if not name.endswith("_arrays")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._arrays = with_names(self._stacked)
+        self._name_arrays()
 
 
 def _joined(parts: Iterable[dict[str, AnyArray]], count: int) -> dict[str, np.ndarray]:

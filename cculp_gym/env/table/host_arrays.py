@@ -4,6 +4,7 @@ Each array that is passed to compiled code takes time, so values with the same a
 records. JAX has no records: it stacks their fields on a last axis, which NumPy then views by name.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import jax
@@ -18,12 +19,13 @@ from cculp_gym.problem.arrays.task import EMPTY_SPAN
 from cculp_gym.problem.rules.boxes import CAPACITIES
 
 
-def _record(**fields: type) -> np.dtype:
+def record(**fields: type) -> np.dtype:
+    """Make the type of a record with these fields."""
     return np.dtype(list(fields.items()), align=True)
 
 
 # The box that an action leads to, as in `Rows`.
-ROW = _record(
+ROW = record(
     column=np.int32,
     vehicle=np.int32,
     slot=np.int32,
@@ -35,12 +37,12 @@ ROW = _record(
     box_price=np.float32,
     opening_cost=np.float32,
 )
-STEP = _record(
+STEP = record(
     sku=np.int32,  # its index into the instance's SKUs
     leave_cost=np.float32,
     action=np.int32,  # the one that was in fact played, or -1
 )
-COUNTS = _record(
+COUNTS = record(
     step=np.int32,
     length=np.int32,  # of the episode, in steps
     open_boxes=np.int32,
@@ -49,7 +51,7 @@ COUNTS = _record(
     empty_pallet_ml=np.int32,
 )
 # The totals to come are running sums, which would drift in float32.
-AMOUNTS = _record(
+AMOUNTS = record(
     unit_ml=np.float64,
     unit_g=np.float64,
     unit_payload_g=np.float64,
@@ -59,9 +61,9 @@ AMOUNTS = _record(
     volume_to_come=np.float64,
     weight_to_come=np.float64,
 )
-SEEN_ACTION = _record(**dict.fromkeys(ACTION_FEATURES, np.float32))
-SEEN_SKU = _record(**dict.fromkeys(SKU_FEATURES, np.float32))
-SEEN_TOTALS = _record(**dict.fromkeys(TOTALS, np.float32))
+SEEN_ACTION = record(**dict.fromkeys(ACTION_FEATURES, np.float32))
+SEEN_SKU = record(**dict.fromkeys(SKU_FEATURES, np.float32))
+SEEN_TOTALS = record(**dict.fromkeys(TOTALS, np.float32))
 
 
 class HostArrays(NamedTuple):
@@ -100,13 +102,18 @@ RECORDS = {
 }
 
 
-def with_names(stacked: dict[str, np.ndarray]) -> HostArrays:
-    """View what `to_host_arrays` gave as records. No memory is copied."""
-    records = {
-        name: np.ndarray(stacked[name].shape[:-1], record, buffer=stacked[name])
-        for name, record in RECORDS.items()
-    }
-    return HostArrays(**stacked | records)
+def with_names(
+    stacked: dict[str, np.ndarray], names: Iterable[str], records: dict[str, np.dtype]
+) -> dict[str, np.ndarray]:
+    """Pick some of the arrays that JAX gave, and view those that are `records` as such."""
+
+    def viewed(name: str) -> np.ndarray:
+        values = stacked[name]
+        if name not in records:
+            return values
+        return np.ndarray(values.shape[:-1], records[name], buffer=values)
+
+    return {name: viewed(name) for name in names}
 
 
 def to_host_arrays(state: State, first: TimeStep) -> dict[str, Array]:
@@ -136,11 +143,11 @@ def to_host_arrays(state: State, first: TimeStep) -> dict[str, Array]:
     }
 
 
-def _stacked(record: np.dtype, **fields: ArrayLike) -> Int32[Array, "... fields"]:
+def _stacked(fields_of: np.dtype, **fields: ArrayLike) -> Int32[Array, "... fields"]:
     """Lay out the 32-bit fields of a record as NumPy does. A float keeps its bits."""
     words = [
-        jax.lax.bitcast_convert_type(jnp.asarray(fields[name], record[name]), jnp.int32)
-        for name in record.names or ()
+        jax.lax.bitcast_convert_type(jnp.asarray(fields[name], fields_of[name]), jnp.int32)
+        for name in fields_of.names or ()
     ]
     return jnp.stack(jnp.broadcast_arrays(*words), axis=-1)
 

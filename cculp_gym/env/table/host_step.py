@@ -5,13 +5,10 @@ the entries of the state and the observation that differ. tests/test_env_paths.p
 equal. The fields of the records are listed in host_arrays.py.
 """
 
-from collections.abc import Callable
-
-import numba
 import numpy as np
 from jaxtyping import Int32
 
-from cculp_gym.env.shells.episodes import STEP_RESULT, StepResults
+from cculp_gym.env.shells.episodes import StepResults
 from cculp_gym.env.table.dynamics import MASKED_ACTION_PENALTY, REWARD_SCALE
 from cculp_gym.env.table.host_arrays import HostArrays
 from cculp_gym.env.table.observation import HALF_BOXES, HALF_SKUS, HALF_STOCK
@@ -25,14 +22,8 @@ from cculp_gym.solvers.kernels.vehicle_rules import count_sides, may_stand, wide
 _ONE = np.float32(1)
 
 
-def compiled_advance(example: HostArrays) -> Callable[..., None]:
-    """Compile the step for its one signature. To have Numba find that takes longer than a step."""
-    arguments = (example, np.zeros(1, np.int32), np.zeros(1, STEP_RESULT), False)
-    return _advance.compile(tuple(numba.typeof(argument) for argument in arguments))
-
-
 @lean_kernel
-def _advance(
+def advance(
     host: HostArrays, actions: Int32[np.ndarray, " envs"], results: StepResults, online: bool
 ) -> None:
     """Play an action, which must be in range, in each env. The rewards are dense."""
@@ -112,15 +103,15 @@ def _update_new_boxes(host: HostArrays, env: int, action: int) -> None:
         seen = host.seen_actions[env, other]
         if is_scarce and (other - action) % counts.types == 0:
             row.stock = max(0, row.stock - 1)
-            seen.stock = _squash(row.stock, HALF_STOCK)
+            seen.stock = squash(row.stock, HALF_STOCK)
         if row.slot == chosen.slot:
             row.pallet_ml -= chosen.outer_ml
-            seen.pallet_room = _share(row.pallet_ml, counts.empty_pallet_ml)
+            seen.pallet_room = share(row.pallet_ml, counts.empty_pallet_ml)
         if row.vehicle == chosen.vehicle:
             row.opening_cost = row.box_price
             if row.pallet_ml == counts.empty_pallet_ml:
                 row.opening_cost += np.float32(amounts.pallet_price)
-            seen.opening_cost = _squash(row.opening_cost, amounts.unit_price)
+            seen.opening_cost = squash(row.opening_cost, amounts.unit_price)
 
 
 @inline_kernel
@@ -132,8 +123,8 @@ def _put_in_box(host: HostArrays, env: int, box: int) -> None:
     for entry in range(len(load)):
         load[entry] += sku_load[entry]
     seen = host.seen_actions[env, box]
-    seen.free_volume = _share(capacity[VOLUME] - load[VOLUME], amounts.unit_ml)
-    seen.free_weight = _share(capacity[WEIGHT] - load[WEIGHT], amounts.unit_g)
+    seen.free_volume = share(capacity[VOLUME] - load[VOLUME], amounts.unit_ml)
+    seen.free_weight = share(capacity[WEIGHT] - load[WEIGHT], amounts.unit_g)
 
 
 @inline_kernel
@@ -143,12 +134,12 @@ def _put_in_vehicle(host: HostArrays, env: int, box: int, tare_g: int) -> None:
     added_g = host.sku_load[env, step, WEIGHT] + tare_g
     unit_g = host.amounts[env].unit_payload_g
     vehicle = host.rows[env, box].vehicle
-    for first, end in _actions_with_boxes(host, env):
+    for first, end in actions_with_boxes(host, env):
         for action in range(first, end):
             row = host.rows[env, action]
             if row.vehicle == vehicle:
                 row.payload_g -= added_g
-                host.seen_actions[env, action].payload_room = _share(row.payload_g, unit_g)
+                host.seen_actions[env, action].payload_room = share(row.payload_g, unit_g)
     if _has_vehicle_rules(host):
         count_sides(host.vehicle_sides[env, vehicle], host.sku_sides[env, step], 1)
         widen_span(host.slot_span[env, host.rows[env, box].slot], host.sku_stop[env, step])
@@ -160,7 +151,7 @@ def _has_vehicle_rules(host: HostArrays) -> bool:
 
 
 @inline_kernel
-def _actions_with_boxes(host: HostArrays, env: int) -> tuple[tuple, tuple]:
+def actions_with_boxes(host: HostArrays, env: int) -> tuple[tuple, tuple]:
     """Give the range of the open boxes, and that of the new ones."""
     counts = host.counts[env]
     open_boxes = (0, np.int64(counts.open_boxes))
@@ -175,15 +166,15 @@ def _offer_next_sku(host: HostArrays, env: int) -> None:
     unit_price = host.amounts[env].unit_price
     costs = host.sku_cost[env, step]
     fits_anywhere = False
-    for first, end in _actions_with_boxes(host, env):
+    for first, end in actions_with_boxes(host, env):
         for action in range(first, end):
             is_box = host.box_capacity[env, action, VOLUME] >= 0
             cost = costs[host.rows[env, action].column] if is_box else np.float32(np.inf)
             is_legal = bool(cost < np.inf) and _fits(host, env, step, action, first > 0)
-            _show(host, env, action, is_legal, _squash(cost, unit_price))
+            _show(host, env, action, is_legal, squash(cost, unit_price))
             fits_anywhere |= is_legal
     leave_cost = host.steps[env, step].leave_cost
-    _show(host, env, host.mask.shape[1] - 1, not fits_anywhere, _squash(leave_cost, unit_price))
+    _show(host, env, host.mask.shape[1] - 1, not fits_anywhere, squash(leave_cost, unit_price))
 
 
 @inline_kernel
@@ -226,7 +217,7 @@ def _update_outlook(host: HostArrays, env: int, online: bool) -> None:
     totals = host.seen_totals[env]
     volume = min(1.0, host.sku_load[env, step, VOLUME] / amounts.unit_ml)
     weight = min(1.0, host.sku_load[env, step, WEIGHT] / amounts.unit_g)
-    totals.progress = _share(step, host.counts[env].length)
+    totals.progress = share(step, host.counts[env].length)
     totals.volume = volume
     totals.weight = weight
 
@@ -240,9 +231,9 @@ def _update_outlook(host: HostArrays, env: int, online: bool) -> None:
     amounts.skus_to_come = 0.0 if is_last else amounts.skus_to_come - 1
     amounts.volume_to_come = 0.0 if is_last else max(0.0, amounts.volume_to_come - volume)
     amounts.weight_to_come = 0.0 if is_last else max(0.0, amounts.weight_to_come - weight)
-    totals.skus_to_come = _squash(amounts.skus_to_come, HALF_SKUS)
-    totals.volume_to_come = _squash(amounts.volume_to_come, HALF_BOXES)
-    totals.weight_to_come = _squash(amounts.weight_to_come, HALF_BOXES)
+    totals.skus_to_come = squash(amounts.skus_to_come, HALF_SKUS)
+    totals.volume_to_come = squash(amounts.volume_to_come, HALF_BOXES)
+    totals.weight_to_come = squash(amounts.weight_to_come, HALF_BOXES)
 
 
 @inline_kernel
@@ -256,10 +247,12 @@ def _hide_sku(host: HostArrays, env: int, step: int) -> None:
 
 
 @inline_kernel
-def _squash(amount: float, half: float) -> np.float32:
+def squash(amount: float, half: float) -> np.float32:
+    """Do as `observation.squash` does, for one amount that is not below zero."""
     return _ONE - np.float32(half) / (np.float32(amount) + np.float32(half))
 
 
 @inline_kernel
-def _share(part: float, whole: float) -> np.float32:
+def share(part: float, whole: float) -> np.float32:
+    """Do as `observation.share` does, for one part."""
     return min(max(np.float32(part) * (_ONE / np.float32(whole)), np.float32(0)), _ONE)

@@ -17,8 +17,8 @@ from cculp_gym.problem.rules.boxes import VOLUME, WEIGHT
 Values = TypeVar("Values", Array, np.ndarray)
 
 _CHANGING = ("legal", "sku_cost", "opening_cost", "pallet_room", "payload_room", "stock")
-_OF_THE_BOX = ("new_box", "box_price", "free_volume", "free_weight", "column", "vehicle")
-ACTION_FEATURES = _CHANGING + _OF_THE_BOX
+OF_THE_BOX = ("new_box", "box_price", "free_volume", "free_weight", "column", "vehicle")
+ACTION_FEATURES = _CHANGING + OF_THE_BOX
 PACKING_FEATURES = tuple(name for name in ACTION_FEATURES if name != "sku_cost")
 SKU_FEATURES = ("to_come", "volume", "weight")
 TOTALS = (
@@ -58,9 +58,20 @@ def observe(episode: Episode, load: Load) -> Observation:
 
 
 def _action_rows(episode: Episode, load: Load) -> Float[Array, "actions features"]:
+    changing = changing_features(episode, load)
+    # XLA writes rows in place about twice as fast as it joins them.
+    features = load.box_features
+    for index, name in enumerate(_CHANGING):
+        row = changing[name].astype(jnp.float32)
+        features = jax.lax.dynamic_update_index_in_dim(features, row, index, 0)
+    return features.T
+
+
+def changing_features(episode: Episode, load: Load) -> dict[str, Array]:
+    """Give the features that any step may change, for every action."""
     rows = load.rows
     units = episode.units
-    changing = {
+    return {
         "legal": load.mask,
         "sku_cost": squash(load.sku_cost, units.price),
         "opening_cost": squash(rows.opening_cost, units.price),
@@ -68,12 +79,6 @@ def _action_rows(episode: Episode, load: Load) -> Float[Array, "actions features
         "payload_room": share(rows.payload_g, units.payload_g),
         "stock": squash(rows.stock.astype(jnp.float32), HALF_STOCK),
     }
-    # XLA writes rows in place about twice as fast as it joins them.
-    features = load.box_features
-    for index, name in enumerate(_CHANGING):
-        row = changing[name].astype(jnp.float32)
-        features = jax.lax.dynamic_update_index_in_dim(features, row, index, 0)
-    return features.T
 
 
 def _totals(episode: Episode, load: Load) -> Float[Array, " totals"]:

@@ -10,11 +10,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from cculp_gym.env.layout import Layout
+from cculp_gym.env.padding import OwnSizes, padded_task
 from cculp_gym.env.state import Episode, Load, Outlook, Rows, Start, State, TimeStep, Units
 from cculp_gym.env.table import observation
 from cculp_gym.env.table.dynamics import offer_next_sku
 from cculp_gym.env.table.vehicle_rules import VehicleRules
-from cculp_gym.problem.arrays.dtypes import AnyArray
+from cculp_gym.problem.arrays.dtypes import AnyArray, narrowed
+from cculp_gym.problem.arrays.sizes import filled_up
 from cculp_gym.problem.arrays.task import Task, leave_behind_cost
 from cculp_gym.problem.rules.boxes import VOLUME, WEIGHT
 
@@ -23,18 +25,34 @@ _MOST_SKUS_TO_RANK = 256
 
 
 class TableInputs(NamedTuple):
-    """What an episode starts from, in 32 bits. The task may be smaller than the layout."""
+    """What an episode starts from, in 32 bits and padded to the sizes of its layout."""
 
     task: Task  # with its `sku_cost`
     sku_value: Float[AnyArray, " skus"]
     typical_cost: Float[AnyArray, "typical_skus zones types"] | None  # to show a forecast
+    own: OwnSizes
+
+    @classmethod
+    def of(
+        cls,
+        task: Task,
+        sku_value: Float[AnyArray, " skus"],
+        typical_cost: Float[AnyArray, "typical_skus zones types"] | None,
+        layout: Layout,
+    ) -> TableInputs:
+        """Pad and narrow the arrays of an instance, which may be traced."""
+        if typical_cost is not None:
+            shape = (len(typical_cost), layout.zones, layout.types)
+            typical_cost = filled_up(typical_cost, shape, np.inf)
+        sku_value = filled_up(sku_value, (layout.skus,))
+        return narrowed(cls(padded_task(task, layout), sku_value, typical_cost, OwnSizes.of(task)))
 
 
 def start(inputs: TableInputs, layout: Layout) -> Start:
     """Start an episode with nothing loaded, and the first SKU in hand."""
     task = inputs.task
     episode = _episode(inputs, layout)
-    rows = _empty_rows(task, layout)
+    rows = _empty_rows(task, inputs.own, layout)
     is_new_box = rows.free[VOLUME] >= 0
     empty = Load(
         step=jnp.int32(0),
@@ -47,7 +65,7 @@ def start(inputs: TableInputs, layout: Layout) -> Start:
         first_legal=jnp.int32(0),
         actions=jnp.full(layout.skus, -1, jnp.int32),
         reward_owed=jnp.float32(0),
-        vehicle_rules=VehicleRules.start(task, episode.order[: task.skus], layout),
+        vehicle_rules=VehicleRules.start(task, episode.order, layout),
     )
     load = offer_next_sku(episode, empty, layout)
     first = TimeStep(
@@ -63,37 +81,38 @@ def start(inputs: TableInputs, layout: Layout) -> Start:
 
 def _episode(inputs: TableInputs, layout: Layout) -> Episode:
     task = inputs.task
-    units = _units(task)
+    units = _units(task, inputs.own)
     if layout.online:
         order = jnp.arange(task.skus, dtype=jnp.int32)
     else:
         order = _largest_first(_size_ml(task, units))
-    spare = layout.skus + 1 - task.skus
+    is_real = np.arange(layout.skus) < inputs.own.skus
+    sku_cost = jnp.asarray(task.sku_cost).reshape(layout.skus, layout.columns)
 
     def in_order(values: ArrayLike) -> Array:
-        return jnp.pad(jnp.asarray(values)[order], (0, spare))
+        return jnp.pad(jnp.asarray(values)[order], (0, 1))
 
     return Episode(
-        sku_count=jnp.int32(task.skus),
-        order=jnp.pad(order, (0, spare - 1)),
+        sku_count=jnp.int32(inputs.own.skus),
+        order=order,
         sku_load=tuple(in_order(entry) for entry in task.sku_load.T),
-        sku_cost=_as_columns(jnp.asarray(task.sku_cost)[order], spare, layout),
-        leave_cost=in_order(leave_behind_cost(task, inputs.sku_value)),
+        sku_cost=jnp.pad(sku_cost[order], ((0, 1), (0, 0)), constant_values=jnp.inf),
+        leave_cost=in_order(is_real * leave_behind_cost(task, inputs.sku_value)),
         pallet_ml=jnp.asarray(task.pallet_ml),
         pallet_price=jnp.asarray(task.pallet_price),
-        tare_g=jnp.pad(task.box_tare_g, (0, layout.types - task.types)),
+        tare_g=jnp.asarray(task.box_tare_g),
         units=units,
     )
 
 
-def _units(task: Task) -> Units:
+def _units(task: Task, own: OwnSizes) -> Units:
     dearest_box = task.box_price.max()
     return Units(
         volume_ml=jnp.float32(task.box_ml.max()),
         weight_g=jnp.float32(task.box_g.max()),
         payload_g=jnp.float32(task.payload_g.max()),
         price=jnp.where(dearest_box > 0, dearest_box, 1),
-        vehicles=jnp.float32(len(task.payload_g)),
+        vehicles=jnp.float32(own.vehicles),
     )
 
 
@@ -118,18 +137,9 @@ def _largest_first(size: Float[Array, " skus"]) -> Int[Array, " skus"]:
     return jnp.zeros_like(index).at[rank].set(index)
 
 
-def _as_columns(
-    cost: Float[Array, "rows zones types"], spare_rows: int, layout: Layout
-) -> Float[Array, "rows+spare_rows columns"]:
-    """Flatten a cost table into the layout. The entries that fill it up are barred."""
-    _, zones, types = cost.shape
-    padding = ((0, spare_rows), (0, layout.zones - zones), (0, layout.types - types))
-    return jnp.pad(cost, padding, constant_values=jnp.inf).reshape(-1, layout.columns)
-
-
 def _first_outlook(inputs: TableInputs, episode: Episode, layout: Layout) -> Outlook:
     if inputs.typical_cost is not None:
-        typical_cost = _as_columns(jnp.asarray(inputs.typical_cost), 0, layout)
+        typical_cost = jnp.asarray(inputs.typical_cost).reshape(-1, layout.columns)
         return observation.make_forecast(episode.sku_count, typical_cost, episode.units)
     return observation.make_outlook(
         present=jnp.arange(layout.skus) < episode.sku_count,
@@ -140,13 +150,11 @@ def _first_outlook(inputs: TableInputs, episode: Episode, layout: Layout) -> Out
     )
 
 
-def _empty_rows(task: Task, layout: Layout) -> Rows:
-    own = Layout.of(task)
+def _empty_rows(task: Task, own: OwnSizes, layout: Layout) -> Rows:
+    exists = (np.arange(layout.slots)[:, None] < own.slots) & (np.arange(layout.types) < own.types)
 
     def for_new_boxes(by_slot_and_type: ArrayLike, elsewhere: int = 0) -> Int[Array, " actions"]:
-        grid = jnp.broadcast_to(by_slot_and_type, (own.slots, own.types))
-        spare = ((0, layout.slots - own.slots), (0, layout.types - own.types))
-        flat = jnp.pad(grid, spare, constant_values=elsewhere).ravel()
+        flat = jnp.where(exists, by_slot_and_type, elsewhere).ravel()
         return jnp.pad(flat, (layout.skus, 1), constant_values=elsewhere)
 
     free = [
@@ -154,9 +162,9 @@ def _empty_rows(task: Task, layout: Layout) -> Rows:
         for entry, capacity in enumerate(task.box_capacity.T)
     ]
     # The further entries of a load count the SKUs on each side of a conflict.
-    free += [for_new_boxes(0) for _ in range(len(free), task.sku_load.shape[1])]
+    free += [for_new_boxes(np.int32(0)) for _ in range(len(free), task.sku_load.shape[1])]
     vehicle = jnp.asarray(task.slot_vehicle)[:, None]
-    column = task.slot_zone[:, None] * layout.types + np.arange(own.types, dtype=np.int32)
+    column = task.slot_zone[:, None] * layout.types + np.arange(layout.types, dtype=np.int32)
     opening_cost = task.box_price + task.pallet_price + jnp.asarray(task.vehicle_price)[vehicle]
     return Rows(
         free=tuple(free),

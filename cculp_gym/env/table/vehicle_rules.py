@@ -19,7 +19,7 @@ class VehicleRules(NamedTuple):
 
     sku_sides: Bool[Array, "steps sides"]
     sku_stop: Int[Array, " steps"]  # all zero unless last in is first out
-    slot_vehicle: Int[Array, " slots"]
+    slot_vehicle: Int[Array, " slots"]  # -1 for a slot that only fills up the layout
     action_slot: Int[Array, " actions"]
     barred: Bool[Array, "slots sides"]
     earliest_stop: Int[Array, " slots"]  # that a further SKU in the slot may have
@@ -30,14 +30,12 @@ class VehicleRules(NamedTuple):
         """Give None for an instance without such rules, whose steps then do no work for them."""
         if not task.has_vehicle_rules:
             return None
-        spare = layout.skus + 1 - len(order)
         stop = jnp.asarray(task.sku_stop)[order] if len(task.sku_stop) else jnp.zeros_like(order)
-        sides = jnp.pad(jnp.asarray(task.sku_vehicle_sides)[order] > 0, ((0, spare), (0, 0)))
-        no_vehicle = jnp.full(layout.slots, -1, jnp.int32)
+        sides = jnp.pad(jnp.asarray(task.sku_vehicle_sides)[order] > 0, ((0, 1), (0, 0)))
         return cls(
             sku_sides=sides,
-            sku_stop=jnp.pad(stop, (0, spare)),
-            slot_vehicle=no_vehicle.at[: len(task.slot_vehicle)].set(task.slot_vehicle),
+            sku_stop=jnp.pad(stop, (0, 1)),
+            slot_vehicle=jnp.asarray(task.slot_vehicle),
             action_slot=jnp.asarray(slot_of_each_action(layout)),
             barred=jnp.zeros((layout.slots, sides.shape[1]), bool),
             earliest_stop=jnp.zeros(layout.slots, jnp.int32),

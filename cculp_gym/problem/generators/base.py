@@ -129,6 +129,11 @@ class TemplateGenerator(Generator):
         """Draw on the device, and build no instance."""
         return narrowed(self.split(self.draw(RandomStreams(words))))
 
+    def wide_arrays(self, words: UInt32[AnyArray, "2"]) -> tuple[Any, Task]:
+        """Do as `arrays` does, in 64 bits, which JAX must have been told to allow."""
+        # In JAX, the quotient of two int32 is a float32.
+        return self.split(self.draw(RandomStreams(words, dtype=np.int64)))
+
     def split(self, draw: Draw) -> tuple[Any, Task]:
         """Give a draw's trip and task without building its instance, in 64 bits for NumPy."""
         sku_kind, changes = draw
@@ -137,7 +142,9 @@ class TemplateGenerator(Generator):
         if not isinstance(sku_kind, np.ndarray):
             # JAX remembers the width that it gave an array, though the user may switch to 64 bits.
             fixed, zones = copy.deepcopy(self._template_arrays)
-            by_kind = jax.tree.map(jnp.asarray, narrowed(by_kind))
+            by_kind = (fixed.skus, fixed.sku_sizes)
+            is_wide = sku_kind.dtype == np.int64
+            by_kind = jax.tree.map(jnp.asarray, by_kind if is_wide else narrowed(by_kind))
         skus, sizes = (_of_each_sku(fields, sku_kind) for fields in by_kind)
         kept = fixed._replace(skus=skus | _in_units(changes), sku_sizes=sizes)
         arrays = InstanceArrays(*(old | new for old, new in zip(kept, changes, strict=True)))

@@ -62,7 +62,10 @@ class RandomStreams:
     Each call takes the next stream, so a generator's order of calls is part of its version.
     """
 
-    def __init__(self, words: UInt32[AnyArray, "2"], first_stream: int = 0) -> None:
+    def __init__(
+        self, words: UInt32[AnyArray, "2"], first_stream: int = 0, dtype: type = np.int32
+    ) -> None:
+        self._dtype = dtype
         self.xp: Any = np if isinstance(words, np.ndarray) else jnp
         self._words = words
         self._stream = first_stream
@@ -71,11 +74,11 @@ class RandomStreams:
     def between(
         self, low: int | AnyArray, high: int | AnyArray, shape: tuple[int, ...] = ()
     ) -> Int[AnyArray, "*shape"]:
-        """Draw int32 numbers that are uniform from `low` to `high`, both included."""
+        """Draw whole numbers that are uniform from `low` to `high`, both included."""
         bits = self._bits(math.prod(shape)).reshape(shape)
         self._stream += 1
         choices = self.xp.asarray(high - low + 1, np.uint32)
-        return low + (bits % choices).astype(np.int32)
+        return low + (bits % choices).astype(self._dtype)
 
     def in_each(self, ranges: ArrayLike) -> Int[AnyArray, " ranges"]:
         """Draw one number for each pair of a lowest and a highest value."""
@@ -99,4 +102,4 @@ class RandomStreams:
         """Add up the values of each group, with the library that this stream draws with."""
         if self.xp is np:
             return np.bincount(group, values, groups).astype(np.int32)
-        return jnp.zeros(groups, jnp.int32).at[group].add(values)
+        return jnp.zeros(groups, values.dtype).at[group].add(values)

@@ -139,9 +139,20 @@ def box_step(
         goods_w, goods_ua = jax.ops.segment_sum(by_sku, boxes.sku_box, len(kj_per_kg)).T
     weighted_w = around_c * boxes.ua_w_per_k + goods_w + coolant_ua * coolant_c
     box_c = weighted_w / (boxes.ua_w_per_k + goods_ua + coolant_ua)
-    warming_c = step_min / boxes.sku_tau_min * (box_c[boxes.sku_box] - sku_c)
+    sku_c = sku_step(sku_c, box_c[boxes.sku_box], aboard, step_min, boxes.sku_tau_min)
     gain_kj_per_kg = 60 * step_min * coolant_ua * (box_c - coolant_c) / (1000 * coolants.kg)
-    return Contents(sku_c + jnp.where(aboard, warming_c, 0), kj_per_kg + gain_kj_per_kg), box_c
+    return Contents(sku_c, kj_per_kg + gain_kj_per_kg), box_c
+
+
+def sku_step(
+    sku_c: Float[Array, " skus"],
+    box_c: Float[Array, " skus"],
+    aboard: Bool[AnyArray, " skus"] | bool,
+    step_min: Float[AnyArray, ""],
+    tau_min: Float[AnyArray, " skus"],
+) -> Float[Array, " skus"]:
+    """Move the SKUs that are aboard one step toward the air in their boxes."""
+    return sku_c + jnp.where(aboard, step_min / tau_min * (box_c - sku_c), 0)
 
 
 def wall_and_coolant(

@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 
 from cculp_gym.problem.arrays.by_field import field
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
+from cculp_gym.problem.arrays.sizes import rounded_up
 from cculp_gym.problem.arrays.task import leave_behind_cost, split
 from cculp_gym.problem.arrays.trips import Goods, HeatTrip
 from cculp_gym.problem.instance import Instance
@@ -20,7 +21,6 @@ from cculp_gym.thermal.base import (
     in_float64,
     of_those_aboard,
     on_each_trip,
-    rounded_up,
     with_round_stops,
 )
 from cculp_gym.thermal.exposure import Exposure
