@@ -3,7 +3,6 @@
 from typing import Any
 
 import gymnasium as gym
-import jax
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
@@ -49,6 +48,9 @@ class CculpVectorEnv(gym.vector.VectorEnv):
         self.render_mode = render_mode
         self._take_spaces()
         self._done = False
+        # To copy these takes a fraction of the time that it takes to make them.
+        self._all_true = np.ones(self.num_envs, bool)
+        self._no_outcomes = stacked([no_outcome()] * self.num_envs)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -70,7 +72,8 @@ class CculpVectorEnv(gym.vector.VectorEnv):
 
         info: dict[str, Any] = {"action_mask": self.action_masks()}
         if self._batch.reporting.is_constant:
-            info |= self._for_all({"masked_action": False, "left_behind": False} | no_outcome())
+            info |= {"masked_action": self._all_false(), "left_behind": self._all_false()}
+            info |= _copy_of(self._no_outcomes)
         return observation, self._vector_info(info)
 
     def step(self, actions: Any) -> Step:
@@ -86,7 +89,7 @@ class CculpVectorEnv(gym.vector.VectorEnv):
             "left_behind": result.left_behind,
         }
         if self._batch.reporting.is_constant:
-            info |= stacked(self._batch.outcomes()) if self._done else self._for_all(no_outcome())
+            info |= stacked(self._batch.outcomes()) if self._done else _copy_of(self._no_outcomes)
         info = self._vector_info(info)
         if self._done and self.autoreset_mode is AutoresetMode.SAME_STEP:
             observation, info = self._reset_in_the_last_step(observation, info)
@@ -123,11 +126,8 @@ class CculpVectorEnv(gym.vector.VectorEnv):
         for name, value in entries.items():
             if name in _NESTED_INFO:
                 info[name] = self._vector_info(value)
-            info[f"_{name}"] = np.ones(self.num_envs, bool)
+            info[f"_{name}"] = self._all_true.copy()
         return info
-
-    def _for_all(self, entries: dict[str, Any]) -> dict[str, Any]:
-        return jax.tree.map(lambda value: np.full(self.num_envs, value), entries)
 
     def _all_false(self) -> Flags:
         return np.zeros(self.num_envs, bool)
@@ -137,3 +137,10 @@ class CculpVectorEnv(gym.vector.VectorEnv):
         self.single_action_space = self._batch.core.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+
+def _copy_of(entries: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: _copy_of(value) if name in _NESTED_INFO else value.copy()
+        for name, value in entries.items()
+    }

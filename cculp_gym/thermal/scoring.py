@@ -54,7 +54,8 @@ class Score:
     @property
     def metrics(self) -> dict[str, Any]:
         """Every figure that is not in `cost`."""
-        rest = {name: value for name, value in vars(self).items() if name not in self.cost}
+        cost = self.cost
+        rest = {name: value for name, value in vars(self).items() if name not in cost}
         return {"avoidable": self.avoidable, **rest}
 
 

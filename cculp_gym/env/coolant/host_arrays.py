@@ -14,7 +14,14 @@ from cculp_gym.env.table import host_arrays as packing
 from cculp_gym.env.table import observation as packing_observation
 from cculp_gym.env.table.host_arrays import HostArrays, record
 from cculp_gym.problem.arrays.indexed_plan import NOT_YET_PLACED
-from cculp_gym.thermal.heat.box_arrays import box_values, goods_columns, loss_ramps
+from cculp_gym.runtime import LANES
+from cculp_gym.thermal.heat.box_arrays import (
+    LOGGED_SKU_C,
+    STATE_ROWS,
+    box_values,
+    goods_columns,
+    loss_ramps,
+)
 
 
 def _reals(*names: str) -> np.dtype:
@@ -44,6 +51,8 @@ RECORDS = {
     "seen_coolant_skus": SEEN_SKU,
     "seen_coolant_totals": SEEN_TOTALS,
 }
+# No step writes to these, so they need no copy.
+CONSTANT = packing.CONSTANT | {"around_c", "goods", "box_values", "sku_features", "seen_air"}
 
 
 class HeatArrays(NamedTuple):
@@ -60,20 +69,47 @@ class HeatArrays(NamedTuple):
     ramps: Float64[np.ndarray, "envs ramps 3"]
     # What the observation is made of.
     sku_features: Float32[np.ndarray, "envs steps features"]
-    mean_around_c: Float32[np.ndarray, "envs zones route_parts"]
+    seen_around_c: Float32[np.ndarray, "envs route_parts zones"]
     mean_air_c: Float32[np.ndarray, "envs route_parts actions"]
+    seen_air: Float32[np.ndarray, "envs zones air_parts"]
     seen_boxes: Shaped[np.ndarray, "envs actions"]
     seen_coolant_skus: Shaped[np.ndarray, "envs skus"]
     seen_coolant_totals: Shaped[np.ndarray, " envs"]
 
 
 class Workspace(NamedTuple):
-    """Room for the simulation of one box, which all episodes of a batch use in turn."""
+    """Room for the simulation of one box, which the episodes of one thread use in turn."""
 
     skus: Int64[np.ndarray, " places"]
-    state: Float64[np.ndarray, "places 3 lanes"]
-    log: Float64[np.ndarray, "rows time_steps lanes"]
-    costs: Float64[np.ndarray, "2 lanes"]  # of one SKU: its spoilage and its penalty
+    state: Float64[np.ndarray, "places 3"]
+    log: Float64[np.ndarray, "rows time_steps"]
+    # For a SKU that is left behind, which is tried in every box type.
+    lanes_state: Float64[np.ndarray, "1 3 lanes"]
+    costs: Float64[np.ndarray, "blocks lanes"]
+    over_the_stay: Float32[np.ndarray, "3 actions"]  # the features of the air in each box
+
+    @classmethod
+    def of(cls, heat: HeatArrays) -> "Workspace":
+        """Make room for a box that holds all the SKUs of one of these episodes."""
+        places = heat.sku_box.shape[1]
+        return cls(
+            skus=np.empty(places, np.int64),
+            state=np.empty((places, STATE_ROWS)),
+            log=np.empty((LOGGED_SKU_C + places, heat.around_c.shape[2])),
+            lanes_state=np.empty((1, STATE_ROWS, LANES)),
+            costs=np.empty((heat.box_values.shape[1], LANES)),
+            over_the_stay=np.empty((3, heat.seen_boxes.shape[1]), np.float32),
+        )
+
+
+class Seen(NamedTuple):
+    """The observations of a batch."""
+
+    actions: Float32[np.ndarray, "envs actions features"]
+    air: Float32[np.ndarray, "envs zones air_parts"]
+    sku: Float32[np.ndarray, "envs features"]
+    skus: Float32[np.ndarray, "envs skus features"]
+    totals: Float32[np.ndarray, "envs totals"]
 
 
 class CoolantArrays(NamedTuple):
@@ -87,7 +123,7 @@ class CoolantArrays(NamedTuple):
 def to_host_arrays(state: CoolantState, first: TimeStep) -> dict[str, Array]:
     """Give the arrays of one episode at its start. It is traced, with JAX in 64 bits.
 
-    They are the fields of `HostArrays` and of `HeatArrays`, a `Tariff` and the air ahead.
+    They are the fields of `HostArrays`, of `HeatArrays` and of a `Tariff`.
     """
     conditions = state.conditions
     trip = conditions.trip
@@ -113,7 +149,7 @@ def to_host_arrays(state: CoolantState, first: TimeStep) -> dict[str, Array]:
         "box_values": box_values(trip).astype(jnp.float64),
         "ramps": loss_ramps(trip).astype(jnp.float64),
         "sku_features": conditions.sku_features,
-        "mean_around_c": conditions.mean_around_c,
+        "seen_around_c": conditions.seen_around_c,
         "mean_air_c": state.boxes.mean_air_c,
         "seen_boxes": thermal_features.T,
         "seen_coolant_skus": first.observation["skus"],

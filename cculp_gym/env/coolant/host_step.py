@@ -1,7 +1,6 @@
 """What `dynamics.advance` adds to the table family's step, compiled for the host and in place.
 
 tests/test_coolant_paths.py holds the two equal. The records' fields are listed in host_arrays.py.
-The simulator runs a *block* of box types at once, of which a step needs one, in its `lane`.
 """
 
 import numpy as np
@@ -13,7 +12,7 @@ from cculp_gym.env.table.dynamics import REWARD_SCALE
 from cculp_gym.problem.arrays.indexed_plan import LEFT_BEHIND
 from cculp_gym.runtime import LANES
 from cculp_gym.runtime.lanes import store
-from cculp_gym.runtime.numba_jit import inline_kernel, inner_kernel, lean_kernel
+from cculp_gym.runtime.numba_jit import inline_kernel, lean_kernel
 from cculp_gym.runtime.reference import by_reference
 from cculp_gym.solvers.kernels.box_physics import (
     penalty_of,
@@ -23,9 +22,6 @@ from cculp_gym.solvers.kernels.box_physics import (
 )
 from cculp_gym.thermal.exposure import TOLERANCE_C
 from cculp_gym.thermal.heat import box_arrays as at
-
-_SPOILAGE = 0
-_PENALTY = 1
 
 
 @lean_kernel
@@ -57,28 +53,34 @@ def _open_box(host: CoolantArrays, env: int, action: int) -> int:
 def _put_in_box(host: CoolantArrays, env: int, sku: int, box: int) -> float:
     """Simulate a box with one SKU more, and give how much its cost has risen."""
     heat = host.heat
+    work = host.work
     heat.sku_box[env, sku] = box
-    skus = host.work.skus[: _list_contents(host, env, sku, box)]
+    skus = work.skus[: _list_contents(host, env, sku, box)]
     sort_by_unloading(skus, heat.goods[env])
     zone, box_type = divmod(host.packing.rows[env, box].column, host.packing.counts[env].types)
-    block, lane = divmod(np.int64(box_type), LANES)
-    _simulate(host, env, len(skus), np.int64(zone), block, int(heat.route[env].steps))
+    block, lane = divmod(box_type, LANES)
+    goods = heat.goods[env]
+    values = heat.box_values[env, block, :, lane]
+    around_c = heat.around_c[env, zone, : int(heat.route[env].steps)]
+    run_trip(goods, values, around_c, skus, 1.0, work.state, work.log)
 
     cost = 0.0
     margins = Margins(np.inf, np.inf)
-    for place in range(len(skus)):
-        _price(host, env, place)
-        fate = heat.skus[env, skus[place]]
-        fate.spoilage = host.work.costs[_SPOILAGE, lane]
-        fate.penalty = host.work.costs[_PENALTY, lane]
+    for place, member in enumerate(skus):
+        fate = heat.skus[env, member]
+        state = work.state[place]
+        fate.spoilage = spoilage_of(
+            goods[member], state, heat.ramps[env], heat.route[env].least_loss
+        )
+        fate.penalty = penalty_of(state)
         cost += fate.spoilage + fate.penalty
-        own = _keep_excursions(host, env, place, lane)
+        own = _keep_excursions(host, env, place)
         margins = Margins(min(margins.cold_c, own.cold_c), min(margins.warm_c, own.warm_c))
 
     added = cost - heat.box_cost[env, box]
     heat.box_cost[env, box] = cost
-    show_box(host, env, box, skus, block, lane, margins)
-    show_mean_air(host, env, box, lane)
+    show_box(host, env, box, skus, values, margins)
+    show_mean_air(host, env, box)
     return added
 
 
@@ -93,41 +95,19 @@ def _list_contents(host: CoolantArrays, env: int, sku: int, box: int) -> int:
     return count
 
 
-@inner_kernel
-def _simulate(host: CoolantArrays, env: int, count: int, zone: int, block: int, steps: int) -> None:
-    """Run so many steps with the first `count` SKUs of the workspace, and log them there."""
-    heat = host.heat
-    work = host.work
-    box = heat.box_values[env, block]
-    around_c = heat.around_c[env, zone, :steps]
-    run_trip(heat.goods[env], box, around_c, work.skus[:count], 1.0, work.state, work.log)
-
-
 @inline_kernel
-def _price(host: CoolantArrays, env: int, place: int) -> None:
-    """Put the costs of one SKU of the last simulation into the workspace."""
-    heat = host.heat
-    work = host.work
-    goods = heat.goods[env, work.skus[place]]
-    state = work.state[place]
-    spoilage = spoilage_of(goods, state, heat.ramps[env], heat.route[env].least_loss)
-    store(work.costs[_SPOILAGE], spoilage)
-    store(work.costs[_PENALTY], penalty_of(state))
-
-
-@inline_kernel
-def _keep_excursions(host: CoolantArrays, env: int, place: int, lane: int) -> Margins:
+def _keep_excursions(host: CoolantArrays, env: int, place: int) -> Margins:
     """Note down a SKU's excursions and its peak for the score, and give its margins."""
     sku = host.work.skus[place]
     goods = host.heat.goods[env, sku]
     logged_c = host.work.log[at.LOGGED_SKU_C + place]
     last_step = int(goods[at.LAST_STEP])
-    coldest_c = logged_c[0, lane] if last_step else goods[at.START_C]
+    coldest_c = logged_c[0] if last_step else goods[at.START_C]
     warmest_c = coldest_c
     warm_steps = 0
     cold_steps = 0
     for step in range(last_step):
-        sku_c = logged_c[step, lane]
+        sku_c = logged_c[step]
         coldest_c = min(coldest_c, sku_c)
         warmest_c = max(warmest_c, sku_c)
         warm_steps += sku_c - goods[at.MAX_C] > TOLERANCE_C
@@ -145,17 +125,20 @@ def _leave_behind(host: CoolantArrays, env: int, sku: int) -> float:
     heat = host.heat
     work = host.work
     types = host.packing.counts[env].types
-    last_step = int(heat.goods[env, sku, at.LAST_STEP])
+    goods = heat.goods[env]
+    state = work.lanes_state
     work.skus[0] = sku
     worst = 0.0
-    for zone in range(heat.around_c.shape[1]):
+    for zone, around_c in enumerate(heat.around_c[env]):
+        for block, values in enumerate(heat.box_values[env]):
+            run_trip(goods, values, around_c, work.skus[:1], 1.0, state, None)
+            spoilage = spoilage_of(
+                goods[sku], state[0], heat.ramps[env], heat.route[env].least_loss
+            )
+            store(work.costs, block, spoilage + penalty_of(state[0]))
         for box_type in range(types):
-            block, lane = divmod(box_type, LANES)
-            if lane == 0:
-                _simulate(host, env, np.int64(1), zone, block, last_step)
-                _price(host, env, 0)
             if host.packing.sku_cost[env, sku, zone * types + box_type] < np.inf:
-                worst = max(worst, work.costs[_SPOILAGE, lane] + work.costs[_PENALTY, lane])
+                worst = max(worst, work.costs[divmod(box_type, LANES)])
     heat.sku_box[env, sku] = LEFT_BEHIND
     fate = heat.skus[env, sku]
     fate.penalty = fate.least_leave_cost + worst

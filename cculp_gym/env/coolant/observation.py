@@ -133,10 +133,10 @@ def _over_the_stay(state: CoolantState) -> Float[Array, "features actions"]:
     box_c = state.boxes.mean_air_c[last_part]
     zone = rows.column // state.layout.types
     features = {
-        "around_c": look_up(_signed(conditions.mean_around_c[:, last_part]), zone),
-        "box_c": _signed(box_c),
-        "box_above_min": _signed(box_c - sku.min_c, HALF_MARGIN_C),
-        "box_below_max": _signed(sku.max_c - box_c, HALF_MARGIN_C),
+        "around_c": look_up(conditions.seen_around_c[last_part], zone),
+        "box_c": signed(box_c),
+        "box_above_min": signed(box_c - sku.min_c, HALF_MARGIN_C),
+        "box_below_max": signed(sku.max_c - box_c, HALF_MARGIN_C),
     }
     return jnp.where(rows.free[VOLUME] >= 0, _stacked(features, _OVER_THE_STAY), 0)
 
@@ -197,9 +197,9 @@ def sku_features(
         "weight": share(sku_load[WEIGHT], units.weight_g),
         "heat_capacity": squash(heat_capacity_kj_per_k(goods, sku_ua_w_per_k), HALF_KJ_PER_K),
         "tau": squash(goods.tau_min, HALF_TAU_MIN),
-        "start_c": _signed(goods.start_c),
-        "min_c": _signed(goods.min_c),
-        "max_c": _signed(goods.max_c),
+        "start_c": signed(goods.start_c),
+        "min_c": signed(goods.min_c),
+        "max_c": signed(goods.max_c),
         "unload": goods.last_step / route_steps,
         "value": squash(goods.value, HALF_VALUE * units.price),
         "q10": squash(goods.q10, HALF_Q10),
@@ -222,7 +222,7 @@ def box_features(
     """Describe one box, from what is in each of its places for SKUs and from its simulation."""
     kj_per_k = heat_capacity_kj_per_k(goods, sku_ua_w_per_k)
     weights = kj_per_k / (kj_per_k.sum() + NEXT_TO_NOTHING)
-    last_step = jnp.max(goods.last_step).astype(jnp.int32)
+    last_step = jnp.max(goods.last_step, initial=0).astype(jnp.int32)
     is_taken = goods.shelf_life_min < np.inf
 
     def least(values: Float[ArrayLike, " places"]) -> Float[Array, ""]:
@@ -230,16 +230,16 @@ def box_features(
 
     features = _pack_out_features(conditions.trip, box_type, run, last_step) | {
         "heat_capacity": squash(kj_per_k.sum(), HALF_KJ_PER_K),
-        "start_c": _signed(weights @ goods.start_c),
-        "min_c": _signed(-least(-goods.min_c)),
-        "max_c": _signed(least(goods.max_c)),
-        "cold_margin": _signed(least(run.coldest_c - goods.min_c), HALF_MARGIN_C),
-        "warm_margin": _signed(least(goods.max_c - run.warmest_c), HALF_MARGIN_C),
+        "start_c": signed(weights @ goods.start_c),
+        "min_c": signed(-least(-goods.min_c)),
+        "max_c": signed(least(goods.max_c)),
+        "cold_margin": signed(least(run.coldest_c - goods.min_c), HALF_MARGIN_C),
+        "warm_margin": signed(least(goods.max_c - run.warmest_c), HALF_MARGIN_C),
         "mean_unload": weights @ goods.last_step / conditions.route_steps,
         "last_unload": last_step / conditions.route_steps,
         "penalty_and_spoilage": squash(run.cost.sum(), units.price),
-        "side_a": of_its_skus[:, OF_A_SKU.index("side_a")].max(),
-        "side_b": of_its_skus[:, OF_A_SKU.index("side_b")].max(),
+        "side_a": of_its_skus[:, OF_A_SKU.index("side_a")].max(initial=0),
+        "side_b": of_its_skus[:, OF_A_SKU.index("side_b")].max(initial=0),
     }
     return _stacked(features, THERMAL_FEATURES)
 
@@ -253,7 +253,7 @@ def _pack_out_features(
     return {
         "wall": squash(jnp.asarray(trip.box_ua_w_per_k)[box_type], _HALF_W_PER_K),
         "coolant_conductance": squash(coolant.ua_w_per_k, _HALF_W_PER_K),
-        "coolant_melt_c": _signed(coolant.melt_c),
+        "coolant_melt_c": signed(coolant.melt_c),
         "coolant_heat": squash(coolant.kg * coolant.latent_kj_per_kg, _HALF_KJ),
         "coolant_left": has_coolant
         * (1 - taken_up_kj_per_kg / (coolant.latent_kj_per_kg + NEXT_TO_NOTHING)),
@@ -265,7 +265,7 @@ def air_ahead(
 ) -> Float[Array, "zones air_parts"]:
     """Show the air around each zone in each part of the route."""
     so_far = _so_far(route_steps, _AIR_PARTS, around_c.shape[1])
-    return _signed(_means(jnp.diff(so_far, axis=0, prepend=0), around_c))
+    return signed(_means(jnp.diff(so_far, axis=0, prepend=0), around_c))
 
 
 def means_so_far(
@@ -294,7 +294,7 @@ def heat_capacity_kj_per_k(
     return sku_ua_w_per_k * goods.tau_min * 60 / 1000
 
 
-def _signed(amount: ArrayLike, half: float = HALF_C) -> Array:
+def signed(amount: ArrayLike, half: float = HALF_C) -> Array:
     """Map all numbers onto [0, 1]: zero to one half, and `half` to three quarters."""
     amount = jnp.asarray(amount)
     return 0.5 + 0.5 * amount / (abs(amount) + half)

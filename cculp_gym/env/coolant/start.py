@@ -16,7 +16,7 @@ from cculp_gym.env.state import Episode, Start, State, TimeStep
 from cculp_gym.env.table import start as packing_start
 from cculp_gym.problem.arrays.dtypes import narrowed
 from cculp_gym.problem.arrays.sizes import rounded_up
-from cculp_gym.problem.arrays.task import Task, leave_behind_cost
+from cculp_gym.problem.arrays.task import least_leave_cost
 from cculp_gym.problem.rules.boxes import VOLUME
 from cculp_gym.thermal.heat.balance import around_zones, floor_spoilage
 from cculp_gym.thermal.scoring import Tariff
@@ -45,16 +45,12 @@ def start(
 def _start_packing(inputs: CoolantInputs, layout: Layout) -> Start:
     """Start an episode of the table family in which only boxes, pallets and vehicles cost."""
     value = inputs.trip.goods.value
-    table = packing_start.TableInputs(_free(inputs.task), value, typical_cost=None, own=inputs.own)
+    free = inputs.task._replace(sku_cost=jnp.where(inputs.task.allowed, np.float32(0), np.inf))
+    table = packing_start.TableInputs(free, value, typical_cost=None, own=inputs.own)
     state, first = packing_start.start(narrowed(table), layout)
     episode = state.episode._replace(leave_cost=jnp.zeros(layout.skus + 1, jnp.float32))
     load = state.load._replace(sku_cost=state.load.sku_cost.at[-1].set(0))
     return State(episode, load, layout), first
-
-
-def _free(task: Task) -> Task:
-    """Give the task a table in which every place that is allowed costs nothing."""
-    return task._replace(sku_cost=jnp.where(task.allowed, 0, jnp.inf))
 
 
 def _conditions(inputs: CoolantInputs, episode: Episode, layout: Layout) -> Conditions:
@@ -78,11 +74,11 @@ def _conditions(inputs: CoolantInputs, episode: Episode, layout: Layout) -> Cond
         around_c=around_c,
         goods=goods,
         floor=in_order(floor_spoilage(trip)),
-        least_leave_cost=in_order(leave_behind_cost(_free(task), trip.goods.value)),
+        least_leave_cost=in_order(least_leave_cost(task, trip.goods.value)),
         tariff=jax.tree.map(jnp.asarray, Tariff.of(task)),
         sku_features=features * is_real[:, None],
         air=observation.air_ahead(around_c, route_steps) * is_zone[:, None],
-        mean_around_c=observation.means_so_far(around_c, route_steps),
+        seen_around_c=observation.signed(observation.means_so_far(around_c, route_steps)).T,
     )
 
 
@@ -91,7 +87,7 @@ def _empty_boxes(conditions: Conditions, packing: State, places: int) -> Boxes:
     layout = packing.layout
     rows = packing.load.rows
     real = conditions.goods.dtype
-    contents = jnp.array([NO_SKU], jnp.int32)
+    contents = jnp.zeros(0, jnp.int32)
     by_column = jax.vmap(
         lambda column: simulate_box(conditions, contents, column, packing.episode.units, layout)
     )(np.arange(layout.columns, dtype=np.int32))

@@ -27,7 +27,7 @@ class Conditions(NamedTuple):
     # The rest is for the observation.
     sku_features: Float[Array, "steps features"]
     air: Float[Array, "zones air_parts"]
-    mean_around_c: Float[Array, "zones route_parts"]  # from the start to the end of each part
+    seen_around_c: Float[Array, "route_parts zones"]  # the mean up to the end of each part
 
 
 class Boxes(NamedTuple):

@@ -9,19 +9,22 @@ from jaxtyping import Int, Int32
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.shells.episodes import STEP_RESULT, HostEpisodes, HostKernel, StepResults
 from cculp_gym.env.state import HostObservation
-from cculp_gym.env.table.host_arrays import RECORDS, HostArrays, with_names
+from cculp_gym.env.table.host_arrays import CONSTANT, RECORDS, HostArrays, with_names
 from cculp_gym.problem.arrays.dtypes import AnyArray
 
-_ADVANCE = HostKernel("cculp_gym.env.table.host_step:advance")
+PACK = HostKernel("cculp_gym.env.table.host_step:advance")
 
 
 class TableEpisodes(HostEpisodes):
     """Plays a copy of what `to_host_arrays` gave. Costs have been simulated by then."""
 
+    _constant = CONSTANT
+    _views: tuple[str, ...] = ("_arrays",)  # the attributes that `_name_arrays` sets
+
     def __init__(
         self, parts: Iterable[dict[str, AnyArray]], count: int, layout: Layout, sparse: bool
     ) -> None:
-        self._stacked = _joined(parts, count)
+        self._stacked = _joined(parts, count, self._constant)
         self._stacked["amounts"] = self._stacked["amounts"].astype(np.float64)
         self._name_arrays()
         self._sparse = sparse
@@ -30,6 +33,9 @@ class TableEpisodes(HostEpisodes):
 
     def _name_arrays(self) -> None:
         """Make the views of `_stacked` that compiled code takes."""
+        for name in self._constant:
+            # To Numba this is a part of the type, which must be the same for all episodes.
+            self._stacked[name].flags.writeable = False
         self._arrays = HostArrays(**with_names(self._stacked, HostArrays._fields, RECORDS))
 
     def observation(self, env: int | slice = slice(None)) -> HostObservation:
@@ -56,25 +62,30 @@ class TableEpisodes(HostEpisodes):
 
     def _with_dense_rewards(self, actions: Int32[np.ndarray, " envs"]) -> StepResults:
         results = np.empty(len(actions), STEP_RESULT)
-        _ADVANCE(self._arrays, actions, results, self.layout.online)
+        PACK(self._arrays, actions, results, self.layout.online)
         return results
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy of a view would no longer share its memory, so the views are made anew."""
-        return {name: value for name, value in vars(self).items() if not name.endswith("_arrays")}
+        return {name: value for name, value in vars(self).items() if name not in self._views}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._name_arrays()
 
 
-def _joined(parts: Iterable[dict[str, AnyArray]], count: int) -> dict[str, np.ndarray]:
+def _joined(
+    parts: Iterable[dict[str, AnyArray]], count: int, constant: frozenset[str]
+) -> dict[str, np.ndarray]:
     """Copy the first `count` episodes into arrays of their own, one part at a time."""
     whole: dict[str, np.ndarray] = {}
     first = 0
     for part in parts:
         if first == 0 and len(part["mask"]) == count:
-            return {name: np.array(values, order="C") for name, values in part.items()}
+            return {
+                name: np.array(values, order="C", copy=None if name in constant else True)
+                for name, values in part.items()
+            }
         for name, values in part.items():
             own = np.asarray(values)[: count - first]
             if first == 0:

@@ -100,6 +100,8 @@ RECORDS = {
     "seen_skus": SEEN_SKU,
     "seen_totals": SEEN_TOTALS,
 }
+# No step writes to these, so they need no copy.
+CONSTANT = frozenset({"sku_load", "sku_cost"})
 
 
 def with_names(

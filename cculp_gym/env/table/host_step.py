@@ -97,13 +97,16 @@ def _update_new_boxes(host: HostArrays, env: int, action: int) -> None:
     counts = host.counts[env]
     amounts = host.amounts[env]
     chosen = host.rows[env, action]
-    is_scarce = chosen.stock < UNLIMITED_STOCK
-    for other in range(counts.first_new_box, host.mask.shape[1] - 1):
+    leave_behind = host.mask.shape[1] - 1
+    if chosen.stock < UNLIMITED_STOCK:
+        box_type = (action - counts.first_new_box) % counts.types
+        for other in range(counts.first_new_box + box_type, leave_behind, counts.types):
+            row = host.rows[env, other]
+            row.stock = max(0, row.stock - 1)
+            host.seen_actions[env, other].stock = squash(row.stock, HALF_STOCK)
+    for other in range(counts.first_new_box, leave_behind):
         row = host.rows[env, other]
         seen = host.seen_actions[env, other]
-        if is_scarce and (other - action) % counts.types == 0:
-            row.stock = max(0, row.stock - 1)
-            seen.stock = squash(row.stock, HALF_STOCK)
         if row.slot == chosen.slot:
             row.pallet_ml -= chosen.outer_ml
             seen.pallet_room = share(row.pallet_ml, counts.empty_pallet_ml)
@@ -134,7 +137,7 @@ def _put_in_vehicle(host: HostArrays, env: int, box: int, tare_g: int) -> None:
     added_g = host.sku_load[env, step, WEIGHT] + tare_g
     unit_g = host.amounts[env].unit_payload_g
     vehicle = host.rows[env, box].vehicle
-    for first, end in actions_with_boxes(host, env):
+    for first, end in _actions_with_boxes(host, env):
         for action in range(first, end):
             row = host.rows[env, action]
             if row.vehicle == vehicle:
@@ -151,7 +154,7 @@ def _has_vehicle_rules(host: HostArrays) -> bool:
 
 
 @inline_kernel
-def actions_with_boxes(host: HostArrays, env: int) -> tuple[tuple, tuple]:
+def _actions_with_boxes(host: HostArrays, env: int) -> tuple[tuple, tuple]:
     """Give the range of the open boxes, and that of the new ones."""
     counts = host.counts[env]
     open_boxes = (0, np.int64(counts.open_boxes))
@@ -166,7 +169,7 @@ def _offer_next_sku(host: HostArrays, env: int) -> None:
     unit_price = host.amounts[env].unit_price
     costs = host.sku_cost[env, step]
     fits_anywhere = False
-    for first, end in actions_with_boxes(host, env):
+    for first, end in _actions_with_boxes(host, env):
         for action in range(first, end):
             is_box = host.box_capacity[env, action, VOLUME] >= 0
             cost = costs[host.rows[env, action].column] if is_box else np.float32(np.inf)

@@ -202,5 +202,10 @@ def leave_behind_cost(task: Task, sku_value: Float[AnyArray, " skus"]) -> Any:
     The result is an array of the same library as the task's.
     """
     dearest_entry = task.sku_cost.max((1, 2), initial=0, where=task.allowed)
+    return dearest_entry + least_leave_cost(task, sku_value)
+
+
+def least_leave_cost(task: Task, sku_value: Float[AnyArray, " skus"]) -> Any:
+    """Give the part of `leave_behind_cost` that takes no simulation."""
     # The 1 keeps it dearer than any placement when all prices are zero.
-    return dearest_entry + task.dearest_opening + sku_value + 1
+    return task.dearest_opening + sku_value + 1

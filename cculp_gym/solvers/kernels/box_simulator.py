@@ -11,7 +11,7 @@ from numba import float64, int64
 
 from cculp_gym.problem.arrays.trips import HeatTrip
 from cculp_gym.runtime import LANES
-from cculp_gym.runtime.lanes import if_above, spread, store
+from cculp_gym.runtime.lanes import if_above, load, spread, store
 from cculp_gym.runtime.numba_jit import inline_kernel, lean_kernel
 from cculp_gym.runtime.reference import by_reference, call, entry_point
 from cculp_gym.runtime.stored_jit import StoredJit
@@ -165,9 +165,10 @@ def _simulate(simulator: BoxSimulator, count: int, zone: int, copies: float, row
     for index in range(count):
         holds_strict |= simulator.goods[0, skus[index], STRICT] > 0
     steps = simulator.around_c.shape[2]
+    costs_by_block = simulator.row_costs[row].reshape(-1, LANES)
     for block in range(simulator.boxes.shape[1]):
-        cost = spread(0)
-        breach = spread(0)
+        cost = spread(0, load(simulator.state[0], 0))
+        breach = cost
         for trip, weight in enumerate(simulator.trip_weight):
             # A trip of no weight is there only to check ranges.
             if weight == 0 and not holds_strict:
@@ -187,4 +188,4 @@ def _simulate(simulator: BoxSimulator, count: int, zone: int, copies: float, row
                 size = if_above(penalty, 0, 1 + penalty / (penalty + steps), 0)
                 breach = breach + sku[STRICT] * size
         breached = 0 - cost - simulator.breach_cost * breach
-        store(simulator.row_costs[row, block * LANES :], if_above(breach, 0, breached, cost))
+        store(costs_by_block, block, if_above(breach, 0, breached, cost))

@@ -67,7 +67,7 @@ def run_box(
         after, box_c = box_step(box, now, air_c, step <= goods.last_step, trip.step_min)
         return after, (box_c, after.coolant_kj_per_kg)
 
-    start = Contents(zeros + goods.start_c, zeros[0] + start_enthalpy(coolant))
+    start = Contents(zeros + goods.start_c, zeros.sum(0) + start_enthalpy(coolant))
     steps = np.arange(1, trip.steps + 1, dtype=np.int32)
     _, (box_c, coolant_kj_per_kg) = jax.lax.scan(advance, start, (steps, around_c))
     return BoxRun(*_follow_skus(trip, goods, box_c, zeros), box_c, coolant_kj_per_kg)
