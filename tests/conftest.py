@@ -40,6 +40,7 @@ FIRST_FILES = [
 INTEGRATION_FILES = {
     "test_agents.py",
     "test_benchmarks.py",
+    "test_coolant_paths.py",
     "test_env_paths.py",
     "test_heat_solvers.py",
     "test_loading_rules.py",

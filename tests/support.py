@@ -239,3 +239,27 @@ def assert_same_observation(one, other, tolerance=0.0):
     assert one.keys() == other.keys()
     for name in one:
         np.testing.assert_allclose(one[name], other[name], rtol=0, atol=tolerance, err_msg=name)
+
+
+def play_beside_core(env, core, start, seed, tolerance, **reset):
+    """Play the same actions, some masked, in an env and a core. Give the number of SKUs left."""
+    state, seen = start
+    rng = np.random.default_rng(seed)
+    observation, info = env.reset(seed=seed, **reset)
+    left_behind = 0
+    while True:
+        assert_same_observation(observation, seen.observation, tolerance)
+        np.testing.assert_array_equal(info["action_mask"], seen.action_mask)
+        if seen.done:
+            return left_behind
+        if rng.random() < 0.2:
+            action = rng.integers(core.num_actions)
+        else:
+            action = rng.choice(np.flatnonzero(seen.action_mask))
+        observation, reward, done, _, info = env.step(action)
+        state, seen = core.step(state, action)
+        assert reward == pytest.approx(float(seen.reward), rel=tolerance, abs=tolerance)
+        assert done == seen.done
+        assert info["masked_action"] == seen.masked_action
+        assert info["left_behind"] == seen.left_behind
+        left_behind += info["left_behind"]

@@ -7,40 +7,20 @@ import gymnasium as gym
 import jax
 import numpy as np
 import pytest
-from support import ENV_IDS, assert_same_observation, awkward, first_legal, run_episode
+from support import (
+    ENV_IDS,
+    assert_same_observation,
+    awkward,
+    first_legal,
+    play_beside_core,
+    run_episode,
+)
 
 import cculp_gym as cc
 from cculp_gym.env.seeds import draw_seed
 from cculp_gym.env.shells import prefetcher
 from cculp_gym.env.shells.starting import start_episodes
-from cculp_gym.env.table.family import FAMILY as TABLE_FAMILY
 from cculp_gym.files.documents import to_dict
-
-
-def compare(env, core, start, seed, tolerance, **reset):
-    (state, seen), rng = start, np.random.default_rng(seed)
-    observation, info = env.reset(seed=seed, **reset)
-    left_behind = 0
-    while True:
-        assert_same_observation(observation, seen.observation, tolerance)
-        np.testing.assert_array_equal(info["action_mask"], seen.action_mask)
-        if seen.done:
-            return left_behind
-        anything = rng.random() < 0.2
-        action = (
-            rng.integers(core.num_actions)
-            if anything
-            else rng.choice(np.flatnonzero(seen.action_mask))
-        )
-        observation, reward, done, _, info = env.step(action)
-        state, seen = core.step(state, action)
-        assert reward == pytest.approx(float(seen.reward), rel=tolerance, abs=tolerance)
-        assert (done, info["masked_action"], info["left_behind"]) == (
-            seen.done,
-            seen.masked_action,
-            seen.left_behind,
-        )
-        left_behind += info["left_behind"]
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
@@ -49,7 +29,7 @@ def test_on_generated_instances(env_id, reward):
     arguments = dict(scale="small", reward=reward)
     env, core = gym.make(env_id, **arguments), cc.functional.make(env_id, **arguments)
     for seed in range(4):
-        assert compare(env, core, core.reset(jax.random.key(seed)), seed, 2e-4) == 0
+        assert play_beside_core(env, core, core.reset(jax.random.key(seed)), seed, 2e-4) == 0
 
 
 @pytest.mark.parametrize("env_id", ["CCULP-Fleet-v0", "CCULP-Online-v0"])
@@ -59,7 +39,7 @@ def test_on_awkward_instances_padded_into_a_larger_layout(env_id):
     for seed in range(10):
         instance = awkward(seed, 6)
         core = larger.playing(instance)
-        left_behind += compare(
+        left_behind += play_beside_core(
             env, core, core.fixed_start, seed, 1e-6, options={"instance": instance}
         )
     assert left_behind > 0
@@ -67,7 +47,7 @@ def test_on_awkward_instances_padded_into_a_larger_layout(env_id):
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_a_batch_that_is_started_in_parts_equals_the_core(env_id, monkeypatch):
-    monkeypatch.setitem(vars(TABLE_FAMILY), "most_in_a_part", 3)
+    monkeypatch.setattr("cculp_gym.env.shells.starting.MOST_IN_A_PART", 3)
     envs, core = gym.make_vec(env_id, 5, scale="small"), cc.functional.make(env_id, scale="small")
     starts, rng = (
         [core.reset(jax.random.key(7 + env)) for env in range(5)],
@@ -111,9 +91,9 @@ def test_episodes_that_are_simulated_ahead_are_those_of_their_seeds(env_id, monk
 def test_resets_without_a_seed_find_their_episodes_started(make, expected, monkeypatch):
     started = []
 
-    def counted(core, seeds, precision):
+    def counted(core, seeds, is_batch):
         started.append(len(seeds))
-        return start_episodes(core, seeds, precision)
+        return start_episodes(core, seeds, is_batch)
 
     monkeypatch.setattr(prefetcher, "start_episodes", counted)
     monkeypatch.setattr(prefetcher, "_RESETS_BEFORE_BATCHES", 1)

@@ -9,20 +9,32 @@ from cculp_gym.runtime.lanes import exp2, if_above, load, spread, store
 from cculp_gym.runtime.reference import by_reference, call, entry_point
 
 
-def test_lanes_go_lane_by_lane_and_mix_with_numbers():
-    @numba.njit
-    def compute(values, results):
-        lanes = load(values)
-        store(results[0], (1 - lanes) * lanes / 4 + spread(3))
-        store(results[1], if_above(lanes, 0.5, lanes, -1))
-        store(results[2], exp2(lanes))
+VALUES = np.array([-2000, -30.25, -0.5, 0, 0.5, 1.49, 77.7, 2000])
 
-    values = np.array([-2000, -30.25, -0.5, 0, 0.5, 1.49, 77.7, 2000])
+
+@numba.njit
+def compute(values, results):
+    lanes = load(values, 0)
+    store(results, 0, (1 - lanes) * lanes / 4 + spread(3, lanes))
+    store(results, 1, if_above(lanes, 0.5, lanes, -1))
+    store(results, 2, exp2(lanes))
+
+
+def test_lanes_go_lane_by_lane_and_mix_with_numbers():
     results = np.empty((3, 8))
-    compute(values, results)
-    np.testing.assert_allclose(results[0], (1 - values) * values / 4 + 3, rtol=1e-14)
-    np.testing.assert_array_equal(results[1], np.where(values > 0.5, values, -1))
-    np.testing.assert_allclose(results[2], np.exp2(values.clip(-1000, 1000)), rtol=2e-11)
+    compute(VALUES[None], results)
+    np.testing.assert_allclose(results[0], (1 - VALUES) * VALUES / 4 + 3, rtol=1e-14)
+    np.testing.assert_array_equal(results[1], np.where(VALUES > 0.5, VALUES, -1))
+    np.testing.assert_allclose(results[2], np.exp2(VALUES.clip(-1000, 1000)), rtol=2e-11)
+
+
+def test_the_same_kernel_gives_the_same_for_one_plain_number():
+    together = np.empty((3, 8))
+    compute(VALUES[None], together)
+    for lane, value in enumerate(VALUES):
+        alone = np.empty(3)
+        compute(np.array([value]), alone)
+        np.testing.assert_allclose(alone, together[:, lane], rtol=1e-14)
 
 
 class Counter(NamedTuple):

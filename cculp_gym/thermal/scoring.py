@@ -183,7 +183,7 @@ def score_each(depot: Depot, tariff: Tariff, loads: Loads, fates: Fates) -> list
     }
     peak_c = fates.peak_c.max(1, initial=-np.inf, where=is_aboard).tolist()
     figures = parts | {
-        "total": sum(parts.values()),
+        "total": np.sum(list(parts.values()), axis=0),
         "floor": operating + fates.floor.sum(1),
         "violation_rate": fates.warm_steps.sum(1) / sku_steps,
         "cold_rate": fates.cold_steps.sum(1) / sku_steps,

@@ -18,7 +18,7 @@ from cculp_gym.env.coolant.host_arrays import (
 from cculp_gym.env.shells.episodes import STEP_RESULT, HostKernel, StepResults
 from cculp_gym.env.state import HostObservation
 from cculp_gym.env.table.host import PACK, TableEpisodes
-from cculp_gym.env.table.host_arrays import with_names
+from cculp_gym.env.table.host_arrays import HostArrays, with_names
 from cculp_gym.problem.instance import Depot
 from cculp_gym.problem.rules.boxes import VOLUME
 from cculp_gym.runtime.threads import share_out
@@ -47,8 +47,8 @@ class CoolantEpisodes(TableEpisodes):
         self._seen: Seen | None = None  # the last step's observation, until it is asked for
 
     def _arrays_of(self, rows: slice) -> CoolantArrays:
-        packing = self._arrays._make(values[rows] for values in self._arrays)
-        heat = self._heat._make(values[rows] for values in self._heat)
+        packing = HostArrays(*(values[rows] for values in self._arrays))
+        heat = HeatArrays(*(values[rows] for values in self._heat))
         return CoolantArrays(packing, heat, Workspace.of(heat))
 
     def observation(self, env: int | slice = slice(None)) -> HostObservation:

@@ -118,10 +118,10 @@ def kept_features(
     return jnp.concatenate([jnp.stack(packing), thermal])
 
 
-def last_part_aboard(last_step: Float[Array, "*skus"], route_steps: Count) -> Int[Array, "*skus"]:
+def last_part_aboard(last_step: ArrayLike, route_steps: Count) -> Int[Array, "*skus"]:
     """Give the part of the route in which each SKU leaves."""
     # In integers, so that no rounding decides for a SKU that leaves as a part ends.
-    return ((last_step.astype(jnp.int32) * ROUTE_PARTS - 1) // route_steps).clip(0)
+    return ((jnp.asarray(last_step, jnp.int32) * ROUTE_PARTS - 1) // route_steps).clip(0)
 
 
 def _over_the_stay(state: CoolantState) -> Float[Array, "features actions"]:
@@ -147,7 +147,8 @@ def first_skus(conditions: Conditions, count: Count, online: bool) -> Float[Arra
     skus = np.arange(len(features), dtype=np.int32)
     if online:
         features = (skus == 0)[:, None] * features
-    status = {"to_come": (skus > 0) & (skus < count), "placed": 0, "box": 0}
+    is_to_come = (skus > 0) & (skus < count)
+    status: dict[str, ArrayLike] = {"to_come": is_to_come, "placed": 0, "box": 0}
     return jnp.hstack([features, _stacked(status, _STATUS).T])
 
 
@@ -159,7 +160,7 @@ def with_sku_shown(
 ) -> Float[Array, "skus features"]:
     """Show a SKU as one that has come, and that is in this box, or with -1 in none."""
     box = jnp.asarray(box)
-    status = {"to_come": 0, "placed": box >= 0, "box": box / len(seen_skus)}
+    status: dict[str, ArrayLike] = {"to_come": 0, "placed": box >= 0, "box": box / len(seen_skus)}
     row = jnp.concatenate([conditions.sku_features[sku], _stacked(status, _STATUS)])
     return seen_skus.at[sku].set(row, mode="drop")
 

@@ -60,7 +60,7 @@ def _conditions(inputs: CoolantInputs, episode: Episode, layout: Layout) -> Cond
     is_real = np.arange(layout.skus + 1) < own.skus
 
     def in_order(values: ArrayLike) -> Float[Array, " steps"]:
-        return is_real * jnp.pad(jnp.asarray(values)[episode.order], (0, 1))
+        return jnp.pad(jnp.asarray(values)[episode.order], (0, 1)) * is_real
 
     own_goods = jnp.stack([*trip.goods, trip.sku_ua_w_per_k], axis=1, dtype=real)[episode.order]
     goods = jnp.vstack([own_goods, np.array([*EMPTY_PLACE, 0], real)])

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 
 from cculp_gym.problem.arrays.by_field import field
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
-from cculp_gym.problem.arrays.sizes import rounded_up
+from cculp_gym.problem.arrays.sizes import round_size
 from cculp_gym.problem.arrays.task import leave_behind_cost, split
 from cculp_gym.problem.arrays.trips import Goods, HeatTrip
 from cculp_gym.problem.instance import Instance
@@ -31,7 +31,7 @@ from cculp_gym.thermal.heat.balance import Placement
 _exposure = StoredJit(balance.exposure)
 _exposures = StoredJit(jax.vmap(balance.exposure, (0, None)))
 _trajectories = StoredJit(balance.trajectories)
-_ROUND_SKUS = 32
+_LEAST_PADDED_SKUS = 32
 _ENTRIES_PER_CALL = 1024
 
 
@@ -136,15 +136,18 @@ class HeatModel(CostModel):
             worst = Exposure(*np.where(is_worse, found, worst))
         return worst
 
+    @property
+    def _padded_skus(self) -> int:
+        return round_size(max(_LEAST_PADDED_SKUS, self.task.skus))
+
     def _padded(self, trip: HeatTrip) -> HeatTrip:
         """Repeat the last SKU up to a round number."""
-        count = self.task.skus
-        return _of_skus(trip, np.arange(rounded_up(count, _ROUND_SKUS)).clip(max=count - 1))
+        return _of_skus(trip, np.arange(self._padded_skus).clip(max=self.task.skus - 1))
 
     def _placement(self, plan: IndexedPlan) -> Placement:
         """Place a padded trip's SKUs. A last box takes the padding, and those not aboard."""
         plan = plan.without_empty_boxes()
-        last_box = rounded_up(self.task.skus, _ROUND_SKUS)
+        last_box = self._padded_skus
         sku_box = np.pad(plan.sku_box, (0, last_box - self.task.skus), constant_values=-1)
         spare_boxes = (0, last_box + 1 - len(plan.box_type))
         return Placement(

@@ -68,8 +68,10 @@ def run_box(
         return after, (box_c, after.coolant_kj_per_kg)
 
     start = Contents(zeros + goods.start_c, zeros.sum(0) + start_enthalpy(coolant))
-    steps = np.arange(1, trip.steps + 1, dtype=np.int32)
-    _, (box_c, coolant_kj_per_kg) = jax.lax.scan(advance, start, (steps, around_c))
+    steps = jnp.arange(1, trip.steps + 1, dtype=jnp.int32)
+    by_step: tuple[Array, Array]
+    _, by_step = jax.lax.scan(advance, start, (steps, around_c))
+    box_c, coolant_kj_per_kg = by_step
     return BoxRun(*_follow_skus(trip, goods, box_c, zeros), box_c, coolant_kj_per_kg)
 
 
@@ -92,7 +94,7 @@ def _follow_skus(
 
     # No SKU is aboard in the steps that fill up the last turn.
     length = rounded_up(trip.steps, _STEPS_IN_A_TURN)
-    steps = np.arange(1, length + 1, dtype=np.int32).reshape(-1, _STEPS_IN_A_TURN)
+    steps = jnp.arange(1, length + 1, dtype=jnp.int32).reshape(-1, _STEPS_IN_A_TURN)
     air_c = filled_up(box_c, (length,)).reshape(*steps.shape, *box_c.shape[1:])
     start = _SoFar(tally.start(zeros), zeros + np.inf, zeros - np.inf)
     end, _ = jax.lax.scan(advance, start, (steps, air_c))

@@ -25,7 +25,9 @@ from cculp_gym.thermal.base import (
 from cculp_gym.thermal.exposure import Exposure, priced
 from cculp_gym.thermal.paper import simulator
 
-_ROUND_SKUS = 8
+# Every call has one of two sizes, so that days of any size share their compiled code.
+_FEW_SKUS_PER_CALL = 32
+_MANY_SKUS_PER_CALL = 128
 _exposure = StoredJit(simulator.exposure)
 _exposures = StoredJit(jax.vmap(simulator.exposure))
 _trajectories = StoredJit(simulator.trajectories)
@@ -34,10 +36,13 @@ _trajectories = StoredJit(simulator.trajectories)
 def exact_exposure(trip: PaperTrip) -> Exposure:
     """Simulate every SKU in every zone and box type, in float64."""
     count = len(trip.goods.start_c)
-    skus = np.arange(rounded_up(count, _ROUND_SKUS)).clip(max=count - 1)
-    goods = Goods(*(column[skus] for column in trip.goods))
-    result = in_float64(_exposure, dataclasses.replace(with_round_stops(trip), goods=goods))
-    return Exposure(*(array[:count] for array in result))
+    size = _FEW_SKUS_PER_CALL if count <= _MANY_SKUS_PER_CALL / 2 else _MANY_SKUS_PER_CALL
+    trip = with_round_stops(trip)
+    parts = []
+    for skus in np.arange(rounded_up(count, size)).clip(max=count - 1).reshape(-1, size):
+        goods = Goods(*(column[skus] for column in trip.goods))
+        parts.append(in_float64(_exposure, dataclasses.replace(trip, goods=goods)))
+    return Exposure(*np.hstack(parts)[:, :count])
 
 
 @dataclasses.dataclass(frozen=True)
