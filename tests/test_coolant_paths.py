@@ -96,7 +96,7 @@ def test_the_score_that_the_steps_keep_is_that_of_the_plan(margin_c):
 def test_a_batch_in_parts_and_threads_plays_and_scores_as_single_envs(env_id, monkeypatch):
     monkeypatch.setattr("cculp_gym.env.shells.starting.MOST_IN_A_PART", 3)
     monkeypatch.setattr("cculp_gym.env.coolant.host._ACTIONS_IN_A_SHARD", 1)
-    monkeypatch.setattr("cculp_gym.runtime.threads._usable_cores", lambda: 4)
+    monkeypatch.setattr("cculp_gym.runtime.threads.usable_cores", lambda: 4)
     count = 7
     batch = gym.make_vec(env_id, count, scale="small")
     singles = [gym.make(env_id, scale="small") for _ in range(count)]

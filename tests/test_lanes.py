@@ -8,7 +8,6 @@ import numpy as np
 from cculp_gym.runtime.lanes import exp2, if_above, load, spread, store
 from cculp_gym.runtime.reference import by_reference, call, entry_point
 
-
 VALUES = np.array([-2000, -30.25, -0.5, 0, 0.5, 1.49, 77.7, 2000])
 
 

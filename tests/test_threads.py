@@ -9,7 +9,7 @@ from cculp_gym.runtime import threads
 
 @pytest.fixture(autouse=True)
 def four_cores(monkeypatch):
-    monkeypatch.setattr(threads, "_usable_cores", lambda: 4)
+    monkeypatch.setattr(threads, "usable_cores", lambda: 4)
 
 
 @pytest.mark.parametrize("count", [0, 1, 3, 500])

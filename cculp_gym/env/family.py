@@ -64,6 +64,7 @@ class LoadingFamily(Family):
 
     # For the Gymnasium and Stable-Baselines3 envs, JAX starts episodes in *parts* of one size.
     batch_precision: Precision  # of generated episodes in a vector env; all others have float64
+    most_in_a_group: int  # of the episodes of a part that are worked on together
     # What a part holds of one episode, from its first state and time step. It is traced.
     host_arrays: Callable[[Any, TimeStep], PyTree]
     # Plays the first so many episodes of some parts, with a sparse reward or not.

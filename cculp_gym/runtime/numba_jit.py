@@ -15,11 +15,13 @@ from typing import Any
 
 import numba
 
+from cculp_gym.runtime.inner_compiler import InnerCompiler
 from cculp_gym.runtime.numba_cache import keep_on_disk
 
 # Numba's runtime counts references to arrays, which would take longer than the work. Without it
 # nothing can be allocated. A division by zero gives what it does in NumPy, and needs no check.
 LEAN_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_INNER_OPTIONS = LEAN_OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -38,12 +40,12 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
     """Compile a lean function that only other kernels call."""
-    return _compiled(function, no_cpython_wrapper=True, **LEAN_OPTIONS)
+    return _compiled(function, **_INNER_OPTIONS)
 
 
 def inline_kernel(function: Callable[..., Any]) -> Any:
     """Compile a lean function whose body is copied into each kernel that calls it."""
-    return _compiled(function, no_cpython_wrapper=True, forceinline=True, **LEAN_OPTIONS)
+    return _compiled(function, forceinline=True, **_INNER_OPTIONS)
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:

@@ -26,7 +26,7 @@ def share_out(work: Callable[[Job], None], jobs: Sequence[Job]) -> None:
         for job in waiting:
             work(job)
 
-    threads = min(_usable_cores(), _MOST_THREADS, len(jobs) // _LEAST_JOBS_FOR_A_THREAD)
+    threads = min(usable_cores(), _MOST_THREADS, len(jobs) // _LEAST_JOBS_FOR_A_THREAD)
     helpers = [_pool(os.getpid()).submit(take_jobs) for _ in range(threads - 1)]
     take_jobs()
     for helper in helpers:
@@ -35,7 +35,8 @@ def share_out(work: Callable[[Job], None], jobs: Sequence[Job]) -> None:
 
 
 @functools.cache
-def _usable_cores() -> int:
+def usable_cores() -> int:
+    """Count the cores on which this process may run."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

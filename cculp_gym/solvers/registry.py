@@ -2,21 +2,15 @@
 
 import functools
 import importlib
-import logging
-import threading
 from collections.abc import Callable
 from types import ModuleType
 
 from cculp_gym.problem.errors import require_known
-from cculp_gym.problem.generators.settings import make_settings
-from cculp_gym.problem.generators.urban import UrbanGenerator
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.physics import PAPER, PHYSICS, physics_of
-from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.problem.physics import PAPER, physics_of
 from cculp_gym.solvers.result import Run
 from cculp_gym.solvers.simulating import solver_costs
 from cculp_gym.solvers.user_solver import UserSolver
-from cculp_gym.thermal.base import CostModel
 
 # One of our names, a user's function, or `module:function`.
 Solver = str | Callable[..., object]
@@ -32,12 +26,10 @@ SOLVERS = {
     "milp-paper": "paper.compact_milp",
     "random": "random_play",
 }
-# These have a `solve` and a `warm_up` for a task. They take a start and keep orders together, where
+# These have a `solve` and `WARM_UPS` for a task. They take a start and keep orders together, where
 # the paper's methods stay as it gives them.
 OWN_SOLVERS = ("greedy", "search", "milp")
 DEFAULT_TIME_LIMITS_S = {"search": 10, "milp": 10, "milp-paper": 60}
-_LOG = logging.getLogger("cculp_gym")
-_SLOW_START_S = 5
 
 
 def usual_time_limit_s(solver: str, instance: Instance) -> float | None:
@@ -58,30 +50,17 @@ def load_solver(solver: Solver, physics: str = PAPER) -> Run:
 
 @functools.cache
 def _warmed(name: str, physics: str) -> Run:
-    """Run the solver on a tiny case, so that Numba compiles it or loads it from disk."""
+    # Numba is slow to import, and the environments need none of it.
+    from cculp_gym.solvers.warming import warm_up
+
     module = importlib.import_module(f"cculp_gym.solvers.{SOLVERS[name]}")
     run = _own_run(name, module) if name in OWN_SOLVERS else module.run
-    notice = threading.Timer(_SLOW_START_S, _LOG.warning, [f"compiling {name}; this happens once"])
-    notice.start()
-    try:
-        model = _tiny_model(physics)
-        run(model, 0, Deadline(None))
-        if name in OWN_SOLVERS:
-            module.warm_up(model.task)
-    finally:
-        notice.cancel()
+    warm_up(name, module.__name__, run, physics)
     return run
 
 
 def _own_run(name: str, module: ModuleType) -> Run:
-    # Numba is slow to import, and the environments need none of it.
     from cculp_gym.solvers.starts import running
 
     searches = name != "greedy"
     return functools.partial(running.run, module.solve, searches)
-
-
-@functools.cache
-def _tiny_model(physics: str) -> CostModel:
-    instance = UrbanGenerator(make_settings("small", None, {"skus": 2}, {})).instance(0)
-    return solver_costs(PHYSICS[physics]).for_warming_up(instance)

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
+from cculp_gym.problem.arrays.task import Task
 from cculp_gym.problem.errors import warn
 
 # Two costs count as equal within this much money, plus this share of the lesser.
@@ -29,6 +30,8 @@ class SolverResult:
 
 # A solver as it is loaded. It takes a cost model, a seed and a deadline, and may take a `start`.
 Run = Callable[..., SolverResult]
+# Calls that between them reach all the kernels of a solver, each under words for what it compiles.
+WarmUps = dict[str, Callable[[Task], None]]
 
 
 def at_most(cost: float, limit: float) -> bool:

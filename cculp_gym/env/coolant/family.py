@@ -47,6 +47,7 @@ FAMILY = LoadingFamily(
     start=start,
     step=dynamics.step,
     batch_precision=Precision.FLOAT64,  # the steps then keep all that an exact score takes
+    most_in_a_group=16,  # their working arrays then stay in the processor's cache
     host_arrays=to_host_arrays,
     host_episodes=CoolantEpisodes,
     sku_arrays=sku_of_model,

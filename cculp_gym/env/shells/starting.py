@@ -32,8 +32,6 @@ from cculp_gym.runtime.stored_jit import StoredJit
 
 # More episodes at a time would take more memory, and be no faster.
 MOST_IN_A_PART = 256
-# A part is started in groups, whose working arrays stay in the processor's cache.
-_MOST_IN_A_GROUP = 16
 # A fixed instance starts in the same way every time.
 _PART_OF_FIXED_CORE = weakref.WeakKeyDictionary[Core, PyTree]()
 
@@ -162,9 +160,10 @@ def _start_one(trip: Trip, task: Task, layout: Layout) -> tuple[PyTree, PyTree]:
 def _part_from_words(
     words: UInt32[Array, "envs 2"], generator: TemplateGenerator, layout: Layout
 ) -> PyTree:
-    is_wide = family_of(layout).batch_precision is Precision.FLOAT64
+    family = family_of(layout)
+    is_wide = family.batch_precision is Precision.FLOAT64
     draw = generator.wide_arrays if is_wide else generator.arrays
-    groups = in_equal_parts(len(words), _MOST_IN_A_GROUP).astype(np.int32)
+    groups = in_equal_parts(len(words), family.most_in_a_group).astype(np.int32)
     by_group = jax.lax.map(jax.vmap(lambda one: _start_one(*draw(one), layout)[0]), words[groups])
     return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2)[: len(words)], by_group)
 

@@ -66,6 +66,7 @@ FAMILY = LoadingFamily(
     start=_start,
     step=dynamics.step,
     batch_precision=Precision.FLOAT32,
+    most_in_a_group=256,
     host_arrays=to_host_arrays,
     host_episodes=TableEpisodes,
     sku_arrays=sku_of_table,

@@ -15,7 +15,7 @@ from cculp_gym.solvers.exact import branching, enumeration
 from cculp_gym.solvers.exact.loops import Loops
 from cculp_gym.solvers.exact.patterns import PatternLp
 from cculp_gym.solvers.kernels.box_cost import has_cost_table
-from cculp_gym.solvers.result import SolverResult
+from cculp_gym.solvers.result import SolverResult, WarmUps
 from cculp_gym.solvers.search import solver as search
 from cculp_gym.solvers.search.incumbent import Incumbent
 
@@ -47,13 +47,14 @@ def bound_only(task: Task, deadline: Deadline) -> float:
     return min(best.bound, best.cost)
 
 
-def warm_up(task: Task) -> None:
-    """Compile what a tiny instance would never reach."""
+def _warm_up_proofs(task: Task) -> None:
     never = Deadline(None)
-    search.warm_up(task)
     enumeration.solve(task, math.inf, never)
     if has_cost_table(task):
         PatternLp(task.sku_load, task.box_capacity[0], np.arange(task.skus)).refutation(1, never)
+
+
+WARM_UPS: WarmUps = {"proofs": _warm_up_proofs} | search.WARM_UPS
 
 
 def _prove_on_the_table(best: Incumbent) -> None:

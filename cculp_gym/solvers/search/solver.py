@@ -13,13 +13,12 @@ from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
 from cculp_gym.problem.arrays.task import Task
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.greedy import solver as greedy
-from cculp_gym.solvers.greedy.one_pass import construct
 from cculp_gym.solvers.kernels.box_cost import estimates, has_cost_table
 from cculp_gym.solvers.kernels.moves import checked_cost, resume
 from cculp_gym.solvers.partitioning import columns
 from cculp_gym.solvers.partitioning.fillings import all_fillings
 from cculp_gym.solvers.parts import left_over
-from cculp_gym.solvers.result import SolverResult
+from cculp_gym.solvers.result import SolverResult, WarmUps
 from cculp_gym.solvers.search.anneal import anneal
 from cculp_gym.solvers.search.incumbent import Incumbent
 from cculp_gym.solvers.search.repartition import repartition
@@ -54,14 +53,23 @@ def solve(
     return best.result()
 
 
-def warm_up(task: Task) -> None:
-    """Compile what a tiny instance may never reach."""
-    greedy.warm_up(task)
-    anneal(task, construct(task, Deadline(None)), 1, 0, np.random.default_rng(0), Deadline(0))
+def _warm_up_annealing(task: Task) -> None:
+    # This plan takes no other kernel to make.
+    in_one_box = IndexedPlan(*(np.zeros(size, np.int64) for size in (task.skus, 1, 1)))
+    anneal(task, in_one_box, 1, 0, np.random.default_rng(0), Deadline(0))
+
+
+def _warm_up_partitioning(task: Task) -> None:
     if has_cost_table(task):
         fillings = all_fillings(task, 2**task.skus)
         assert fillings is not None
         columns.priced(task, fillings, np.unique(task.slot_zone), Deadline(None))
+
+
+WARM_UPS: WarmUps = greedy.WARM_UPS | {
+    "set partitioning": _warm_up_partitioning,
+    "annealing": _warm_up_annealing,
+}
 
 
 class Search:
