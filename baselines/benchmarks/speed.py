@@ -5,21 +5,20 @@ The two sides of each ratio take turns within one run, and each counts its media
 
 import argparse
 import multiprocessing
-import statistics
-import time
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gymnasium as gym
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float
 from tools.memory import peak_mb
 from tools.publish import add_write_option, machine, publish
+from tools.timing import Job, rates, waiting_job
 
 import cculp_gym as cc
+from benchmarks import speed_jobs as jobs
 from cculp_gym.files.tables import markdown_table
 from cculp_gym.problem.arrays.dtypes import narrowed, stacked
 from cculp_gym.problem.arrays.task import split
@@ -27,14 +26,10 @@ from cculp_gym.problem.arrays.trips import PaperTrip
 from cculp_gym.thermal.exposure import TOLERANCE_C
 from cculp_gym.thermal.paper import simulator
 
-# Does some work and returns how many units it was.
-Job = Callable[[], int]
 BATCH_SIZES = (128, 256, 512, 1024)
-_LEAST_ROUND_S = 0.3
-
-
-# The state of an env, ours or Jumanji's, and its last time step.
-Now = tuple[Any, Any]
+# Envs with more actions are fastest in smaller batches.
+SMALL_BATCH_SIZES = (32, 64, 128)
+COOLANT_ENVS = ("CCULP-Coolant-v0", "CCULP-CoolantOnline-v0")
 
 
 class Comparison(NamedTuple):
@@ -49,128 +44,6 @@ class Comparison(NamedTuple):
         """Return its line of the table."""
         ratio = f"{self.rate / self.its_rate:.3g}"
         return [self.what, self.beside, f"{self.rate:,.0f}", f"{self.its_rate:,.0f}", ratio]
-
-
-def rate(job: Job) -> float:
-    """Repeat a job for one round, and return its units per second."""
-    units = 0
-    started = time.perf_counter()
-    while (seconds := time.perf_counter() - started) < _LEAST_ROUND_S:
-        units += job()
-    return units / seconds
-
-
-def rates(jobs: list[Job], rounds: int) -> list[float]:
-    """Warm the jobs up, let them take turns, and return the median rate of each."""
-    for job in jobs:
-        job()
-    measured = [[rate(job) for job in jobs] for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*measured, strict=True)]
-
-
-def waiting_job(start: Callable[[], object], units: int) -> Job:
-    """Make a job that starts some work, and waits until all its arrays are computed."""
-
-    def job() -> int:
-        jax.block_until_ready(start())
-        return units
-
-    return job
-
-
-def first_legal(mask: Bool[Array, "*actions"]) -> Int[Array, ""]:
-    """Take an argmax in the form that XLA runs fastest, so that it costs next to nothing."""
-    last = mask.size - 1
-    return last - (mask.ravel() * jnp.arange(last, -1, -1.0)).max().astype(jnp.int32)
-
-
-def episodes_job(env: Any, act: Callable[[Any], Int[Array, "..."]], steps: int, batch: int) -> Job:
-    """Reset and play whole episodes. Each time step is kept as a policy would receive it."""
-
-    def episode(key: PRNGKeyArray) -> tuple[object, Float[Array, " steps"]]:
-        def step(now: Now, _: None) -> tuple[Now, Float[Array, ""]]:
-            state, seen = now
-            state, seen = env.step(state, act(seen))
-            # The barrier makes XLA compute every observation, though only the mask is read.
-            return (state, jax.lax.optimization_barrier(seen)), seen.reward
-
-        (_, last), rewards = jax.lax.scan(step, env.reset(key), length=steps)
-        return last.observation, rewards
-
-    play = jax.jit(jax.vmap(episode))
-    keys = jax.random.split(jax.random.PRNGKey(0), batch)
-    return waiting_job(lambda: play(keys), batch * steps)
-
-
-def cculp_jobs(env_id: str, batch_sizes: tuple[int, ...]) -> list[Job]:
-    """Play an env's functional core at each batch size."""
-    core = cc.functional.make(env_id, scale="large")
-    return [
-        episodes_job(core, lambda seen: first_legal(seen.action_mask), core.episode_steps, batch)
-        for batch in batch_sizes
-    ]
-
-
-def autoreset_job(batch: int, episodes: int = 2) -> Job:
-    """Play with `step_batch`, which starts a new episode wherever one ends."""
-    core = cc.functional.make("CCULP-v0", scale="large")
-
-    def step(now: Now, key: PRNGKeyArray) -> tuple[Now, Float[Array, " envs"]]:
-        state, seen = now
-        state, seen = core.step_batch(state, jax.vmap(first_legal)(seen.action_mask), key)
-        return (state, jax.lax.optimization_barrier(seen)), seen.reward
-
-    key = cc.functional.key(0)
-    keys = jax.random.split(key, episodes * core.episode_steps)
-    play = jax.jit(lambda now: jax.lax.scan(step, now, keys))
-    first = core.reset_batch(key, batch)
-    return waiting_job(lambda: play(first), batch * len(keys))
-
-
-def binpack_jobs() -> list[Job]:
-    """Play Jumanji's BinPack at several batch sizes."""
-    import jumanji
-
-    env = jumanji.make("BinPack-v2")
-    items = env.generator.max_num_items
-
-    def act(seen: Any) -> Int[Array, " 2"]:
-        return jnp.stack(jnp.divmod(first_legal(seen.observation.action_mask), items))
-
-    return [episodes_job(env, act, items, batch) for batch in (32, *BATCH_SIZES[:3])]
-
-
-def gym_job(env: gym.Env, act: Callable[[dict], int]) -> Job:
-    """Play one episode of a Gymnasium env."""
-
-    def episode() -> int:
-        _, info = env.reset()
-        done = False
-        steps = 0
-        while not done:
-            _, _, terminated, truncated, info = env.step(act(info))
-            done = terminated or truncated
-            steps += 1
-        return steps
-
-    return episode
-
-
-def vector_job(batch: int) -> Job:
-    """Play one episode in each env of `gym.make_vec`."""
-    env = gym.make_vec("CCULP-v0", batch, scale="large")
-
-    def episodes() -> int:
-        _, info = env.reset()
-        done = False
-        steps = 0
-        while not done:
-            _, _, terminated, _, info = env.step(info["action_mask"].argmax(1))
-            done = terminated[0]
-            steps += batch
-        return steps
-
-    return episodes
 
 
 def numpy_table(trip: PaperTrip) -> Float[np.ndarray, "skus types"]:
@@ -216,33 +89,33 @@ def table_jobs(batch: int = 512) -> list[Job]:
     return [waiting_job(lambda: tables(together), batch), one_by_loop]
 
 
-def peak_memory_mb(batch: int) -> float:
-    """Return the peak of the whole process, over two episodes of `gym.make_vec`."""
-    play = vector_job(batch)
+def peak_memory_mb(env_id: str) -> float:
+    """Return the peak of the whole process, over two episodes of 4,096 envs."""
+    play = jobs.vector_job(env_id, 4096)
     play()
     play()
     return peak_mb()
 
 
+def best_rates(sides: list[list[Job]], rounds: int) -> list[float]:
+    """Let all jobs take turns, and give the rate of each side's fastest."""
+    measured = iter(rates([job for side in sides for job in side], rounds))
+    return [max(next(measured) for _ in side) for side in sides]
+
+
 def compare_batches(rounds: int) -> list[Comparison]:
     """Time the batched envs. Each counts at the batch size at which it is fastest."""
     sides = [
-        cculp_jobs("CCULP-v0", BATCH_SIZES),
-        binpack_jobs(),
-        cculp_jobs("CCULP-Fleet-v0", (32, 64, 128)),
-        [vector_job(256)],
-        cculp_jobs("CCULP-Coolant-v0", (32, 64, 128)),
-        cculp_jobs("CCULP-CoolantOnline-v0", (32, 64, 128)),
-        [autoreset_job(256)],
+        jobs.cculp_jobs("CCULP-v0", BATCH_SIZES),
+        jobs.binpack_jobs((32, *BATCH_SIZES[:3])),
+        jobs.cculp_jobs("CCULP-Fleet-v0", SMALL_BATCH_SIZES),
+        [jobs.vector_job("CCULP-v0", 256)],
+        [jobs.autoreset_job(256)],
     ]
-    measured = iter(rates([job for side in sides for job in side], rounds))
-    best = [max(next(measured) for _ in side) for side in sides]
-    batched, binpack, fleet, vector, coolant, coolant_online, autoreset = best
+    batched, binpack, fleet, vector, autoreset = best_rates(sides, rounds)
     return [
         Comparison("Batched Large steps, functional core", batched, "Jumanji BinPack-v2", binpack),
         Comparison("Batched Fleet Large steps", fleet, "CCULP-v0 Large", batched),
-        Comparison("Batched Coolant Large steps", coolant, "Fleet Large", fleet),
-        Comparison("Batched CoolantOnline Large steps", coolant_online, "Fleet Large", fleet),
         Comparison("`step_batch` Large steps, 256 envs", autoreset, "Scan, then reset", batched),
         Comparison("`gym.make_vec` Large steps, 256 envs", vector, "Jumanji BinPack-v2", binpack),
     ]
@@ -251,10 +124,40 @@ def compare_batches(rounds: int) -> list[Comparison]:
 def compare_single_envs(rounds: int) -> Comparison:
     """Time one Gymnasium env beside CartPole."""
     coin = np.random.default_rng(0).integers(2, size=10**7).tolist()
-    ours = gym_job(gym.make("CCULP-v0", scale="large"), lambda info: info["action_mask"].argmax())
-    theirs = gym_job(gym.make("CartPole-v1"), lambda _: coin.pop())
-    single, cartpole = rates([ours, theirs], rounds)
+    theirs = jobs.gym_job(gym.make("CartPole-v1"), lambda _: coin.pop())
+    single, cartpole = rates([jobs.single_job("CCULP-v0"), theirs], rounds)
     return Comparison("`gym.make` Large steps", single, "CartPole-v1", cartpole)
+
+
+def coolant_table(rounds: int) -> str:
+    """Time both coolant envs beside CCULP-v0, through each way in."""
+    ways_in: dict[str, Callable[[str], list[Job]]] = {
+        "Functional core": lambda env_id: jobs.cculp_jobs(
+            env_id, SMALL_BATCH_SIZES if env_id in COOLANT_ENVS else BATCH_SIZES
+        ),
+        "`gym.make_vec`, 256 envs": lambda env_id: [jobs.vector_job(env_id, 256)],
+        "Stable-Baselines3, 256 envs": lambda env_id: [jobs.sb3_job(env_id, 256)],
+        "`gym.make`": lambda env_id: [jobs.single_job(env_id)],
+    }
+    body = []
+    for way_in, jobs_of in ways_in.items():
+        sides = [jobs_of(env_id) for env_id in ("CCULP-v0", *COOLANT_ENVS)]
+        table, *coolant = best_rates(sides, rounds)
+        cells = [f"{rate:,.0f} ({rate / table:.2f})" for rate in coolant]
+        body.append([way_in, f"{table:,.0f}", *cells])
+    return markdown_table(["Large steps per second", "CCULP-v0", *COOLANT_ENVS], body)
+
+
+def memory_sentence() -> str:
+    """Measure each env in a process of its own."""
+    env_ids = ("CCULP-v0", *COOLANT_ENVS)
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        peaks_mb = pool.map(peak_memory_mb, env_ids, chunksize=1)
+    table, offline, online = (f"{peak:,.0f} MB" for peak in peaks_mb)
+    return (
+        f"With 4,096 Large envs in `gym.make_vec`, the whole process peaks at {table} for "
+        f"CCULP-v0,\n{offline} for Coolant and {online} for CoolantOnline."
+    )
 
 
 def compare_tables(rounds: int) -> Comparison:
@@ -270,15 +173,12 @@ def main() -> None:
     add_write_option(parser)
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "scatter inputs have incompatible types")  # from Jumanji
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        memory_mb = pool.apply(peak_memory_mb, (4096,))
+    memory = memory_sentence()
     rounds = arguments.rounds
     comparisons = [*compare_batches(rounds), compare_single_envs(rounds), compare_tables(rounds)]
     body = [comparison.cells() for comparison in comparisons]
     text = markdown_table(["What", "Beside", "Per second", "Its rate", "Ratio"], body, left=2)
-    text += (
-        f"\n4,096 Large envs in `gym.make_vec` peak at {memory_mb:,.0f} MB for the whole process.\n"
-    )
+    text += f"\n{coolant_table(rounds)}\n{memory}\n"
     text += machine("jax", "gymnasium", "jumanji")
     publish(text, "benchmarks.md", "speed", arguments.write)
 
