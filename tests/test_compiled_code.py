@@ -17,6 +17,7 @@ import pytest
 from cculp_gym.runtime import cache_folder as cache
 from cculp_gym.runtime import sources
 from cculp_gym.runtime.cache_entry import read_entry, write_entry
+from cculp_gym.runtime.compiling import CacheFiller, when_compiling
 from cculp_gym.runtime.stored_jit import StoredJit
 
 needs_owners = pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs user ids")
@@ -370,3 +371,41 @@ def test_what_is_made_is_private_whatever_the_umask(tmp_path, monkeypatch):
     finally:
         os.umask(umask)
     assert [path.stat().st_mode & 0o077 for path in tmp_path.rglob("*")] == [0, 0, 0, 0]
+
+
+def test_an_inner_kernel_gets_no_machine_code_of_its_own(kernels):
+    module = kernels()
+    assert module.outer(2) == 2
+    (inner,) = module.inner.overloads.values()
+    assert not inner.library.get_pointer_to_function(inner.fndesc.llvm_func_name)
+
+
+def test_compiling_is_noticed_once_and_loading_is_not(kernels):
+    notices = []
+    for run in ("first", "second"):
+        with when_compiling(lambda run=run: notices.append(run)):
+            assert kernels().outer(2) == 2
+    assert notices == ["first"]
+
+
+@pytest.mark.parametrize(("cores", "expected"), [(2, "loaded"), (1, "compiled")])
+def test_a_second_core_fills_the_cache(kernels, tmp_path, monkeypatch, cores, expected):
+    module = kernels()
+    (tmp_path / "clone" / "filling.py").write_text("from tiny_kernels.outer import *; outer(2)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "clone"), os.pathsep)
+    monkeypatch.setattr("cculp_gym.runtime.compiling.usable_cores", lambda: cores)
+    with CacheFiller("filling") as filler:
+        filler.start()
+        filler.wait()
+    assert outcome(module) == (2, expected)
+
+
+@pytest.mark.integration
+def test_a_first_solve_names_what_it_compiles_and_a_second_says_nothing():
+    program = "import cculp_gym as cc; cc.solve(cc.generate('small', 1), 'greedy')"
+    first, second = (
+        subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert "compiling greedy, this once: the first plan (2 of 5)" in first.stderr
+    assert not second.stderr

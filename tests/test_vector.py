@@ -88,3 +88,11 @@ def test_a_copy_renders_the_same_loads():
     assert frames == env.render()
     assert frames[2].startswith("small-6: 1 of 20")
     assert " epp " in frames[2]
+
+
+def test_the_batched_space_is_gymnasiums_but_keeps_its_limits_once():
+    envs = gym.make_vec("CCULP-v0", 3, scale="small")
+    space = envs.observation_space
+    assert space == gym.vector.utils.batch_space(envs.single_observation_space, 3)
+    assert space.sample() in space
+    assert space["actions"].low.strides[0] == 0

@@ -1,7 +1,10 @@
 """The observation space of a layout."""
 
+from typing import cast
+
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector.utils import batch_space
 
 from cculp_gym.env.family import family_of
 from cculp_gym.env.layout import Layout
@@ -16,6 +19,15 @@ def observation_space(layout: Layout, mask_key: str | None = None) -> gym.spaces
     return gym.spaces.Dict(
         {name: gym.spaces.Box(0, 1, shape, np.float32) for name, shape in shapes.items()}
     )
+
+
+def batched_space(single: gym.spaces.Dict, envs: int) -> gym.spaces.Dict:
+    """Do as `batch_space`, whose copies of the limits take more memory than two observations."""
+    batched = cast("gym.spaces.Dict", batch_space(single, envs))
+    for name, box in batched.items():
+        for limit in ("low", "high", "bounded_below", "bounded_above"):
+            setattr(box, limit, np.broadcast_to(getattr(single[name], limit), box.shape or ()))
+    return batched
 
 
 def blank_observation(layout: Layout) -> HostObservation:

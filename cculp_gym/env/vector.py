@@ -12,6 +12,7 @@ from cculp_gym.env.registry import DEFAULT_ENV
 from cculp_gym.env.shells.batch import Batch, observation_of_env
 from cculp_gym.env.shells.checks import RENDER_MODES, Flags
 from cculp_gym.env.shells.reporting import no_outcome
+from cculp_gym.env.spaces import batched_space
 from cculp_gym.env.state import HostObservation
 from cculp_gym.problem.arrays.dtypes import stacked
 from cculp_gym.problem.errors import InputError, require_known, require_seed
@@ -135,7 +136,7 @@ class CculpVectorEnv(gym.vector.VectorEnv):
     def _take_spaces(self) -> None:
         self.single_observation_space = self._batch.observation_space
         self.single_action_space = self._batch.core.action_space
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.observation_space = batched_space(self._batch.observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
 

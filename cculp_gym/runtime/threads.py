@@ -8,8 +8,6 @@ from typing import TypeVar
 
 # The jobs are limited by memory, which more threads would not make faster.
 _MOST_THREADS = 4
-# To wake a thread takes about as long as one job.
-_LEAST_JOBS_FOR_A_THREAD = 2
 
 Job = TypeVar("Job")
 
@@ -26,7 +24,7 @@ def share_out(work: Callable[[Job], None], jobs: Sequence[Job]) -> None:
         for job in waiting:
             work(job)
 
-    threads = min(usable_cores(), _MOST_THREADS, len(jobs) // _LEAST_JOBS_FOR_A_THREAD)
+    threads = min(usable_cores(), _MOST_THREADS, len(jobs))
     helpers = [_pool(os.getpid()).submit(take_jobs) for _ in range(threads - 1)]
     take_jobs()
     for helper in helpers:

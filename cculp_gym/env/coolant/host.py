@@ -28,7 +28,7 @@ from cculp_gym.thermal.scoring import Fates, Loads, Score, Tariff, score_each
 _ADD_COSTS = HostKernel("cculp_gym.env.coolant.host_step:add_costs")
 _SHOW = HostKernel("cculp_gym.env.coolant.host_observation:show")
 # The episodes of a *shard* go through all kernels together, while they are in a core's cache.
-_ACTIONS_IN_A_SHARD = 6000
+_ACTIONS_IN_A_SHARD = 12_000
 
 
 class CoolantEpisodes(TableEpisodes):
