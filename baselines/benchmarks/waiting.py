@@ -12,7 +12,7 @@ from tools.publish import add_write_option, machine, publish
 from cculp_gym.files.tables import markdown_table
 
 _PROGRAM = """
-import contextlib, time, gymnasium as gym, cculp_gym as cc
+import contextlib, io, time, gymnasium as gym, cculp_gym as cc
 started = time.perf_counter()
 {}
 print(time.perf_counter() - started)
@@ -30,7 +30,7 @@ for day in range(100):
 """
 _SOLVE = """
 from cculp_gym.cli import main
-with contextlib.redirect_stdout(None):
+with contextlib.redirect_stdout(io.StringIO()):
     main(['init'])
     main(['solve', 'orders.csv', '--setup', 'setup.toml'])
 """
