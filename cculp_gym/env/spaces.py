@@ -5,6 +5,7 @@ from typing import cast
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space
+from numpy.lib.stride_tricks import as_strided
 
 from cculp_gym.env.family import family_of
 from cculp_gym.env.layout import Layout
@@ -26,7 +27,9 @@ def batched_space(single: gym.spaces.Dict, envs: int) -> gym.spaces.Dict:
     batched = cast("gym.spaces.Dict", batch_space(single, envs))
     for name, box in batched.items():
         for limit in ("low", "high", "bounded_below", "bounded_above"):
-            setattr(box, limit, np.broadcast_to(getattr(single[name], limit), box.shape or ()))
+            own = getattr(single[name], limit).copy()
+            # PyTorch would warn of a view from `broadcast_to`, which cannot be written to.
+            setattr(box, limit, as_strided(own, box.shape, (0, *own.strides)))
     return batched
 
 
