@@ -112,6 +112,35 @@ def test_the_brief_table_fits_a_terminal_with_the_longest_name_and_costs_of_a_ba
     assert max(map(len, table.splitlines())) <= 80
 
 
+def with_totals(row, totals_by_policy):
+    blank = row | {"floor": 100, "bound": None, "best_known": None}
+    return [
+        blank | {"policy": policy, "seed": seed, "total": 100 + total}
+        for policy, totals in totals_by_policy.items()
+        for seed, total in enumerate(totals)
+    ]
+
+
+def test_the_median_the_wins_and_the_worst_tenth_show_what_a_mean_hides(rows):
+    made_up = with_totals(rows[0], {"steady": [10] * 20, "daring": [5] * 17 + [10, 100, 300]})
+    steady, daring = summarise(made_up, "steady")
+    assert (daring["median"], daring["worst_tenth"], daring["wins_pct"]) == (5, 200, 87.5)
+    assert (steady["median"], steady["worst_tenth"], steady["wins_pct"]) == (10, 10, None)
+    assert ["daring", "5.0", "200.0", "88"] in [
+        line.split()[1:] for line in cc.format_results(made_up, "brief").splitlines()
+    ]
+
+
+def test_the_best_of_the_run_stands_in_only_where_no_plan_is_stored(rows):
+    made_up = with_totals(rows[0], {"one": [10, 40], "other": [20, 30]})
+    assert [one["above_best_pct"] for one in summarise(made_up)] == [25, 25]
+    assert "best of this run" in cc.format_results(made_up)
+    assert summarise(made_up[:2])[0]["above_best_pct"] is None
+    stored = [row | {"best_known": 105} for row in made_up]
+    assert summarise(stored)[0]["above_best_pct"] == 400
+    assert "best of this run" not in cc.format_results(stored)
+
+
 def test_one_seed_has_no_interval(rows):
     assert "±" not in cc.format_results(rows[:3]).split("\n\n")[0]
 

@@ -13,6 +13,8 @@ from cculp_gym.problem.errors import InputError, require_known
 Summary = dict[str, Any]
 
 CONFIDENCE = 0.95
+# Totals that differ by less than this share differ only by rounding.
+_TIE_SHARE = 1e-9
 _PLAIN_MEANS = (
     "seconds",
     "evaluations",
@@ -51,15 +53,23 @@ def summarise(rows: Sequence[Row], versus: str | None = None) -> list[Summary]:
             for policy, own in by_policy.items()
         }
         reference = versus or _cheapest(totals)
-        summaries += [
-            _summary(own, reference, totals.get(reference, {})) for own in by_policy.values()
-        ]
+        for own in by_policy.values():
+            compared = [_with_best_of_run(row, totals) for row in own]
+            summaries.append(_summary(compared, reference, totals.get(reference, {})))
     return summaries
 
 
 def _cheapest(totals: dict[str, dict[int, float]]) -> str:
     """Name the cheapest of the policies that have finished the most seeds."""
     return min(totals, key=lambda policy: (-len(totals[policy]), sum(totals[policy].values())))
+
+
+def _with_best_of_run(row: Row, totals: dict[str, dict[int, float]]) -> Row:
+    """Where no plan is stored, take the cheapest that several policies have found for the seed."""
+    found = [by_seed[row["seed"]] for by_seed in totals.values() if row["seed"] in by_seed]
+    if row.get("best_known") is not None or len(found) < 2:
+        return row
+    return row | {"best_known": min(found), "is_best_of_run": True}
 
 
 def _by_suite_and_policy(rows: Sequence[Row]) -> list[dict[str, list[Row]]]:
@@ -94,6 +104,8 @@ def _summary(rows: list[Row], reference: str, reference_totals: dict[int, float]
     violation_pct = [100 * row["violation_rate"] for row in having("violation_rate")]
     paired = [row for row in played if row["seed"] in reference_totals]
     differences = [row["total"] - reference_totals[row["seed"]] for row in paired]
+    costs = sorted(row["total"] - (row["floor"] or 0) for row in played)
+    wins = [_win(row["total"], reference_totals[row["seed"]]) for row in paired]
     # Programs may rely on the place of a CSV column, so new ones go at the end.
     return {
         **{key: rows[0][key] for key in ("format", "env", "scale", "preset", "policy")},
@@ -110,7 +122,18 @@ def _summary(rows: list[Row], reference: str, reference_totals: dict[int, float]
         **_with_interval("difference", differences),
         "above_best_pct": _above_pct(having("best_known"), "best_known"),
         "overrides": _overrides(rows[0]),
+        "median": float(np.median(costs)) if costs else None,
+        "worst_tenth": _mean(costs[-math.ceil(len(costs) / 10) :]),
+        "wins_pct": None if rows[0]["policy"] == reference else _mean([100 * win for win in wins]),
+        "best_of_run": any(row.get("is_best_of_run") for row in played),
     }
+
+
+def _win(total: float, rivals_total: float) -> float:
+    """Count a tie as half a win."""
+    if math.isclose(total, rivals_total, rel_tol=_TIE_SHARE):
+        return 0.5
+    return float(total < rivals_total)
 
 
 def _mean(values: list[float]) -> float | None:

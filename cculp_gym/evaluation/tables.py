@@ -34,7 +34,12 @@ _COLUMNS = {
     "gap_pct": _Column("Gap %", 2),
     "difference": _Column("Difference", 2),
     "above_best_pct": _Column("Above best %", 2),
+    "median": _Column("Median", 1),
+    "worst_tenth": _Column("Worst tenth", 1),
+    "wins_pct": _Column("Wins %", 0),
 }
+# These show what a mean hides. A terminal has room for them only in a second table.
+_OF_THE_SPREAD = ("median", "worst_tenth", "wins_pct")
 _COLUMNS_IF_ANY = {
     "left_behind": _Column("Left behind", 2),
     "masked_actions": _Column("Masked actions", 1),
@@ -46,7 +51,10 @@ _SUITE_KEYS = ("env", "preset", "overrides")
 _MEANINGS = {
     "gap_pct": "Gap % is how far the avoidable cost lies above a proven bound.",
     "above_best_pct": "Above best % is how far the avoidable cost lies above the best plans known.",
+    "median": "Median and worst tenth are of the avoidable cost.",
+    "wins_pct": "Wins % is against the same policy as the difference, and a tie counts half.",
 }
+_BEST_OF_RUN = "Where no plan is stored, the best known is the best of this run."
 _LATEX_SPECIALS = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -80,14 +88,22 @@ def format_results(rows: Sequence[Row], style: str = "markdown", versus: str | N
     columns = _columns(summaries, is_brief)
     shared_keys = [key for key in _SUITE_KEYS if len({one[key] for one in summaries}) == 1]
     own_keys = ["scale", *(key for key in _SUITE_KEYS if key not in shared_keys)]
-    header = ["Scale", "Policy", *(column.heading for column in columns.values())]
-    body = [[_named(one, own_keys), one["policy"], *_cells(one, columns)] for one in summaries]
+
+    def table_of(own: dict[str, _Column]) -> tuple[list[str], list[list[str]]]:
+        header = ["Scale", "Policy", *(column.heading for column in own.values())]
+        body = [[_named(one, own_keys), one["policy"], *_cells(one, own)] for one in summaries]
+        return header, body
+
+    tables = [columns]
+    if is_brief and any(one["episodes"] > 1 for one in summaries):
+        tables.append({key: _COLUMNS[key] for key in _OF_THE_SPREAD})
     references = {_named(one, own_keys): one["versus"] for one in summaries}
-    legend = _legend(_title(summaries, shared_keys), references, list(columns), is_brief)
+    meanings = _meanings(summaries, [key for own in tables for key in own])
+    legend = _legend(_title(summaries, shared_keys), references, meanings, is_brief)
     if style == "latex":
-        return _latex(header, body, legend)
+        return _latex(*table_of(columns), legend)
     draw_table = plain_table if is_brief else markdown_table
-    return "\n".join([draw_table(header, body, left=2), *legend, ""])
+    return "\n".join([*(draw_table(*table_of(own), left=2) for own in tables), *legend, ""])
 
 
 def _columns(summaries: list[Summary], is_brief: bool) -> dict[str, _Column]:
@@ -132,12 +148,20 @@ def _title(summaries: list[Summary], shared_keys: list[str]) -> str:
     return f"{_named(summaries[0], shared_keys) or 'Several envs'}: means over {seeds}."
 
 
-def _legend(title: str, references: dict[str, str], keys: list[str], is_brief: bool) -> list[str]:
+def _meanings(summaries: list[Summary], keys: list[str]) -> list[str]:
+    meanings = [text for key, text in _MEANINGS.items() if key in keys]
+    if "above_best_pct" in keys and any(one["best_of_run"] for one in summaries):
+        meanings.append(_BEST_OF_RUN)
+    return meanings
+
+
+def _legend(
+    title: str, references: dict[str, str], meanings: list[str], is_brief: bool
+) -> list[str]:
     versus = ", ".join(f"{policy} ({suite})" for suite, policy in references.items())
     policies = set(references.values())
     if len(policies) == 1:
         (versus,) = policies
-    meanings = [text for key, text in _MEANINGS.items() if key in keys]
     if is_brief:
         return textwrap.wrap(
             f"{title} Avoidable is the cost that a plan can change. {' '.join(meanings)} The "
