@@ -191,3 +191,19 @@ def test_weights_of_any_width_come_back_unchanged(tmp_path):
     weights_file.save_weights(tmp_path / "w.npz", network, "CCULP-v0")
     loaded = weights_file.load_weights(tmp_path / "w.npz").network
     jax.tree.map(np.testing.assert_array_equal, loaded, network)
+
+
+def test_sampling_plays_the_weights_of_the_plain_learner_too():
+    env = gym.make("CCULP-Coolant-v0", scale="small")
+    sampled = cc.make_policy("agent-sampled", rollouts=20)
+    once = cc.make_policy("agent-sampled", rollouts=1)
+    gains = []
+    for seed in (1001, 1002, 1003):
+        greedy = cc.play(env, "agent", seed)
+        assert cc.play(env, once, seed).plan == greedy.plan
+        gains.append(greedy.score.total - cc.play(env, sampled, seed).score.total)
+    assert min(gains) > -1e-3
+    assert max(gains) > 1
+    assert sampled.evaluations == 32
+    with pytest.raises(cc.InputError, match="does not show the SKUs to come"):
+        cc.play(gym.make("CCULP-CoolantOnline-v0", scale="small"), sampled)

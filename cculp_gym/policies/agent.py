@@ -13,6 +13,7 @@ from cculp_gym.policies.designed.agent import DesignedAgent, SampledDesignedAgen
 from cculp_gym.policies.designed.weights_file import SavedAgent, load_weights
 from cculp_gym.policies.sets.agent import SetAgent
 from cculp_gym.policies.sets.network import ARCHITECTURE, SetNetwork
+from cculp_gym.policies.sets.sampled import SampledSetAgent
 from cculp_gym.problem.errors import InputError, require_number
 from cculp_gym.problem.physics import physics_of
 
@@ -85,7 +86,7 @@ class Agent(ByEnv):
 
 
 class SampledAgent(Agent):
-    """Samples many rollouts of the designed network, and plays the best."""
+    """Samples many rollouts of the network, and plays the best."""
 
     def __init__(self, weights: PathLike | Loaded | None = None, rollouts: int = 128) -> None:
         require_number("rollouts", rollouts, at_least=1, whole=True)
@@ -93,10 +94,7 @@ class SampledAgent(Agent):
         self._rollouts = int(rollouts)
 
     def _of_sets(self, network: SetNetwork, source: str) -> Policy:
-        raise InputError(
-            "agent-sampled cannot play the weights of agents/ppo.py, which include those of the "
-            "coolant envs; use agent"
-        )
+        return SampledSetAgent(network, source, self._rollouts)
 
     def _designed(self, saved: SavedAgent) -> Policy:
         return SampledDesignedAgent(saved.network, self._rollouts)

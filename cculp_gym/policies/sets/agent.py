@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
+from jaxtyping import Array, Float, Int
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.layout import Layout, layout_physics
@@ -16,11 +16,18 @@ from cculp_gym.runtime.devices import on_cpu
 from cculp_gym.runtime.stored_jit import StoredJit
 
 
-def best_action(network: SetNetwork, observation: Observation, layout: Layout) -> Int[Array, ""]:
-    """Give the most likely legal action of a `network`, for one `observation` of this `layout`."""
+def legal_logits(
+    network: SetNetwork, observation: Observation, layout: Layout
+) -> Float[Array, " actions"]:
+    """Give the logit of each action, which is minus infinity for an illegal one."""
     situation, candidates = read_sets(observation, layout, network.boxes, all_actions=True)
     logits, _ = network(situation, candidates.rows)
-    return jnp.where(candidates.legal, logits, -jnp.inf).argmax()
+    return jnp.where(candidates.legal, logits, -jnp.inf)
+
+
+def best_action(network: SetNetwork, observation: Observation, layout: Layout) -> Int[Array, ""]:
+    """Give the most likely legal action of a `network`, for one `observation` of this `layout`."""
+    return legal_logits(network, observation, layout).argmax()
 
 
 _best_action = StoredJit(best_action, ("layout",))
@@ -41,18 +48,23 @@ class SetAgent(Policy):
         self(blank_observation(briefing.layout), np.ones(briefing.layout.actions, bool))
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
-        trained = _kind_of_env(self._network)
-        given = _kind_of_env(briefing.layout)
-        if trained != given:
-            raise InputError(
-                f"the weights in {self._source} were trained for {trained}, and do not fit "
-                f"{briefing.env_id}, which is {given}"
-            )
+        require_fit(self._network, self._source, briefing)
         self._layout = briefing.layout
 
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         with on_cpu():
             return int(_best_action(self._network, observation, layout=self._layout))
+
+
+def require_fit(network: SetNetwork, source: str, briefing: Briefing) -> None:
+    """Raise an error unless the network was trained for this kind of env."""
+    trained = _kind_of_env(network)
+    given = _kind_of_env(briefing.layout)
+    if trained != given:
+        raise InputError(
+            f"the weights in {source} were trained for {trained}, and do not fit "
+            f"{briefing.env_id}, which is {given}"
+        )
 
 
 def _kind_of_env(one: SetNetwork | Layout) -> str:
