@@ -157,7 +157,9 @@ def _costs(instance, sku, temperatures):
         return len(excess) if costs.penalty_basis == "minutes" else excess.sum()
 
     warm, cold = size(temperatures[1:] - sku.max_c), size(sku.min_c - temperatures[1:])
-    return spoilage, dt * (costs.penalty_rate * warm + costs.cold_penalty_rate * cold), warm + cold
+    warm_rate = max(costs.penalty_rate, sku.least_penalty_rate)
+    cold_rate = max(costs.cold_penalty_rate, sku.least_penalty_rate)
+    return spoilage, dt * (warm_rate * warm + cold_rate * cold), warm + cold
 
 
 def brute_force(instance, may_share=lambda skus: True, fixed=()):

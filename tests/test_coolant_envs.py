@@ -210,7 +210,6 @@ def test_a_load_is_drawn():
     [
         (OFFLINE, {"instance": DATA / "fleet.json"}, "use CCULP-Fleet-v0"),
         ("CCULP-Online-v0", {"instance": DATA / "coolant.json"}, f"use {ONLINE}"),
-        (OFFLINE, {"instance": ruled(0, "heat-balance", rules=["stay_in_range"])}, "no mask can"),
         (OFFLINE, {"order_lines": 300}, "no use for the override order_lines"),
     ],
 )

@@ -1,5 +1,6 @@
 """From the arguments that every interface of a loading env takes to a `Core`."""
 
+import dataclasses
 from typing import Any
 
 from cculp_gym.env.core import Core, layout_for
@@ -10,6 +11,7 @@ from cculp_gym.files.instances import load_history
 from cculp_gym.problem.errors import InputError, require_known, unknown
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.generators.settings import OVERRIDES
+from cculp_gym.problem.rules.ranges import priced_with_notice
 
 REWARDS = ("dense", "sparse")
 ARGUMENTS = ("scale", "preset", "instance", "orders", "setup", "reward", *OVERRIDES)
@@ -91,4 +93,6 @@ def _generator(
         unused.add("preset")
     if unused:
         raise InputError(f"with orders, {', '.join(sorted(unused))} must come from the setup file")
-    return load_history(orders, setup, generator.settings)
+    drawing = load_history(orders, setup, generator.settings)
+    (history,) = priced_with_notice([drawing.history])
+    return dataclasses.replace(drawing, history=history)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Int, PRNGKeyArray
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.family import family_of
+from cculp_gym.env.future import with_other_future
 from cculp_gym.env.layout import Layout, layout_of
 from cculp_gym.env.registry import find_loading_env
 from cculp_gym.env.seeds import FIRST_DRAWN_SEED
@@ -110,6 +111,23 @@ class Core:
 
         return jax.lax.cond(seen.done.all(), restarted, lambda: (states, seen))
 
+    def redraw_future(self, state: State, key: PRNGKeyArray) -> State:
+        """Give an online `state` other SKUs to come, which are drawn from `key` for its depot.
+
+        The load, the SKU in hand and the observation stay as they are. The result does not depend
+        on the SKUs that were to come, so a search may look ahead in it. It costs about as much as
+        a reset and the steps so far.
+        """
+        if not state.layout.online:
+            raise InputError(f"{self.env_id} shows all its SKUs, so it has no future to redraw")
+        generator = self._source
+        if not isinstance(generator, TemplateGenerator) or state.episode.origin is None:
+            raise InputError(
+                "only an episode that `reset` has drawn from one of our generators, or from "
+                "orders=, can be given other SKUs to come"
+            )
+        return with_other_future(state, key_words(key), generator, self.sparse)
+
     def cost_model(self, seed: int) -> CostModel:
         """Give the float64 costs of this seed's instance, or of the fixed one in that place."""
         if self._source is not None:
@@ -135,7 +153,9 @@ class Core:
         # A generated instance's name holds its seed, which would give the orders away. The
         # remarks on an order sheet speak of all its rows.
         depot = instance.depot().with_values(name="online", notes=(), skipped=(), understood=())
-        source = self._source if isinstance(self._source, TemplateGenerator) else None
+        source = self._source
+        if not (isinstance(source, TemplateGenerator) and source.can_sample_skus):
+            source = None
         return Briefing(self.env_id, self.layout, order.copy(), depot, None, source)
 
     def packing(self, state: State) -> IndexedPlan:

@@ -18,10 +18,12 @@ from cculp_gym.problem.fleet_size import sized_by_count_alone
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.generators.coolant import CoolantGenerator
 from cculp_gym.problem.generators.fleet import FleetGenerator
-from cculp_gym.problem.generators.settings import DEFAULT_SCALE, Settings, make_settings
+from cculp_gym.problem.generators.settings import DEFAULT_SCALE, VARIED, Settings, make_settings
 from cculp_gym.problem.generators.urban import UrbanGenerator
+from cculp_gym.problem.generators.varied.generator import VariedGenerator
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.physics import HEAT_BALANCE, PAPER, PHYSICS, load_part, physics_of
+from cculp_gym.problem.rules.ranges import priced_with_notice
 
 DEFAULT_ENV = "CCULP-v0"
 FLEET_ENV = "CCULP-Fleet-v0"
@@ -63,6 +65,7 @@ class LoadingDefinition(EnvDefinition):
     """An env that loads the instances of a generator."""
 
     generator_class: type[Generator]
+    varied_class: type[Generator] | None = None  # it takes that one's place for `varied`
     function: Callable[..., Any] | None = None  # a user's own, for a `UserGenerator`
     online: bool = False  # SKUs come in the instance's order and unseen, not largest first
     same_instances_as: str | None = None  # the env whose stored plans and bounds hold here too
@@ -71,7 +74,7 @@ class LoadingDefinition(EnvDefinition):
         self, scale: str | None, preset: str | None, overrides: dict[str, Any]
     ) -> Generator:
         """Check the arguments, and give the generator of the instances that they ask for."""
-        kind = self.generator_class
+        kind = self._generator_for(preset)
         settings = make_settings(scale, preset, overrides, kind.scale_defaults)
         unused = [name for name in kind.unused_overrides if name in overrides]
         if unused:
@@ -87,25 +90,26 @@ class LoadingDefinition(EnvDefinition):
         options = tuple((name, value) for name, value in given.items() if value is not None)
         return _shared_generator(kind, settings, self.function, scale or DEFAULT_SCALE, options)
 
+    def _generator_for(self, preset: str | None) -> type[Generator]:
+        if preset != VARIED or self.function is not None:
+            return self.generator_class
+        if self.varied_class is None:
+            raise InputError(f"the preset {VARIED!r} is for the coolant envs, not for {self.id}")
+        return self.varied_class
+
     def fixed_instances(self, given: Any) -> list[Instance]:
         """Read what was given as `instance`. Online, a fleet's size may not betray the orders."""
-        instances = as_instances(given)
+        instances = priced_with_notice(as_instances(given))
         return [sized_by_count_alone(one) if self.online else one for one in instances]
 
     def require_playable(self, depot: Depot) -> None:
-        """Raise an error if the depot has a physics or a rule that this env cannot play."""
+        """Raise an error if the depot has a physics that this env cannot play."""
         physics = physics_of(depot)
         if self.family not in (physics.env_family, _ANY_LOADING):
             family: LoadingFamily = load_part(physics.env_family)
             raise InputError(
                 f"{depot.name!r} has physics {depot.physics!r}, which {self.id} does not play; "
                 f"use {family.online_env if self.online else family.offline_env}"
-            )
-        if depot.rules.stay_in_range and not physics.has_cost_table:
-            raise InputError(
-                f"{depot.name!r} has the rule stay_in_range. With {physics.title} no mask can keep "
-                "it, since a SKU's range depends on the SKUs that join it later; remove the rule "
-                "and raise the penalty rates, or plan with solve"
             )
 
 
@@ -115,6 +119,7 @@ def _shared_generator(kind: type[Generator], settings: Settings, *further: Any) 
 
 
 ENVS: dict[str, EnvDefinition] = {}
+_VARIED_FORMS: dict[type[Generator], type[Generator]] = {CoolantGenerator: VariedGenerator}
 
 
 def _register_ours(
@@ -125,6 +130,7 @@ def _register_ours(
         family=PHYSICS[physics].env_family,
         weights=SHIPPED_WEIGHTS / f"{env_id}.npz",
         generator_class=generator_class,
+        varied_class=_VARIED_FORMS.get(generator_class),
         online=online_form_of is not None,
         same_instances_as=online_form_of,
     ).register()
@@ -205,7 +211,8 @@ def generate(
         scale: `"small"`, `"medium"` (the default), `"large"` or `"xlarge"`.
         seed: From 0 to 2**64 - 1.
         preset: `"paper"` saturates the spoilage, as in the paper's figures. `"paper-fit"` also has
-            a truck that is fitted to them, for CCULP-v0 alone.
+            a truck that is fitted to them, for CCULP-v0 alone. `"varied"` draws a whole
+            depot for each seed of a coolant env.
         env: The id of the env whose generator is used.
         overrides: Values to change, such as `skus` or `ambient_c`; see docs/environment.md.
     """

@@ -1,5 +1,6 @@
 """The first state and time step of one episode, as JAX functions that can be vmapped."""
 
+import dataclasses
 import functools
 
 import jax
@@ -7,7 +8,7 @@ from jaxtyping import Array, PyTree, UInt32
 
 from cculp_gym.env.family import family_of
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.state import Start
+from cculp_gym.env.state import Origin, Start
 from cculp_gym.problem.arrays.task import Task
 from cculp_gym.problem.arrays.trips import Trip
 from cculp_gym.problem.generators.base import Generator
@@ -39,4 +40,6 @@ def start_on_seed(
 ) -> Start:
     """Start on the generated instance of a seed's two words, in float32."""
     trip, task = generator.arrays(words)
-    return start_on_arrays(trip, task, layout, generator.most_in_a_box, variation)
+    state, first = start_on_arrays(trip, task, layout, generator.most_in_a_box, variation)
+    episode = state.episode._replace(origin=Origin(words, variation))
+    return dataclasses.replace(state, episode=episode), first

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.table.vehicle_rules import VehicleRules
+from cculp_gym.thermal.paper.simulator import Variation
 
 Observation = dict[str, Float[Array, "..."]]
 HostObservation = dict[str, Float[np.ndarray, "..."]]
@@ -28,6 +29,13 @@ class Units(NamedTuple):
     vehicles: Float[Array, ""]
 
 
+class Origin(NamedTuple):
+    """What the functional core has drawn an episode from."""
+
+    words: UInt32[Array, " 2"]
+    variation: Variation | None
+
+
 class Episode(NamedTuple):
     """The part of a state that no step changes."""
 
@@ -40,6 +48,7 @@ class Episode(NamedTuple):
     pallet_price: Float[Array, ""]
     tare_g: Int[Array, " types"]
     units: Units
+    origin: Origin | None = None
 
 
 class Outlook(NamedTuple):

@@ -20,6 +20,7 @@ from cculp_gym.problem.arrays.trips import with_stops
 from cculp_gym.problem.errors import InputError, raise_faults, require_seed
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.rules.ranges import priced_with_notice, with_ranges_priced
 
 _MOST_STOPS = 100
 
@@ -34,7 +35,7 @@ class UserGenerator(Generator):
 
     def instance(self, seed: int) -> Instance:
         """Make the instance of a seed, which must have the same shape as that of seed 0."""
-        instance = self._call(require_seed(seed))
+        instance = with_ranges_priced(self._call(require_seed(seed)))
         first = self._first_shape
         faults = [
             f"{what}: {count}, but {first[what]} with seed 0; all instances of one scale must agree"
@@ -69,7 +70,8 @@ class UserGenerator(Generator):
 
     @functools.cached_property
     def _first_shape(self) -> dict[str, Any]:
-        return _shape(self._call(0))
+        (first,) = priced_with_notice([self._call(0)])
+        return _shape(first)
 
     def _call(self, seed: int) -> Instance:
         subject = f"generator {name_of(self.function)}"

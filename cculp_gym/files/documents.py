@@ -90,7 +90,7 @@ def _needs_format_3(instance: Instance) -> bool:
     rules = instance.rules
     return (
         bool(rules.keep_from_freezing or rules.freeze_exceptions or rules.bad_day)
-        or any(sku.box_types for sku in instance.skus)
+        or any(sku.box_types or sku.least_penalty_rate for sku in instance.skus)
         or any(box.coolant and box.coolant.starts_liquid for box in instance.container_types)
     )
 

@@ -153,6 +153,8 @@ class Sku(Record):
     description: str | None = text(None)
     units: int | None = number(None, at_least=1, whole=True)
     box_types: tuple[str, ...] | None = list_of(fields.text_fault, None)
+    # It takes the place of either of the depot's penalty rates that is lower.
+    least_penalty_rate: float = only_with(HEAT_BALANCE, amount(0))
 
 
 def _category_pair_fault(pair: object) -> str | None:

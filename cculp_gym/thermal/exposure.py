@@ -64,6 +64,7 @@ class Tally:
         self._trip = trip
         self._goods = goods
         self._doublings_per_c = jnp.log2(goods.q10) / 10
+        self._warm_rate, self._cold_rate = trip.penalty_rates(jax.tree.map(jnp.asarray, goods))
 
     def start(self, zeros: Float[Array, "*skus"]) -> Sums:
         """Give the sums at the start of the route, in the shape of `zeros`."""
@@ -87,10 +88,10 @@ class Tally:
         is_warm = aboard & (over_c > TOLERANCE_C)
         is_cold = aboard & (under_c > TOLERANCE_C)
         # One sum serves both, since XLA follows the temperatures anew for each sum.
-        rate = trip.penalty_rate
+        rate = self._warm_rate
         excess_c = over_c
         if trip.penalises_cold:
-            rate = jnp.where(over_c > 0, rate, trip.cold_penalty_rate)
+            rate = jnp.where(over_c > 0, rate, self._cold_rate)
             excess_c = jnp.where(over_c > 0, over_c, under_c)
         charge = rate if trip.counts_minutes else rate * excess_c
         return Sums(

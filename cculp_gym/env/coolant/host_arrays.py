@@ -34,6 +34,8 @@ SKU = _reals(
     "least_leave_cost",
     "kj_per_k",
     "last_part",  # of the route, in which it leaves
+    "warm_rate",  # as they are shown
+    "cold_rate",
     # The rest are as in `Fates`, and are zero until the SKU has been placed or left.
     "spoilage",
     "penalty",
@@ -141,6 +143,7 @@ def to_host_arrays(state: CoolantState, first: TimeStep) -> dict[str, Array]:
             least_leave_cost=conditions.least_leave_cost,
             kj_per_k=observation.heat_capacity_kj_per_k(goods, sku_ua_w_per_k),
             last_part=observation.last_part_aboard(goods.last_step, conditions.route_steps),
+            **observation.seen_rates(trip, goods, state.episode.units.price),
         ),
         "sku_box": jnp.full(skus, NOT_YET_PLACED, jnp.int64),
         "box_cost": jnp.zeros(skus, jnp.float64),

@@ -122,6 +122,8 @@ def show_step(host: CoolantArrays, env: int, sku: int) -> None:
     totals = heat.seen_coolant_totals[env]
     totals.progress = share(step, length)
     totals.skus_to_come = squash(max(0, length - step - 1), HALF_SKUS)
+    totals.warm_rate = heat.skus[env, step].warm_rate
+    totals.cold_rate = heat.skus[env, step].cold_rate
 
 
 @lean_kernel

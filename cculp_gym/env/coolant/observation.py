@@ -82,7 +82,7 @@ HALF_MARGIN_C = 2
 _HALF_W_PER_K = 3
 _HALF_KJ = 700
 _HALF_ROUTE_MIN = 360
-_HALF_RATE = 0.05
+HALF_RATE = 0.05
 # Added to a divisor that may be zero.
 NEXT_TO_NOTHING = 1e-9
 
@@ -175,10 +175,18 @@ def _totals(state: CoolantState) -> Float[Array, " totals"]:
         "skus_to_come": squash((count - step - 1).clip(0), HALF_SKUS),
         "price_unit": squash(price_unit, HALF_PRICE),
         "route": squash(state.conditions.route_steps * trip.step_min, _HALF_ROUTE_MIN),
-        "warm_rate": squash(trip.penalty_rate, _HALF_RATE * price_unit),
-        "cold_rate": squash(trip.cold_penalty_rate, _HALF_RATE * price_unit),
     }
-    return _stacked(totals, COOLANT_TOTALS)
+    in_hand, _ = unstacked(state.conditions.goods[step])
+    return _stacked(totals | seen_rates(trip, in_hand, price_unit), COOLANT_TOTALS)
+
+
+def seen_rates(trip: HeatTrip, goods: Goods, price_unit: Float[Array, ""]) -> dict[str, Array]:
+    """Give the penalty rates as they are shown while each of these goods is in hand."""
+    warm_rate, cold_rate = trip.penalty_rates(goods)
+    return {
+        "warm_rate": squash(warm_rate, HALF_RATE * price_unit),
+        "cold_rate": squash(cold_rate, HALF_RATE * price_unit),
+    }
 
 
 def sku_features(

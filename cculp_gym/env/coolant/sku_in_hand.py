@@ -13,6 +13,9 @@ from cculp_gym.problem.arrays.trips import Goods, HeatTrip
 from cculp_gym.problem.rules.boxes import CAPACITIES
 from cculp_gym.thermal.base import CostModel
 
+# More than float32 loses of a rate in being shown.
+_ROUNDING = 1e-3
+
 
 class CoolantSku(NamedTuple):
     """One SKU's entries of a trip and of a task."""
@@ -53,6 +56,7 @@ def sku_of_observation(observation: HostObservation, trip: HeatTrip, task: Task)
         reference_c=np.zeros(1),
         value=unsquash(sku["value"], shown.HALF_VALUE * price_unit),
         last_step=np.rint(sku["unload"] * trip.steps),
+        least_penalty_rate=_own_rate(observation, trip, price_unit),
     )
     kj_per_k = unsquash(sku["heat_capacity"], shown.HALF_KJ_PER_K)
     shares = np.concatenate([sku["volume"], sku["weight"]])
@@ -62,6 +66,17 @@ def sku_of_observation(observation: HostObservation, trip: HeatTrip, task: Task)
         size=np.rint(shares * task.box_capacity[:, :2].max(0)).astype(np.int64),
         sides=np.concatenate([sku["side_a"], sku["side_b"]]) > 0,
     )
+
+
+def _own_rate(
+    observation: HostObservation, trip: HeatTrip, price_unit: float
+) -> Float[np.ndarray, " 1"]:
+    """Give the lower of the two rates that are shown, if it is above the depot's lower one."""
+    totals = dict(zip(shown.COOLANT_TOTALS, observation["totals"].astype(float), strict=True))
+    seen = np.array([min(totals["warm_rate"], totals["cold_rate"])])
+    rate = unsquash(seen, shown.HALF_RATE * price_unit)
+    usual = min(float(trip.penalty_rate), float(trip.cold_penalty_rate))
+    return np.where(np.isclose(rate, usual, _ROUNDING, _ROUNDING), 0, rate)
 
 
 def _unsigned(value: Float[np.ndarray, " 1"]) -> Float[np.ndarray, " 1"]:

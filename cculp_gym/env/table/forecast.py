@@ -43,6 +43,7 @@ def typical_cost(
             "reference_c": goods.REFERENCE_C,
             "value": category.value_per_kg * TYPICAL_G / 1000,
             "last_step": round(unload_share * trip.steps),
+            "least_penalty_rate": 0,
         }
         for category, start_share, unload_share in _KINDS
     ]

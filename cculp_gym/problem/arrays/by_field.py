@@ -1,5 +1,6 @@
 """An instance as one array per field. Generators draw in this form, on the host or the device."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Float, Int
 
+from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.problem.fields import Record, physics_fields
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.records import Stop, Vehicle
@@ -26,7 +28,7 @@ _SKU_FIELDS = (
     "value_per_kg",
     "weight_kg",
 )
-_TYPE_FIELDS = ("cost", "emissions_kg")
+_TYPE_FIELDS = ("cost", "emissions_kg", "tare_kg")
 _VEHICLE_FIELDS = (
     "cost",
     "emissions_kg",
@@ -34,6 +36,15 @@ _VEHICLE_FIELDS = (
     "heat_capacity_kj_per_k",
     "derating_per_c",
     "start_c",
+    "payload_kg",
+)
+_DEPOT_FIELDS = (
+    "ambient_c",
+    "step_min",
+    "pallet.cost",
+    "pallet.volume_l",
+    "costs.penalty_rate",
+    "costs.cold_penalty_rate",
 )
 
 # By the name of a record's field, its values as a NumPy array or a traced one.
@@ -51,7 +62,8 @@ class InstanceArrays(NamedTuple):
     container_types: Fields
     # `stops` is [vehicles, stops, 2]: the time and the length of each, or infinity for none.
     vehicles: Fields
-    depot: Fields  # scalars, except that changing weather is [points, 2]
+    # Scalars, except that changing weather is [points, 2]. A nested field's name has a dot.
+    depot: Fields
 
 
 def field(records: Sequence[Record], name: str, none: float = np.nan) -> Float[np.ndarray, " n"]:
@@ -62,14 +74,20 @@ def field(records: Sequence[Record], name: str, none: float = np.nan) -> Float[n
 
 def whole(records: Sequence[Record], name: str) -> Int[np.ndarray, " n"]:
     """Gather one field in whole thousandths, rounded as `thousandths` does."""
-    return np.rint(field(records, name) * 1000).astype(np.int64)
+    return in_thousandths(field(records, name))
+
+
+def in_thousandths(values: Float[AnyArray, "*n"]) -> Any:
+    """Round amounts to whole thousandths, in an array of the same library."""
+    return (values * 1000).round().astype(int)
 
 
 def to_arrays(instance: Instance) -> InstanceArrays:
     """Turn an instance into 64-bit NumPy arrays."""
     kinds = instance.container_types
     stock = field(kinds, "stock", UNLIMITED_STOCK).clip(max=UNLIMITED_STOCK)
-    type_fields = _numbers(instance, kinds, _TYPE_FIELDS)
+    type_fields = _numbers(instance, kinds, (*_TYPE_FIELDS, *CAPACITIES.values()))
+    type_fields["outer_volume_l"] = field(kinds, "pallet_room_l")
     type_fields["stock"] = stock.astype(np.int64)
 
     vehicle_fields = _numbers(instance, instance.vehicles, _VEHICLE_FIELDS)
@@ -80,7 +98,7 @@ def to_arrays(instance: Instance) -> InstanceArrays:
         sku_sizes={name: whole(instance.skus, name) for name in CAPACITIES},
         container_types=type_fields,
         vehicles=vehicle_fields,
-        depot={"ambient_c": np.float64(instance.ambient_c)},
+        depot={name: np.float64(attrgetter(name)(instance)) for name in _DEPOT_FIELDS},
     )
 
 
@@ -134,14 +152,15 @@ def changed_records(
     def stops(pairs: list[list[float]]) -> tuple[Stop, ...]:
         return tuple(Stop(at_min=at, door_min=door) for at, door in sorted(pairs) if at < np.inf)
 
-    def vehicle_names(flags: list[bool]) -> tuple[str, ...] | None:
+    def names_of(named: Sequence[Any], flags: list[bool]) -> tuple[str, ...] | None:
         if all(flags):
             return None
-        return tuple(one.name for one, flag in zip(depot.vehicles, flags, strict=True) if flag)
+        return tuple(one.name for one, flag in zip(named, flags, strict=True) if flag)
 
     readers: dict[str, Callable[[Any], object]] = {
         "stops": stops,
-        "vehicles": vehicle_names,
+        "vehicles": functools.partial(names_of, depot.vehicles),
+        "box_types": functools.partial(names_of, depot.container_types),
         "stock": lambda count: None if count == UNLIMITED_STOCK else count,
         "setpoint_c": lambda celsius: None if celsius == -np.inf else celsius,
     }
@@ -153,3 +172,14 @@ def changed_records(
         for copy, value in zip(copies, values, strict=True):
             vars(copy)[name] = value
     return copies
+
+
+def changed_depot(depot: AnyRecord, changes: Fields) -> AnyRecord:
+    """Go back from arrays to a depot: copy this one, with the fields in `changes` replaced."""
+    for path, array in changes.items():
+        value: Any = tuple(map(tuple, array.tolist())) if array.ndim else array.item()
+        name, _, inner_name = path.partition(".")
+        if inner_name:
+            value = getattr(depot, name).with_values(**{inner_name: value})
+        depot = depot.with_values(**{name: value})
+    return depot

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from cculp_gym.problem.arrays.by_field import Fields, InstanceArrays, to_arrays, whole
+from cculp_gym.problem.arrays.by_field import Fields, InstanceArrays, in_thousandths, to_arrays
 from cculp_gym.problem.arrays.dtypes import AnyArray, library_of
 from cculp_gym.problem.arrays.trips import to_trip
 from cculp_gym.problem.arrays.zones import Zones, find_zones, served
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.rules.boxes import CAPACITIES, VOLUME, WEIGHT
-from cculp_gym.problem.units import thousandths
 
 # A slot's *span* is the first and the last stop of its goods. An empty slot has this one, which
 # blocks nothing and which nothing blocks.
@@ -135,10 +134,12 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
     kinds = depot.container_types
     xp = library_of(arrays.skus["q10"])
     sku_size = xp.stack([arrays.sku_sizes[name] for name in CAPACITIES], axis=1)
-    capacity = np.column_stack([whole(kinds, name) for name in CAPACITIES.values()])
-    outer_ml = whole(kinds, "pallet_room_l")
-    pallet_ml = np.int64(thousandths(depot.pallet.volume_l))
-    stock = arrays.container_types["stock"]
+    types = arrays.container_types
+    capacities = [in_thousandths(types[name]) for name in CAPACITIES.values()]
+    capacity = library_of(capacities[0]).stack(capacities, axis=1)
+    outer_ml = in_thousandths(types["outer_volume_l"])
+    pallet_ml = in_thousandths(arrays.depot["pallet.volume_l"])
+    stock = types["stock"]
     is_own_packing = np.array([kind.own_packing for kind in kinds])
 
     fits_alone = (sku_size[:, None] <= capacity.clip(max=np.iinfo(sku_size.dtype).max)).all(2)
@@ -147,7 +148,7 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
         usable_type = _own_packing_as_last_resort(usable_type, is_own_packing)
     if "box_types" in arrays.skus:
         usable_type = usable_type & arrays.skus["box_types"]
-    usable_zone = served(depot, arrays)[:, zones.climate_vehicle[zones.zone_climate]]
+    usable_zone = served(arrays)[:, zones.climate_vehicle[zones.zone_climate]]
     # The copies are contiguous, so that Numba compiles each kernel for one layout alone.
     return Task(
         sku_load=xp.concat([sku_size, arrays.skus["conflict_sides"]], axis=1).copy(),
@@ -158,16 +159,16 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
         sku_stays_in_range=arrays.skus.get("stays_in_range", np.zeros(0, bool)),
         box_capacity=capacity,
         box_outer_ml=outer_ml,
-        box_tare_g=whole(kinds, "tare_kg"),
-        box_price=price(arrays.container_types),
+        box_tare_g=in_thousandths(types["tare_kg"]),
+        box_price=price(types),
         box_stock=stock,
         box_is_own_packing=is_own_packing,
         pallet_ml=pallet_ml,
-        pallet_price=np.float64(depot.pallet.cost),
+        pallet_price=arrays.depot["pallet.cost"],
         slot_zone=zones.slot_zone,
         slot_vehicle=zones.slot_vehicle,
         vehicle_price=price(arrays.vehicles),
-        payload_g=whole(depot.vehicles, "payload_kg"),
+        payload_g=in_thousandths(arrays.vehicles["payload_kg"]),
         slot_taken_ml=np.zeros(len(zones.slot_zone), np.int64),
         sku_barred_slots=np.zeros((0, len(zones.slot_zone)), bool),
     )

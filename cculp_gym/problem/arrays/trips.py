@@ -71,6 +71,7 @@ class Goods(NamedTuple):
     reference_c: Float[AnyArray, " skus"]
     value: Float[AnyArray, " skus"]  # of the whole SKU
     last_step: Int[AnyArray, " skus"]  # the last time step aboard
+    least_penalty_rate: Float[AnyArray, " skus"]
 
 
 def static() -> Any:
@@ -100,6 +101,12 @@ class Trip(abc.ABC):
     @abc.abstractmethod
     def worn(self, share: Float[AnyArray, ""] | float) -> Self:
         """Give the trip with boxes that have lost this share of their insulation."""
+
+    def penalty_rates(self, goods: Goods) -> tuple[Any, Any]:
+        """Give what each of these goods is charged for being too warm, and for being too cold."""
+        least = goods.least_penalty_rate
+        xp = library_of(least)
+        return xp.maximum(self.penalty_rate, least), xp.maximum(self.cold_penalty_rate, least)
 
     def require_stable_when_worn(self, share: float) -> None:  # noqa: B027
         """Refuse wear that the time step cannot follow. Any is stable if box air has no mass."""
@@ -171,13 +178,13 @@ def to_trip(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Any:
     """Build the trip of the depot's physics, from NumPy arrays or traced ones."""
     costs = depot.costs
     shared = {
-        "goods": _goods(depot, arrays.skus),
+        "goods": _goods(depot, arrays),
         "zone_climate": zones.zone_climate,
         "zone_offset_c": zones.zone_offset_c,
-        "step_min": np.float64(depot.step_min),
+        "step_min": arrays.depot["step_min"],
         "loss_curve": np.array(depot.loss_curve, np.float64),
-        "penalty_rate": np.float64(costs.penalty_rate),
-        "cold_penalty_rate": np.float64(costs.cold_penalty_rate),
+        "penalty_rate": arrays.depot["costs.penalty_rate"],
+        "cold_penalty_rate": arrays.depot["costs.cold_penalty_rate"],
         "steps": depot.steps,
         "counts_minutes": costs.penalty_basis == "minutes",
         "penalises_cold": bool(costs.cold_penalty_rate > 0),
@@ -187,14 +194,17 @@ def to_trip(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Any:
     return complete(depot, arrays, _air(arrays, zones), shared)
 
 
-def _goods(depot: Depot, skus: Fields) -> Goods:
+def _goods(depot: Depot, arrays: InstanceArrays) -> Goods:
+    skus = arrays.skus
     xp = library_of(skus["q10"])
-    steps_aboard = skus.get("unload_min", xp.full_like(skus["q10"], np.inf)) / depot.step_min
+    unload_min = skus.get("unload_min", xp.full_like(skus["q10"], np.inf))
+    steps_aboard = unload_min / arrays.depot["step_min"]
     # Rounding must not unload a SKU a step early.
     steps_aboard = steps_aboard * (1 + 4 * xp.finfo(steps_aboard.dtype).eps) + 1e-9
     values = dict(skus)
     values["last_step"] = steps_aboard.clip(max=depot.steps).astype(np.int32)
     values["value"] = skus["value_per_kg"] * skus["weight_kg"]
+    values.setdefault("least_penalty_rate", xp.zeros_like(skus["q10"]))
     margin_c = depot.rules.margin_c
     if margin_c:
         # Goods that start within the margin are not charged for that, but may get no nearer.
@@ -233,12 +243,14 @@ def heat_trip(depot: Depot, arrays: InstanceArrays, air: Fields, shared: Fields)
     unit_fields = ("cooling_kw", "heating_kw", "setpoint_c")
     air = air | {name: xp.where(has_unit, air[name], 0) for name in unit_fields}
     weather = arrays.depot["ambient_c"]
-    minutes, celsius = weather.T if weather.ndim else np.array([[0], [weather]])
+    minutes, celsius = weather.T if weather.ndim else (np.zeros(1), np.array([weather]))
     heat_capacity_j_per_k = 1000 * skus["weight_kg"] * skus["specific_heat_kj_per_kg_k"]
+    # A SKU may have a rate of its own.
+    shared = shared | {"penalises_cold": True}
     return HeatTrip(
         **shared,
         climates=Compartments(*(air[name] for name in Compartments._fields)),
-        ambient_c=xp.interp(depot.step_min * np.arange(depot.steps), minutes, celsius),
+        ambient_c=xp.interp(shared["step_min"] * np.arange(depot.steps), minutes, celsius),
         box_ua_w_per_k=arrays.container_types["ua_w_per_k"],
         coolants=to_coolants([kind.coolant for kind in depot.container_types]),
         sku_ua_w_per_k=heat_capacity_j_per_k / (60 * skus["tau_min"]),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from cculp_gym.problem.arrays.by_field import InstanceArrays, whole
+from cculp_gym.problem.arrays.by_field import InstanceArrays, in_thousandths
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.instance import Depot
 
@@ -28,16 +28,16 @@ class Zones(NamedTuple):
     slot_vehicle: Int[np.ndarray, " slots"]
 
 
-def served(depot: Depot, arrays: InstanceArrays) -> Bool[np.ndarray, "skus vehicles"]:
+def served(arrays: InstanceArrays) -> Bool[np.ndarray, "skus vehicles"]:
     """Tell whether each vehicle serves each SKU and can carry it."""
     sku_g = arrays.sku_sizes["weight_kg"]
-    payload_g = whole(depot.vehicles, "payload_kg").clip(max=np.iinfo(sku_g.dtype).max)
+    payload_g = in_thousandths(arrays.vehicles["payload_kg"]).clip(max=np.iinfo(sku_g.dtype).max)
     return (sku_g[:, None] <= payload_g) & arrays.skus.get("vehicles", True)
 
 
 def find_zones(depot: Depot, arrays: InstanceArrays, merge_vehicles: bool) -> Zones:
     """Group the slots into zones. Without `merge_vehicles`, each vehicle has its own climate."""
-    serves = served(depot, arrays)
+    serves = served(arrays)
     climate_numbers: dict[object, int] = {}
     climate_vehicle: list[int] = []
     zone_numbers: dict[tuple[int, float], int] = {}

@@ -9,9 +9,15 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Int, UInt32
+from jaxtyping import Array, Int, UInt32
 
-from cculp_gym.problem.arrays.by_field import Fields, InstanceArrays, changed_records, to_arrays
+from cculp_gym.problem.arrays.by_field import (
+    Fields,
+    InstanceArrays,
+    changed_depot,
+    changed_records,
+    to_arrays,
+)
 from cculp_gym.problem.arrays.dtypes import AnyArray, narrowed
 from cculp_gym.problem.arrays.task import Task, most_in_a_box, split, to_task
 from cculp_gym.problem.arrays.trips import to_trip
@@ -31,6 +37,7 @@ class Draw(NamedTuple):
 
     sku_kind: Int[AnyArray, " skus"]  # each SKU's index into the template's SKUs
     changes: InstanceArrays  # the fields that differ from the template's
+    own: Any = None  # whatever else a subclass needs for its `split` and its `instance_of`
 
 
 def no_changes() -> InstanceArrays:
@@ -76,6 +83,8 @@ class TemplateGenerator(Generator):
     """A subclass gives a template and one `draw`, which serves the host and the device alike."""
 
     sku_id: ClassVar[str] = "s{index}"
+    # Whether a depot tells all that `sample_skus` needs to know of its orders.
+    can_sample_skus: ClassVar[bool] = True
 
     @functools.cached_property
     @abc.abstractmethod
@@ -95,17 +104,12 @@ class TemplateGenerator(Generator):
         """Build the instance of a draw that was made in NumPy. The seed gives it its name."""
         template = self.template
         changes = draw.changes
-        depot_values: dict[str, Any] = {
-            name: tuple(map(tuple, value.tolist())) if value.ndim else value.item()
-            for name, value in changes.depot.items()
-        }
         kinds = changed_records(template, template.container_types, changes.container_types)
-        return template.with_values(
+        return changed_depot(template, changes.depot).with_values(
             name=f"{template.name}-{seed}",
             skus=self._skus(draw),
             container_types=kinds,
             vehicles=changed_records(template, template.vehicles, changes.vehicles),
-            **depot_values,
         )
 
     @functools.cached_property
@@ -134,9 +138,28 @@ class TemplateGenerator(Generator):
         # In JAX, the quotient of two int32 is a float32.
         return self.split(self.draw(RandomStreams(words, dtype=np.int64)))
 
+    def redrawn_arrays(
+        self, words: UInt32[Array, "2"], other_words: UInt32[Array, "2"], known: Int[Array, ""]
+    ) -> tuple[Any, Task]:
+        """Do as `arrays` does, but draw all SKUs after the `known` ones from the other words."""
+        own = self.draw(RandomStreams(jnp.asarray(words)))
+        other = self.draw(RandomStreams(jnp.asarray(other_words), depot_words=words))
+        is_known = jnp.arange(self.settings.skus) < known
+
+        def joined(of_own: Array, of_other: Array) -> Array:
+            return jnp.where(is_known, of_own.T, of_other.T).T
+
+        changes = own.changes._replace(
+            skus=jax.tree.map(joined, own.changes.skus, other.changes.skus),
+            sku_sizes=jax.tree.map(joined, own.changes.sku_sizes, other.changes.sku_sizes),
+        )
+        kinds = jnp.where(is_known, own.sku_kind, other.sku_kind)
+        return narrowed(self.split(own._replace(sku_kind=kinds, changes=changes)))
+
     def split(self, draw: Draw) -> tuple[Any, Task]:
         """Give a draw's trip and task without building its instance, in 64 bits for NumPy."""
-        sku_kind, changes = draw
+        sku_kind = draw.sku_kind
+        changes = draw.changes
         fixed, zones = self._template_arrays
         by_kind = (fixed.skus, fixed.sku_sizes)
         if not isinstance(sku_kind, np.ndarray):

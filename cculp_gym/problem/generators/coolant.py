@@ -26,11 +26,6 @@ _CATEGORIES = (_FROZEN, *goods.CATEGORIES)
 _START_DECI_C = ((-250, -200), (10, 30), (30, 50), (50, 80))
 _SKU_DECI_L = (120, 250)
 _G_PER_L = (210, 390)
-# By volume, in whole numbers, so that no machine's rounding of a cube root changes an instance.
-_SKU_MW_PER_K = np.array(
-    [round(1000 * equipment.sku_ua_w_per_k(deci_l / 10)) for deci_l in range(_SKU_DECI_L[1] + 1)],
-    np.int32,
-)
 
 
 class _Model(NamedTuple):
@@ -84,7 +79,7 @@ class CoolantGenerator(TemplateGenerator):
     """Chilled trucks and dry vans on a day that warms, with scarce pack-outs and frozen goods."""
 
     scale_defaults = {scale: {"step_min": 5} for scale in SCALES}  # noqa: RUF012
-    unused_overrides = ("order_lines",)
+    unused_overrides = ("order_lines", "medicine_share")
     unused_presets = (FITTED,)
 
     @property
@@ -163,7 +158,8 @@ class CoolantGenerator(TemplateGenerator):
         draw = self._draw_skus(random)
         stop = random.between(0, max(0, settings.stops - 1), (settings.skus,))
         if depot is None:
-            at_min = self._draw_depot(random, draw.changes)
+            with random.for_the_depot():
+                at_min = self._draw_depot(random, draw.changes)
         else:
             at_min = np.array([one.at_min for one in depot.vehicles[0].stops])
         if settings.stops:
@@ -173,13 +169,11 @@ class CoolantGenerator(TemplateGenerator):
     def _draw_skus(self, random: RandomStreams) -> Draw:
         xp = random.xp
         shape = (self.settings.skus,)
-        category = random.between(0, len(_CATEGORIES) - 1, shape)
+        category = goods.draw_kinds(random, self.settings, [one.name for one in _CATEGORIES])
         deci_l = random.between(*_SKU_DECI_L, shape)
         weight_g = deci_l * random.between(*_G_PER_L, shape) // 10
         coldest, warmest = xp.asarray(_START_DECI_C, np.int32)[category].T
-        centi_j_per_g_k = [round(100 * sku.specific_heat_kj_per_kg_k) for sku in self.template.skus]
-        centi_j_per_k = weight_g * xp.asarray(centi_j_per_g_k, np.int32)[category]
-        tau_deci_min = 10 * centi_j_per_k // (6 * xp.asarray(_SKU_MW_PER_K)[deci_l])
+        tau_deci_min = goods.sku_tau_deci_min(self.template.skus, category, deci_l, weight_g)
         changes = no_changes()
         changes.skus["start_c"] = random.between(coldest, warmest, shape) / 10
         changes.skus["tau_min"] = tau_deci_min / 10
@@ -215,7 +209,7 @@ class CoolantGenerator(TemplateGenerator):
     def _stock_range(self, stock_pct: tuple[int, int] | None) -> Float[np.ndarray, "2"]:
         if stock_pct is None:
             return np.full(2, UNLIMITED_STOCK)
-        return np.ceil(np.array(stock_pct) / 100 * self._expected_boxes)
+        return goods.stock_range(self.settings, stock_pct, self._expected_boxes)
 
 
 def _draw_weather(random: RandomStreams) -> Float[AnyArray, "2 2"]:

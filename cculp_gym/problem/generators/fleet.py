@@ -56,6 +56,7 @@ class FleetGenerator(TemplateGenerator):
         scale: {"stops": stops, "route_min": 240}
         for scale, stops in {"small": 8, "medium": 10, "large": 12, "xlarge": 12}.items()
     }
+    unused_overrides = ("frozen_share", "medicine_share")
     unused_presets = (FITTED,)
 
     @property
@@ -102,7 +103,7 @@ class FleetGenerator(TemplateGenerator):
         """Draw the SKUs, who can serve them and when they leave, and a depot if none is given."""
         settings = self.settings
         vehicles = len(self._models)
-        category, changes = goods.draw_skus(random, settings)
+        category, changes, _ = goods.draw_skus(random, settings)
         # A SKU's customer lies on the round of its home vehicle, at one of that vehicle's stops.
         home = random.between(0, vehicles - 1, category.shape)
         stop_number = random.between(0, 2**30, category.shape)
@@ -111,7 +112,8 @@ class FleetGenerator(TemplateGenerator):
         distance = (np.arange(vehicles, dtype=np.int32) - home[:, None]) % vehicles
         changes.skus["vehicles"] = ~restricted[:, None] | (distance < vehicles // 2)
         if depot is None:
-            at_min = self._draw_depot(random, changes)
+            with random.for_the_depot():
+                at_min = self._draw_depot(random, changes)
         else:
             arrays = to_arrays(depot.with_checked_skus(self.template.skus))
             at_min = arrays.vehicles["stops"][..., 0]
@@ -138,6 +140,6 @@ class FleetGenerator(TemplateGenerator):
         at_min = xp.where(np.arange(at_min.shape[1]) < stops[:, None], at_min, np.inf)
         changes.vehicles.update(setpoint_c=setpoint_c, start_c=setpoint_c, cost=price)
         changes.vehicles["stops"] = goods.with_doors(at_min, settings)
-        stock = random.in_each(np.ceil(np.array(_STOCK_PCT) / 100 * self._expected_boxes))
+        stock = random.in_each(goods.stock_range(settings, _STOCK_PCT, self._expected_boxes))
         changes.container_types["stock"] = xp.insert(stock, 0, UNLIMITED_STOCK)
         return at_min

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 
+from cculp_gym.problem import equipment
 from cculp_gym.problem.arrays.dtypes import AnyArray, library_of
+from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.generators.base import Draw, no_changes
 from cculp_gym.problem.generators.random_streams import RandomStreams
 from cculp_gym.problem.generators.settings import STOP_MARGIN_MIN, Settings
@@ -37,6 +41,11 @@ BOX_G = 30_000
 LINE_ML = (2_000, 9_600)
 LINE_G = (500, 2_900)
 _SKU_TAU_DECI_MIN = (200, 400)
+# By volume, in whole numbers, so that no machine's rounding of a cube root changes an instance.
+_SKU_MW_PER_K = np.array(
+    [round(1000 * equipment.sku_ua_w_per_k(deci_l / 10)) for deci_l in range(BOX_ML // 100)],
+    np.int32,
+)
 TRUCK = Vehicle(
     name="truck",
     cost=180,
@@ -133,6 +142,45 @@ def with_doors(
     return xp.stack([at_min, xp.full_like(at_min, settings.door_min)], axis=-1)
 
 
+def stock_range(settings: Settings, pct: ArrayLike, boxes: float) -> Float[np.ndarray, "..."]:
+    """Give the stock that is these percentages of so many boxes."""
+    return np.ceil(np.array(pct) / 100 * boxes * settings.stock_scale)
+
+
+def draw_kinds(
+    random: RandomStreams,
+    settings: Settings,
+    names: Sequence[str],
+    weights: Int[AnyArray, " kinds"] | None = None,
+) -> Int[AnyArray, " skus"]:
+    """Draw each SKU's kind, with any shares that are set. The others go by their `weights`."""
+    shape = (settings.skus,)
+    shares = [settings.share_of(name) for name in names]
+    is_set = np.array([share is not None for share in shares])
+    if weights is None and not is_set.any():
+        return random.between(0, len(names) - 1, shape)
+    per_mille = np.array([round(1000 * (share or 0)) for share in shares], np.int32)
+    if is_set.all() and not per_mille.any():
+        raise InputError(f"the shares of {', '.join(names)} cannot all be 0")
+    others = ~is_set * (np.int32(1) if weights is None else weights)
+    rest_per_mille = max(0, 1000 - int(per_mille.sum()))
+    ends = (per_mille * others.sum().clip(1) + rest_per_mille * others).cumsum()
+    return (random.between(0, ends[-1] - 1, shape)[:, None] >= ends).sum(1, dtype=random.dtype)
+
+
+def sku_tau_deci_min(
+    kinds: Sequence[Sku],
+    kind: Int[AnyArray, " skus"],
+    deci_l: Int[AnyArray, " skus"],
+    weight_g: Int[AnyArray, " skus"],
+) -> Int[AnyArray, " skus"]:
+    """Give the time constants of drawn SKUs, as `equipment.sku_tau_min` has them."""
+    xp = library_of(kind)
+    centi_j_per_g_k = [round(100 * sku.specific_heat_kj_per_kg_k) for sku in kinds]
+    centi_j_per_k = weight_g * xp.asarray(centi_j_per_g_k, np.int32)[kind]
+    return 10 * centi_j_per_k // (6 * xp.asarray(_SKU_MW_PER_K)[deci_l])
+
+
 def draw_skus(random: RandomStreams, settings: Settings) -> Draw:
     """Draw SKUs that each have one order line and a random share of the rest, up to a full box."""
     skus = settings.skus
@@ -144,7 +192,7 @@ def draw_skus(random: RandomStreams, settings: Settings) -> Draw:
         sizes = random.between(*line_range, line_sku.shape)
         return xp.minimum(random.sum_by(line_sku, sizes, skus), cap)
 
-    category = random.between(0, len(CATEGORIES) - 1, (skus,))
+    category = draw_kinds(random, settings, [one.name for one in CATEGORIES])
     changes = no_changes()
     changes.sku_sizes["volume_l"] = summed(LINE_ML, BOX_ML)
     changes.sku_sizes["weight_kg"] = summed(LINE_G, BOX_G)

@@ -4,13 +4,15 @@
 an instance for good. This is Threefry-2x32 with 20 rounds (Salmon et al., SC 2011) on a counter.
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int, UInt32
+from jaxtyping import Array, Bool, Int, UInt32
 from numpy.typing import ArrayLike
 
 from cculp_gym.problem.arrays.dtypes import AnyArray
@@ -59,17 +61,35 @@ def threefry(
 class RandomStreams:
     """Draws from one key: with NumPy for NumPy words, else with JAX, and the same either way.
 
-    Each call takes the next stream, so a generator's order of calls is part of its version.
+    Each call takes the next stream, so a generator's order of calls is part of its version. With
+    `depot_words`, the depot is that of another key.
     """
 
     def __init__(
-        self, words: UInt32[AnyArray, "2"], first_stream: int = 0, dtype: type = np.int32
+        self,
+        words: UInt32[AnyArray, "2"],
+        first_stream: int = 0,
+        dtype: type = np.int32,
+        depot_words: UInt32[AnyArray, "2"] | None = None,
     ) -> None:
-        self._dtype = dtype
+        self.dtype = dtype
         self.xp: Any = np if isinstance(words, np.ndarray) else jnp
         self._words = words
+        self._depot_words = depot_words
         self._stream = first_stream
         self._blocks: dict[int, AnyArray] = {}
+
+    @contextlib.contextmanager
+    def for_the_depot(self) -> Iterator[None]:
+        """Mark the draws that do not belong to the orders."""
+        words = self._words
+        blocks = self._blocks
+        if self._depot_words is not None:
+            self._words = self._depot_words
+            self._blocks = {}
+        yield
+        self._words = words
+        self._blocks = blocks
 
     def between(
         self, low: int | AnyArray, high: int | AnyArray, shape: tuple[int, ...] = ()
@@ -78,12 +98,21 @@ class RandomStreams:
         bits = self._bits(math.prod(shape)).reshape(shape)
         self._stream += 1
         choices = self.xp.asarray(high - low + 1, np.uint32)
-        return low + (bits % choices).astype(self._dtype)
+        return low + (bits % choices).astype(self.dtype)
 
     def in_each(self, ranges: ArrayLike) -> Int[AnyArray, " ranges"]:
         """Draw one number for each pair of a lowest and a highest value."""
         low, high = np.array(ranges, np.int32).T
         return self.between(low, high, low.shape)
+
+    def pick(self, options: ArrayLike, shape: tuple[int, ...] = ()) -> Int[AnyArray, "*shape"]:
+        """Draw from some whole numbers, or rows of them, of which each is as likely."""
+        table = self.xp.asarray(np.array(options), self.dtype)
+        return table[self.between(0, len(table) - 1, shape)]
+
+    def chance(self, pct: int, shape: tuple[int, ...] = ()) -> Bool[AnyArray, "*shape"]:
+        """Draw flags, of which this percentage is true."""
+        return self.between(0, 99, shape) < pct
 
     def _bits(self, count: int) -> UInt32[AnyArray, " count"]:
         if self.xp is np and count <= _BLOCK_COUNT:

@@ -18,9 +18,16 @@ DEFAULT_SCALE = "medium"
 FITTED = "paper-fit"
 # A shelf life this short saturates the loss on any route, as the paper's figures imply.
 PRESETS: dict[str, dict[str, float]] = {name: {"shelf_life_min": 1} for name in ("paper", FITTED)}
+# This one has a generator of its own, which draws whole depots.
+VARIED = "varied"
+PRESETS[VARIED] = {}
 # No stop falls this close to either end of the route.
 STOP_MARGIN_MIN = 30
 _COUNTS = ("skus", "order_lines", "stops")
+
+
+def _share() -> Any:
+    return number(None, at_least=0, at_most=1)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -41,6 +48,16 @@ class Settings(Record):
     box_wear: float = number(0, at_least=0, at_most=0.95)
     penalty_rate: float | None = amount(None)
     carbon_price_per_kg: float = amount(0)
+    stock_scale: float = number(1, at_least=0, at_most=100)
+    frozen_share: float | None = _share()
+    meat_share: float | None = _share()
+    dairy_share: float | None = _share()
+    vegetables_share: float | None = _share()
+    medicine_share: float | None = _share()
+
+    def share_of(self, category: str) -> float | None:
+        """Give the share of the SKUs that a category is to have, if one is set."""
+        return vars(self).get(f"{category}_share")
 
 
 OVERRIDES = tuple(
@@ -69,6 +86,9 @@ def make_settings(
     }
     label = "-".join(filter(None, [scale, preset, "custom" if overrides else None]))
     raise_faults("overrides", list(field_faults(Settings(label=label, **values))))
+    shares = {name: value for name, value in values.items() if name.endswith("_share") and value}
+    if round(sum(shares.values()), 9) > 1:
+        raise InputError(f"overrides: {' and '.join(shares)} add up to more than 1")
     if "order_lines" not in overrides:
         lines_per_sku = SCALES[scale]["order_lines"] / SCALES[scale]["skus"]
         values["order_lines"] = round(values["skus"] * lines_per_sku)

@@ -26,6 +26,7 @@ _FITTED_TRUCK = goods.TRUCK.with_values(
 class UrbanGenerator(TemplateGenerator):
     """Like trucks on one timetable, and enough of them that no legal play runs out of room."""
 
+    unused_overrides = ("stock_scale", "frozen_share", "medicine_share")
     merges_vehicles = True
 
     @functools.cached_property

@@ -59,8 +59,9 @@ def goods_columns(trip: HeatTrip, strict: Bool[np.ndarray, " skus"]) -> Any:
     goods = trip.goods
     step_min = trip.step_min
     doublings = xp.log2(goods.q10) / 10
+    warm_rate, cold_rate = trip.penalty_rates(goods)
 
-    def charge(rate: Float[AnyArray, ""], is_charged: bool) -> Any:
+    def charge(rate: Float[AnyArray, " skus"], is_charged: bool) -> Any:
         # For a strict SKU the penalty only measures the size of a breach.
         return xp.where(strict, 1.0, rate * step_min if is_charged else 0)
 
@@ -74,11 +75,11 @@ def goods_columns(trip: HeatTrip, strict: Bool[np.ndarray, " skus"]) -> Any:
         DAMAGE: step_min / goods.shelf_life_min,
         VALUE: goods.value,
         MAX_C: goods.max_c,
-        WARM: charge(trip.penalty_rate, trip.counts_minutes),
-        WARM_PER_C: charge(trip.penalty_rate, not trip.counts_minutes),
+        WARM: charge(warm_rate, trip.counts_minutes),
+        WARM_PER_C: charge(warm_rate, not trip.counts_minutes),
         MIN_C: goods.min_c,
-        COLD: charge(trip.cold_penalty_rate, trip.counts_minutes),
-        COLD_PER_C: charge(trip.cold_penalty_rate, not trip.counts_minutes),
+        COLD: charge(cold_rate, trip.counts_minutes),
+        COLD_PER_C: charge(cold_rate, not trip.counts_minutes),
         STRICT: strict,
     }
     return xp.column_stack([columns[index] for index in sorted(columns)])

@@ -176,7 +176,6 @@ def _of_skus(
         with_round_stops(trip),
         goods=Goods(*(column[skus] for column in trip.goods)),
         sku_ua_w_per_k=trip.sku_ua_w_per_k[skus] * copies,
-        # These terms are cheap here, and with them all instances share compiled code.
-        penalises_cold=True,
+        # This term is cheap here, and with it all instances share compiled code.
         unloads_early=True,
     )
