@@ -20,10 +20,12 @@ with InsistentInterrupts():
     from cculp_gym.env.registry import generate, register_env
     from cculp_gym.env.table.observation import ACTION_FEATURES, SKU_FEATURES, TOTALS
     from cculp_gym.evaluation.episode import play
+    from cculp_gym.evaluation.expert import expert_data
     from cculp_gym.evaluation.frozen import best_known
     from cculp_gym.evaluation.runner import evaluate
     from cculp_gym.evaluation.sensitivity import sensitivity
     from cculp_gym.evaluation.tables import format_results
+    from cculp_gym.evaluation.unseen.suite import unseen_instance
     from cculp_gym.files.documents import load_plan, save_plan
     from cculp_gym.files.instances import load_instance, save_instance
     from cculp_gym.policies.base import Policy
@@ -61,6 +63,7 @@ __all__ = [
     "best_known",
     "emissions_front",
     "evaluate",
+    "expert_data",
     "fit",
     "format_results",
     "functional",
@@ -79,6 +82,7 @@ __all__ = [
     "simulate",
     "solve",
     "stress_test",
+    "unseen_instance",
 ]
 __version__ = version("cculp-gym")
 

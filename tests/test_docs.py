@@ -13,7 +13,7 @@ PAGES = [
     ROOT / "baselines" / "README.md",
     *sorted((ROOT / "docs").glob("*.md")),
 ]
-OPTIONAL = ["sb3_contrib", "torch", "tianshou", "torchrl", "ray", "minari"]
+OPTIONAL = ["sb3_contrib", "torch", "tianshou", "torchrl", "ray", "minari", "mctx"]
 
 
 def blocks(page, language):

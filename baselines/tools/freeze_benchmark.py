@@ -11,7 +11,6 @@ from typing import Any
 from tqdm import tqdm
 
 import cculp_gym as cc
-from cculp_gym.env.seeds import named_seeds
 from cculp_gym.evaluation import frozen
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.files.documents import FORMAT
@@ -54,6 +53,7 @@ def main() -> None:
     parser.add_argument("--env", default="CCULP-v0")
     parser.add_argument("--scale", required=True)
     parser.add_argument("--preset")
+    parser.add_argument("--grocery", help="the export, for that family of the preset unseen")
     parser.add_argument("--solver", choices=["milp", "search"], default="milp")
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--gap", type=float, default=0.0, help="stop this close to the bound")
@@ -61,11 +61,13 @@ def main() -> None:
     arguments = parser.parse_args()
     name = frozen.file_name(arguments.env, arguments.scale, arguments.preset)
     records = dict(frozen.stored_records(name))
-    for seed in tqdm(named_seeds("test", arguments.scale), disable=None):
+    for seed in tqdm(frozen.seeds_of_set("test", arguments.scale, arguments.preset), disable=None):
         old = records.get(seed)
         if old and old["bound"] is not None and old["total"] - old["bound"] <= arguments.gap + 1e-5:
             continue
-        instance = cc.generate(arguments.scale, seed, preset=arguments.preset, env=arguments.env)
+        instance = frozen.frozen_instance(
+            arguments.env, arguments.scale, arguments.preset, seed, arguments.grocery
+        )
         options = {"gap": arguments.gap} if arguments.solver == "milp" else {}
         solution = cc.solve(
             instance, arguments.solver, arguments.solver_seed, arguments.time_limit, **options

@@ -11,11 +11,13 @@ from cculp_gym.env.seeds import SEED_SETS, parse_seeds
 from cculp_gym.evaluation.jobs import Row
 from cculp_gym.evaluation.runner import baselines, evaluate
 from cculp_gym.evaluation.tables import FORMATS, format_results
+from cculp_gym.evaluation.unseen.suite import UNSEEN, families
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.policies.registry import POLICIES
 from cculp_gym.problem.errors import require_known
 from cculp_gym.problem.generators.settings import SCALES
 
+_USUAL_SCALES = "small,medium,large"
 _FORMAT_OF_SUFFIX = {".md": "markdown", ".csv": "csv", ".tex": "latex", ".json": "json"}
 
 
@@ -23,8 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cculp evaluate`."""
     parser.add_argument(
         "--scale",
-        default="small,medium,large",
-        help=f"any of {', '.join(SCALES)}, with commas (default: %(default)s)",
+        help=f"any of {', '.join(SCALES)}, with commas (default: {_USUAL_SCALES})",
     )
     parser.add_argument(
         "--policies",
@@ -36,7 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="1-10",
         help=f"such as 1-10,42, or a set: {', '.join(SEED_SETS)} (default: %(default)s)",
     )
-    options.add_generator_options(parser)
+    options.add_generator_options(parser, f", or {UNSEEN} for the suite of unseen depots")
+    parser.add_argument(
+        "--grocery", metavar="FILE", help="the export, for that suite's last family"
+    )
     parser.add_argument(
         "--time-limit", type=float, metavar="S", help="for each solver and instance"
     )
@@ -112,7 +116,7 @@ def _sweep(
     with contextlib.redirect_stdout(sys.stderr):
         return evaluate(
             policies,
-            _listed(arguments.scale),
+            _scales(arguments),
             parse_seeds(arguments.seeds, "--seeds"),
             env=arguments.env,
             preset=arguments.preset,
@@ -122,8 +126,19 @@ def _sweep(
             ray=arguments.ray,
             journal=journal,
             progress=not arguments.quiet,
+            grocery=arguments.grocery,
             **options.overrides(arguments),
         )
+
+
+def _scales(arguments: argparse.Namespace) -> list[str]:
+    if arguments.scale is not None:
+        return _listed(arguments.scale)
+    if arguments.preset != UNSEEN:
+        return _listed(_USUAL_SCALES)
+    if arguments.grocery is None:
+        print("cculp: without --grocery FILE, the grocery family is left out", file=sys.stderr)
+    return families(arguments.grocery)
 
 
 def _style_of_file(path: str, printed_style: str) -> str:

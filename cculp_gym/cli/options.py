@@ -18,11 +18,11 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.solvers.registry import SOLVERS
 
 
-def add_generator_options(parser: argparse.ArgumentParser) -> None:
+def add_generator_options(parser: argparse.ArgumentParser, further_presets: str = "") -> None:
     """Add the options that choose an env and the settings of its generator."""
     envs = ", ".join(ENVS) + ", or file.py:ID for one that the file registers"
     parser.add_argument("--env", default=DEFAULT_ENV, metavar="ID", help=envs)
-    parser.add_argument("--preset", help=", ".join(PRESETS))
+    parser.add_argument("--preset", help=", ".join(PRESETS) + further_presets)
     parser.add_argument(
         "--set",
         action="append",

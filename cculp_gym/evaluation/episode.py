@@ -28,10 +28,7 @@ class Played:
 
 def play(env: gym.Env, policy: Any, seed: int | None = None) -> Played:
     """Reset `env` with `seed`, and play to the end. `policy` is as for `make_policy`."""
-    if not isinstance(env, gym.Env):
-        raise InputError(f"env must be one made by gym.make, got {env!r}")
-    if not env.has_wrapper_attr("briefing"):
-        raise InputError(f"env must be a loading env, which ends with a plan, got {env}")
+    require_loading_env(env)
     policy = make_policy(policy)
     observation, info = env.reset(seed=seed)
     briefing = env.get_wrapper_attr("briefing")()
@@ -70,6 +67,14 @@ def play(env: gym.Env, policy: Any, seed: int | None = None) -> Played:
         evaluations=policy.evaluations,
         bound=policy.bound,
     )
+
+
+def require_loading_env(env: object) -> None:
+    """Raise an error unless this is a single Gymnasium env that loads SKUs."""
+    if not isinstance(env, gym.Env):
+        raise InputError(f"env must be one made by gym.make, got {env!r}")
+    if not env.has_wrapper_attr("briefing"):
+        raise InputError(f"env must be a loading env, which ends with a plan, got {env}")
 
 
 def _score_in(last_info: dict[str, Any]) -> Score:

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cculp_gym.env.registry import DEFAULT_ENV, find_loading_env, generate
+from cculp_gym.env.registry import COOLANT_ENV, DEFAULT_ENV, find_loading_env, generate
 from cculp_gym.env.seeds import named_seeds
+from cculp_gym.evaluation.unseen import suite as unseen
+from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.documents import require_format, to_dict
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, to_plan
 from cculp_gym.problem.errors import InputError
@@ -34,24 +36,62 @@ class BestKnown:
 
 
 def best_known(
-    scale: str, seed: int, *, preset: str | None = None, env: str = DEFAULT_ENV
+    scale: str,
+    seed: int,
+    *,
+    preset: str | None = None,
+    env: str = DEFAULT_ENV,
+    grocery: PathLike | None = None,
 ) -> BestKnown:
     """Look up the stored bound and best plan of a test seed.
 
     Args:
-        scale, preset, env: As for `generate`.
-        seed: From 1 to 50, or to 5 for `"xlarge"`.
+        scale, preset, env, grocery: As for `evaluate`.
+        seed: From 1 to 50, to 5 for `"xlarge"`, or to 10 for the preset `"unseen"`.
     """
-    instance = generate(scale, seed, preset=preset, env=env)
+    instance = frozen_instance(env, scale, preset, seed, grocery)
     record = stored_record(env, scale, preset, seed)
     if record is None:
-        seeds = named_seeds("test", scale)
+        seeds = seeds_of_set("test", scale, preset)
         raise InputError(
             f"no result is stored for {env} {instance.name}; the test seeds are "
             f"{seeds[0]} to {seeds[-1]}"
         )
+    require_same_export(grocery)
     plan = IndexedPlan(*(np.array(record[name]) for name in IndexedPlan._fields))
     return BestKnown(record["total"], record["bound"], record["floor"], to_plan(instance, plan))
+
+
+def frozen_instance(
+    env: str, scale: str, preset: str | None, seed: int, grocery: PathLike | None = None
+) -> Instance:
+    """Make the instance that a record is of."""
+    if preset != unseen.UNSEEN:
+        return generate(scale, seed, preset=preset, env=env)
+    unseen.require_family(env, scale)
+    return unseen.unseen_instance(scale, seed, grocery)
+
+
+def seeds_of_set(name: str, scale: str, preset: str | None) -> range:
+    """Give the seeds of a named set. The unseen suite has only test seeds."""
+    if preset != unseen.UNSEEN:
+        return named_seeds(name, scale)
+    if name != "test":
+        raise InputError(f"the preset {preset!r} is for reporting alone, and has no {name} seeds")
+    return unseen.STORED_SEEDS
+
+
+def require_same_export(grocery: PathLike | None) -> None:
+    """Refuse another sheet than the one that the grocery family's plans were made for."""
+    if grocery is None:
+        return
+    stored = stored_record(COOLANT_ENV, unseen.GROCERY, unseen.UNSEEN, 1)
+    assert stored is not None
+    if fingerprint(unseen.unseen_instance(unseen.GROCERY, 1, grocery)) != stored["fingerprint"]:
+        raise InputError(
+            f"{grocery} does not hold the orders of the grocery family; docs/generalising.md says "
+            "where those come from"
+        )
 
 
 def stored_record(env: str, scale: str, preset: str | None, seed: int) -> dict[str, Any] | None:

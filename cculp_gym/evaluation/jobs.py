@@ -48,6 +48,7 @@ class Job:
     policy_digest: str | None = None
     # What a new process needs to know a user's env: its definition, or `file.py:id`.
     env_source: EnvDefinition | str | None = None
+    grocery: str | None = None  # the path of the export, for that family of the unseen suite
 
     @property
     def key(self) -> str:

@@ -2,14 +2,18 @@
 
 from typing import Any
 
+import gymnasium as gym
+
 from cculp_gym.env.registry import find_loading_env, generate
 from cculp_gym.evaluation import frozen
 from cculp_gym.evaluation.episode import Played, play
 from cculp_gym.evaluation.evaluator import Evaluator
 from cculp_gym.evaluation.jobs import HINDSIGHT, Job, Row, Suite
+from cculp_gym.evaluation.unseen.suite import UNSEEN, require_family, unseen_instance
 from cculp_gym.policies.base import Policy
 from cculp_gym.policies.registry import check_policy, make_policy
 from cculp_gym.policies.replay import SolverPolicy
+from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.solvers.deadline import Deadline
@@ -33,10 +37,15 @@ class LoadingEvaluator(Evaluator):
     def play(self, job: Job, policy: Policy) -> Row:
         if isinstance(policy, SolverPolicy) and find_loading_env(job.suite.env).online:
             return {"policy": f"{job.label}{HINDSIGHT}"} | figures_of(_in_hindsight(job, policy))
-        return figures_of(play(job.suite.make_env(), policy, job.seed))
+        return figures_of(play(_env_of(job), policy, job.seed))
 
     def check_suite(self, suite: Suite) -> None:
-        instance_of(suite, 0)
+        if suite.preset != UNSEEN:
+            instance_of(suite, 0)
+            return
+        require_family(suite.env, suite.scale)
+        if suite.overrides:
+            raise InputError(f"the preset {UNSEEN!r} is frozen, and takes no overrides")
 
     def check_policy(self, policy: Any) -> None:
         check_policy(policy)
@@ -47,7 +56,7 @@ class LoadingEvaluator(Evaluator):
         return frozen.stored_record(suite.env, suite.scale, suite.preset, seed) or {}
 
     def has_bounds(self, suite: Suite) -> bool:
-        return physics_of(instance_of(suite, 0)).has_cost_table
+        return suite.preset != UNSEEN and physics_of(instance_of(suite, 0)).has_cost_table
 
     def bound(self, suite: Suite, seed: int) -> float:
         # Numba is slow to import, and many sweeps need none of it.
@@ -63,6 +72,18 @@ def instance_of(suite: Suite, seed: int) -> Instance:
     return generate(suite.scale, seed, preset=suite.preset, env=suite.env, **suite.overrides)
 
 
+def _env_of(job: Job) -> gym.Env:
+    if job.suite.preset == UNSEEN:
+        return gym.make(job.suite.env, instance=_instance_of_job(job))
+    return job.suite.make_env()
+
+
+def _instance_of_job(job: Job) -> Instance:
+    if job.suite.preset == UNSEEN:
+        return unseen_instance(job.suite.scale, job.seed, job.grocery)
+    return instance_of(job.suite, job.seed)
+
+
 def figures_of(played: Played) -> Row:
     """Give an episode's entries of its row."""
     of_the_policy = {
@@ -76,7 +97,7 @@ def figures_of(played: Played) -> Row:
 
 def _in_hindsight(job: Job, policy: SolverPolicy) -> Played:
     """No solver can play an online env, so it is given the whole instance instead."""
-    solution = policy.solve(instance_of(job.suite, job.seed), job.seed)
+    solution = policy.solve(_instance_of_job(job), job.seed)
     return Played(
         plan=solution.plan,
         score=solution.score,

@@ -1,17 +1,19 @@
 """Policies over scales and seeds, as one row for each episode."""
 
 import dataclasses
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tqdm import tqdm
 
 from cculp_gym.env.registry import DEFAULT_ENV, find_env
-from cculp_gym.env.seeds import named_seeds, parse_seeds
-from cculp_gym.evaluation import executors
+from cculp_gym.env.seeds import parse_seeds
+from cculp_gym.evaluation import executors, frozen
 from cculp_gym.evaluation.evaluator import Evaluator, evaluator_of
 from cculp_gym.evaluation.jobs import Job, Row, Suite, file_digest
 from cculp_gym.evaluation.journal import Journal
+from cculp_gym.evaluation.unseen import suite as unseen
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.user_code import name_of
 from cculp_gym.problem.errors import InputError, number_fault, require_number, require_seed
@@ -34,6 +36,7 @@ def evaluate(
     ray: str | None = None,
     journal: PathLike | None = None,
     progress: bool = False,
+    grocery: PathLike | None = None,
     **overrides: Any,
 ) -> list[Row]:
     """Play each policy on each seed. Returns a row for each episode, with an `error` if it failed.
@@ -41,9 +44,10 @@ def evaluate(
     Args:
         policies: A list of what `make_policy` takes, or a dict of such by label. By default, the
             env's baselines.
-        scale: One scale, or several.
+        scale: One scale, or several. With the preset `"unseen"`, its families; by default, all.
         seeds: Numbers, a text such as `"1-10,42"`, or `"test"`, `"validation"` or `"tuning"`.
-        env, preset, overrides: As for `generate`.
+        env, preset, overrides: As for `generate`. The preset may also be `"unseen"`, for the frozen
+            suite of depots that no agent is trained on.
         time_limit: In seconds, for each solver and instance.
         bounds: Whether to compute a bound where none is stored and no policy proves one.
             Heat balance has no quick one.
@@ -51,12 +55,15 @@ def evaluate(
         ray: The address of a Ray cluster to use instead, or `"auto"`.
         journal: A file that keeps each result. What it already holds is not run again.
         progress: Whether to show a progress bar.
+        grocery: The path of the grocery export, which adds that family to the unseen suite.
     """
     evaluator = evaluator_of(env)
     require_time_limit(time_limit)
     workers = _cores() if workers is None else workers
     require_number("workers", workers, at_least=0, whole=True)
-    bound_jobs = _job_for_each_seed(evaluator, env, scale, seeds, preset, overrides)
+    scales = _scales(scale, preset, grocery)
+    bound_jobs = _job_for_each_seed(evaluator, env, scales, seeds, preset, overrides)
+    export = None if grocery is None else os.path.abspath(grocery)
     specs = labelled(evaluator.baselines(env) if policies is None else policies)
     for spec in specs.values():
         evaluator.check_policy(spec)
@@ -67,7 +74,7 @@ def evaluate(
         for label, spec in specs.items()
     ]
     episodes = [
-        dataclasses.replace(job, time_limit=time_limit, **player)
+        dataclasses.replace(job, time_limit=time_limit, grocery=export, **player)
         for job in bound_jobs
         for player in players
     ]
@@ -134,10 +141,26 @@ class _Sweep:
         return executors.run_here(jobs)
 
 
+def _scales(scale: str | Sequence[str], preset: str | None, grocery: PathLike | None) -> list[str]:
+    """List the scales, or the families of the unseen suite, each once."""
+    scales = list(dict.fromkeys([scale] if isinstance(scale, str) else scale))
+    if preset != unseen.UNSEEN:
+        if grocery is not None:
+            raise InputError(f"grocery goes with the preset {unseen.UNSEEN!r}")
+        return scales
+    if scales == [DEFAULT_SCALE]:
+        scales = unseen.families(grocery)
+    if unseen.GROCERY in scales:
+        # Without the export, this raises the error that each of its episodes would.
+        unseen.unseen_instance(unseen.GROCERY, 1, grocery)
+    frozen.require_same_export(grocery)
+    return scales
+
+
 def _job_for_each_seed(
     evaluator: Evaluator,
     env: str,
-    scale: str | Sequence[str],
+    scales: list[str],
     seeds: str | Iterable[int],
     preset: str | None,
     overrides: dict[str, Any],
@@ -145,14 +168,13 @@ def _job_for_each_seed(
     """Check the env's arguments, and make a job with no policy for each scale and seed."""
     definition = find_env(env)
     source = env if ":" in env else definition
-    scales = list(dict.fromkeys([scale] if isinstance(scale, str) else scale))
     for name in scales:
         evaluator.check_suite(Suite(definition.id, name, preset, overrides))
     listed = None if isinstance(seeds, str) else _checked_seeds(seeds)
     return [
         Job(Suite(definition.id, name, preset, as_floats(overrides)), seed, env_source=source)
         for name in scales
-        for seed in listed or seeds_of(str(seeds), name)
+        for seed in listed or seeds_of(str(seeds), name, preset)
     ]
 
 
@@ -192,10 +214,12 @@ def labelled(policies: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def seeds_of(text: str, scale: str) -> Sequence[int]:
+def seeds_of(text: str, scale: str, preset: str | None = None) -> Sequence[int]:
     """Give the seeds that a text lists, or those of the set that it names at this scale."""
     seeds = parse_seeds(text)
-    return named_seeds(seeds, scale) if isinstance(seeds, str) else _checked_seeds(seeds)
+    if isinstance(seeds, str):
+        return frozen.seeds_of_set(seeds, scale, preset)
+    return _checked_seeds(seeds)
 
 
 def _checked_seeds(seeds: Iterable[int]) -> list[int]:
