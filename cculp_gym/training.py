@@ -1,6 +1,8 @@
 """What a training program needs beside an env: the programs in agents/ use nothing else."""
 
+from cculp_gym.env.layout import Layout
 from cculp_gym.env.seeds import SEED_SETS
+from cculp_gym.env.spaces import blank_observation
 from cculp_gym.env.table.dynamics import REWARD_SCALE
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.files.npz import read_arrays
@@ -12,17 +14,20 @@ from cculp_gym.policies.designed.weights_file import load_weights, save_weights
 from cculp_gym.policies.sets.agent import best_action
 from cculp_gym.policies.sets.inputs import Situation, read_sets
 from cculp_gym.policies.sets.network import SetNetwork
+from cculp_gym.policies.sets.own import save_network
 from cculp_gym.policies.tree_files import load_tree, save_tree
 
 __all__ = [
     "REWARD_SCALE",
     "SEED_SETS",
     "DepotInputs",
+    "Layout",
     "Network",
     "SetNetwork",
     "Situation",
     "Steps",
     "best_action",
+    "blank_observation",
     "escaped_output",
     "load_tree",
     "load_weights",
@@ -30,6 +35,7 @@ __all__ = [
     "read_arrays",
     "read_sets",
     "rollout",
+    "save_network",
     "save_tree",
     "save_weights",
     "write_atomically",

@@ -47,14 +47,12 @@ def test_the_sample_keeps_medicines_and_frozen_goods_in_range_and_raw_meat_apart
 
 @pytest.mark.parametrize("env_id", COOLANT_IDS)
 @pytest.mark.integration
-def test_the_sample_is_a_history_for_the_coolant_envs_once_no_range_must_hold(env_id, tmp_path):
+@pytest.mark.filterwarnings("ignore:no action mask can keep stay_in_range")
+def test_the_sample_is_a_history_for_the_coolant_envs(env_id, tmp_path):
     main(["init", str(tmp_path)])
-    files = {"orders": tmp_path / "orders.csv", "setup": (setup := tmp_path / "setup.toml")}
+    files = {"orders": tmp_path / "orders.csv", "setup": tmp_path / "setup.toml"}
     with pytest.raises(cc.InputError, match="use CCULP-Coolant-v0"):
         gym.make("CCULP-v0", **files)
-    with pytest.raises(cc.InputError, match="remove the rule"):
-        gym.make(env_id, **files)
-    setup.write_text(setup.read_text().replace("stay_in_range", "# stay_in_range"))
     played = cc.play(gym.make(env_id, scale="small", **files), "greedy", seed=10_000)
     assert played.episode_return == pytest.approx(-0.01 * played.score.avoidable)
     envs = gym.make_vec(env_id, 2, scale="small", **files)

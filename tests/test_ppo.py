@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import jax
@@ -8,7 +10,8 @@ import pytest
 from support import COOLANT_IDS, ROOT, run_episode
 
 import cculp_gym as cc
-from cculp_gym.training import SetNetwork, read_arrays, read_sets
+from cculp_gym.evaluation.jobs import file_digest
+from cculp_gym.training import SetNetwork, read_arrays, read_sets, save_network
 
 pytest.importorskip("optax")
 
@@ -24,8 +27,9 @@ def test_it_learns_resumes_exactly_and_its_weights_play(tmp_path, monkeypatch):
     compiled, jit = {}, jax.jit
 
     def once(function, **options):
-        name = getattr(function, "func", function)
-        return compiled.setdefault(name, jit(function, **options))
+        if function.__name__ not in ("play", "learn", "validation_cost"):
+            return jit(function, **options)
+        return compiled.setdefault(function.__name__, jit(function, **options))
 
     def train(folder, further=""):
         return ppo.train(ppo.parse_arguments(f"{SHORT} --output {folder} {further}".split()))
@@ -59,6 +63,62 @@ def test_it_learns_resumes_exactly_and_its_weights_play(tmp_path, monkeypatch):
     assert best < mean_cost("untrained.npz") / 2
     with pytest.raises(cc.InputError, match="do not fit CCULP-v0, which is an offline env"):
         cc.play(gym.make("CCULP-v0"), whole / "best.npz")
+
+
+def test_a_changed_copy_trains_on_two_devices_and_plays_on_a_worker(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = (ROOT / "agents" / "ppo.py").read_text(encoding="utf-8")
+    # Its arrays are those of the stock network, which would play them without a word.
+    Path("mine.py").write_text(source.replace("relu(", "jax.nn.gelu("), encoding="utf-8")
+    command = [sys.executable, "mine.py", *SHORT.split(), "--output", "run"]
+    subprocess.run(command, env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"}, check=True)
+    log = read_arrays("run/checkpoint.npz")[0]["log"]
+    assert log[-1]["steps"] == 60 * 4 * 4 * 20
+
+    policies = ["mine.py:run/best.npz", "run/mine.py:run/untrained.npz"]
+    rows = cc.evaluate(policies, "small", range(1001, 1009), env=ONLINE, workers=1)
+    trained, untrained = (np.mean([row["avoidable"] for row in rows[n::2]]) for n in (0, 1))
+    assert trained == pytest.approx(min(entry["validation_cost"] for entry in log), rel=1e-3)
+    assert trained < untrained / 2
+
+    with pytest.raises(cc.InputError, match=r"name the program .* my_ppo\.py:best\.npz"):
+        cc.make_policy("run/best.npz")
+    digest = file_digest(policies[0])
+    Path("mine.py").write_text(source, encoding="utf-8")
+    assert file_digest(policies[0]) != digest
+    with pytest.warns(UserWarning, match="is not as it was"):
+        cc.make_policy(policies[0])
+
+
+def test_each_device_plays_its_own_instances_and_all_keep_the_same_weights():
+    program = f"""
+import jax, numpy as np, ppo, cculp_gym as cc
+settings = ppo.parse_arguments({SHORT.split()})
+core = cc.functional.make("CCULP-v0", scale="small")
+play, learn = ppo.on_all_devices([core], 15, settings)
+key = cc.functional.key(0)
+network = ppo.make_network(key, core.layout, settings)
+played = play(network, key, 0.5)
+one, other = (shard.data for shard in played[0].reward.addressable_shards)
+assert one.shape == (20, 2, 4) and not np.allclose(one, other)
+learner = learn(ppo.Learner(network, ppo.OPTIMISER.init(network)), played, key, 0.5)
+one, other = (shard.data for shard in learner.network.layers["logit"].weight.addressable_shards)
+assert np.array_equal(one, other) and not np.allclose(one, network.layers["logit"].weight)
+"""
+    variables = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT / "agents", env=variables, check=True)
+
+
+@pytest.mark.parametrize("env_id", ["CCULP-v0", "CCULP-Online-v0", *COOLANT_IDS])
+def test_the_learners_own_network_is_the_stock_one(env_id, tmp_path):
+    layout = cc.functional.make(env_id, scale="small").layout
+    settings = ppo.parse_arguments([])
+    key = cc.functional.key(0)
+    sizes = {"width": settings.width, "boxes": settings.boxes}
+    network = ppo.make_network(key, layout, settings)
+    save_network(tmp_path / "w.npz", network, [layout], env_id=env_id, settings=sizes, program=b"")
+    loaded = SetNetwork.load(tmp_path / "w.npz")
+    jax.tree.map(np.testing.assert_array_equal, loaded, SetNetwork(key, layout))
 
 
 def test_advantages_sum_the_errors_to_come():

@@ -25,12 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cculp evaluate`."""
     parser.add_argument(
         "--scale",
-        help=f"any of {', '.join(SCALES)}, with commas (default: {_USUAL_SCALES})",
+        default=_USUAL_SCALES,
+        help=f"any of {', '.join(SCALES)}, with commas (default: %(default)s); with the preset "
+        f"{UNSEEN}, its families (default: all)",
     )
     parser.add_argument(
         "--policies",
-        help=f"any of {', '.join(POLICIES)}, module:callable, file.py:callable, weights.npz or "
-        "an SB3 model.zip, with commas (default: the env's baselines)",
+        help=f"any of {', '.join(POLICIES)}, module:callable, file.py:callable, weights.npz, "
+        "file.py:weights.npz or an SB3 model.zip, with commas (default: the env's baselines)",
     )
     parser.add_argument(
         "--seeds",
@@ -132,10 +134,8 @@ def _sweep(
 
 
 def _scales(arguments: argparse.Namespace) -> list[str]:
-    if arguments.scale is not None:
+    if arguments.preset != UNSEEN or arguments.scale != _USUAL_SCALES:
         return _listed(arguments.scale)
-    if arguments.preset != UNSEEN:
-        return _listed(_USUAL_SCALES)
     if arguments.grocery is None:
         print("cculp: without --grocery FILE, the grocery family is left out", file=sys.stderr)
     return families(arguments.grocery)

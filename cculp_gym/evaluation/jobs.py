@@ -14,6 +14,7 @@ import gymnasium as gym
 
 from cculp_gym.env.registry import EnvDefinition
 from cculp_gym.files.documents import FORMAT
+from cculp_gym.files.user_code import program_and_weights
 from cculp_gym.problem.errors import InputError
 
 Row = dict[str, Any]
@@ -82,6 +83,9 @@ def file_digest(policy: Any) -> str | None:
     """Digest the file that a policy is loaded from, so that a retrained model is played again."""
     if not isinstance(policy, str | Path):
         return None
+    program, weights = program_and_weights(str(policy))
+    if program and weights.endswith(".npz"):
+        return f"{file_digest(program)} {file_digest(weights)}"
     source, _, _ = str(policy).rpartition(":")
     module_file = source.replace(".", "/") + ".py"
     for path in map(Path, (policy, source, module_file)):

@@ -50,6 +50,12 @@ def _import_file(path: str) -> ModuleType:
     return module
 
 
+def program_and_weights(spec: str) -> tuple[str | None, str]:
+    """Split `file.py:weights.npz`. Weights that stand alone have no program."""
+    stem, separator, weights = spec.partition(".py:")
+    return (f"{stem}.py", weights) if separator else (None, spec)
+
+
 def name_of(given: object) -> str:
     """Say what to call a user's function, or the text that names it."""
     if isinstance(given, str | os.PathLike):

@@ -8,24 +8,34 @@ from cculp_gym.env.layout import Layout
 from cculp_gym.env.registry import find_env
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.npz import read_arrays
+from cculp_gym.files.user_code import program_and_weights
 from cculp_gym.policies.base import ByEnv, Policy
 from cculp_gym.policies.designed.agent import DesignedAgent, SampledDesignedAgent
 from cculp_gym.policies.designed.weights_file import SavedAgent, load_weights
-from cculp_gym.policies.sets.agent import SetAgent
+from cculp_gym.policies.sets.agent import AnyNetwork, SetAgent
 from cculp_gym.policies.sets.network import ARCHITECTURE, SetNetwork
+from cculp_gym.policies.sets.own import OWN_ARCHITECTURE, load_own
 from cculp_gym.policies.sets.sampled import SampledSetAgent
 from cculp_gym.problem.errors import InputError, require_number
 from cculp_gym.problem.physics import physics_of
 
-Loaded = SavedAgent | SetNetwork
+Loaded = SavedAgent | AnyNetwork
 
 
 @functools.lru_cache(maxsize=16)
-def _load_once(path: str, changed_at_ns: int) -> Loaded:
+def _load_once(path: str, program: str | None, changed_at_ns: tuple[int, ...]) -> Loaded:
     header, _ = read_arrays(path)
-    if header.get("architecture") == ARCHITECTURE:
+    architecture = header.get("architecture")
+    if architecture == ARCHITECTURE:
         return SetNetwork.load(path)
-    return load_weights(path)
+    if architecture != OWN_ARCHITECTURE:
+        return load_weights(path)
+    if program is None:
+        raise InputError(
+            f"{path} holds the weights of a changed network; name the program that trained them "
+            f"too, as in my_ppo.py:{os.path.basename(path)}"
+        )
+    return load_own(program, path)
 
 
 def _loaded(weights: PathLike | Loaded) -> tuple[Loaded, str]:
@@ -39,8 +49,11 @@ def _loaded(weights: PathLike | Loaded) -> tuple[Loaded, str]:
             "weights must be a file, a SetNetwork or the result of load_weights, got "
             f"{type(weights).__name__}"
         )
-    changed_at_ns = os.stat(weights).st_mtime_ns if os.path.isfile(weights) else 0
-    return _load_once(os.path.abspath(weights), changed_at_ns), str(weights)
+    program, path = program_and_weights(os.fspath(weights))
+    files = [name for name in (path, program) if name and os.path.isfile(name)]
+    changed_at_ns = tuple(os.stat(name).st_mtime_ns for name in files)
+    program = program and os.path.abspath(program)
+    return _load_once(os.path.abspath(path), program, changed_at_ns), str(weights)
 
 
 def _weights_of_env(env_id: str) -> tuple[Loaded, str]:
@@ -68,7 +81,7 @@ class Agent(ByEnv):
 
     def _pick(self, briefing: Briefing) -> Policy:
         saved, source = self._own or _weights_of_env(briefing.env_id)
-        if isinstance(saved, SetNetwork):
+        if not isinstance(saved, SavedAgent):
             return self._of_sets(saved, source)
         is_for_another_env = self._own is not None and saved.env_id != briefing.env_id
         if is_for_another_env or not physics_of(briefing.depot).has_cost_table:
@@ -78,7 +91,7 @@ class Agent(ByEnv):
             )
         return self._designed(saved)
 
-    def _of_sets(self, network: SetNetwork, source: str) -> Policy:
+    def _of_sets(self, network: AnyNetwork, source: str) -> Policy:
         return SetAgent(network, source)
 
     def _designed(self, saved: SavedAgent) -> Policy:
@@ -93,7 +106,7 @@ class SampledAgent(Agent):
         super().__init__(weights)
         self._rollouts = int(rollouts)
 
-    def _of_sets(self, network: SetNetwork, source: str) -> Policy:
+    def _of_sets(self, network: AnyNetwork, source: str) -> Policy:
         return SampledSetAgent(network, source, self._rollouts)
 
     def _designed(self, saved: SavedAgent) -> Policy:

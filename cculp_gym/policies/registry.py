@@ -48,7 +48,8 @@ def make_policy(policy: Any, time_limit: float | None = None, **options: Any) ->
     Args:
         policy: One of our names; a function of `(observation, action_mask)`, or a solver, whose
             first parameter is named `instance`; `"module:name"` or `"file.py:name"` for either;
-            a Stable-Baselines3 model or its `.zip`; `.npz` weights; or a plan.
+            a Stable-Baselines3 model or its `.zip`; `.npz` weights, or `"file.py:weights.npz"`
+            for those of a changed learner; or a plan.
         time_limit: In seconds for each episode. Only solvers heed it.
         options: For a solver, those of `solve`. Our other policies' options are in the docs.
     """

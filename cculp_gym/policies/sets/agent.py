@@ -1,33 +1,25 @@
 """The agent that plays the most likely action of a `SetNetwork`."""
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.layout import Layout, layout_physics
 from cculp_gym.env.spaces import blank_observation
 from cculp_gym.env.state import HostObservation, Observation
 from cculp_gym.policies.base import ActionMask, Policy
-from cculp_gym.policies.sets.inputs import read_sets
 from cculp_gym.policies.sets.network import SetNetwork
+from cculp_gym.policies.sets.own import OwnNetwork
 from cculp_gym.problem.errors import InputError
 from cculp_gym.runtime.devices import on_cpu
 from cculp_gym.runtime.stored_jit import StoredJit
 
-
-def legal_logits(
-    network: SetNetwork, observation: Observation, layout: Layout
-) -> Float[Array, " actions"]:
-    """Give the logit of each action, which is minus infinity for an illegal one."""
-    situation, candidates = read_sets(observation, layout, network.boxes, all_actions=True)
-    logits, _ = network(situation, candidates.rows)
-    return jnp.where(candidates.legal, logits, -jnp.inf)
+AnyNetwork = SetNetwork | OwnNetwork
 
 
-def best_action(network: SetNetwork, observation: Observation, layout: Layout) -> Int[Array, ""]:
+def best_action(network: AnyNetwork, observation: Observation, layout: Layout) -> Int[Array, ""]:
     """Give the most likely legal action of a `network`, for one `observation` of this `layout`."""
-    return legal_logits(network, observation, layout).argmax()
+    return network.action_logits(observation, layout).argmax()
 
 
 _best_action = StoredJit(best_action, ("layout",))
@@ -38,7 +30,7 @@ class SetAgent(Policy):
 
     evaluations = 1
 
-    def __init__(self, network: SetNetwork, source: str) -> None:
+    def __init__(self, network: AnyNetwork, source: str) -> None:
         """`source` is what a message calls the place that the weights came from."""
         self._network = network
         self._source = source
@@ -56,7 +48,7 @@ class SetAgent(Policy):
             return int(_best_action(self._network, observation, layout=self._layout))
 
 
-def require_fit(network: SetNetwork, source: str, briefing: Briefing) -> None:
+def require_fit(network: AnyNetwork, source: str, briefing: Briefing) -> None:
     """Raise an error unless the network was trained for this kind of env."""
     trained = _kind_of_env(network)
     given = _kind_of_env(briefing.layout)
@@ -67,5 +59,5 @@ def require_fit(network: SetNetwork, source: str, briefing: Briefing) -> None:
         )
 
 
-def _kind_of_env(one: SetNetwork | Layout) -> str:
+def _kind_of_env(one: AnyNetwork | Layout) -> str:
     return f"an {'online' if one.online else 'offline'} env with {layout_physics(one).title}"

@@ -1,4 +1,7 @@
-"""Pool each set of rows into one context, then score each action's row in that context."""
+"""Pool each set of rows into one context, then score each action's row in that context.
+
+agents/ppo.py has a copy of this network to change. A test holds that the two compute the same.
+"""
 
 from typing import NamedTuple
 
@@ -10,6 +13,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.spaces import observation_space
+from cculp_gym.env.state import Observation
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.policies.sets.inputs import Situation, read_sets
 from cculp_gym.policies.tree_files import load_tree, save_tree, weights_header
@@ -87,6 +91,12 @@ class SetNetwork(eqx.Module):
         hidden = relu(layers["hidden"](hidden) + second_offset)
         logits = layers["logit"](hidden * (1 + layers["gains"](context)))
         return logits[:, 0], layers["value"](context)[0]
+
+    def action_logits(self, observation: Observation, layout: Layout) -> Float[Array, " actions"]:
+        """Give the logit of each action, which is minus infinity for an illegal one."""
+        situation, candidates = read_sets(observation, layout, self.boxes, all_actions=True)
+        logits, _ = self(situation, candidates.rows)
+        return jnp.where(candidates.legal, logits, -jnp.inf)
 
     def _context(self, situation: Situation) -> tuple[Array, Array]:
         """Give the totals as the layers read them, and the context that all sets are pooled in."""

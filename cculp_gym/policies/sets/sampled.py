@@ -12,8 +12,7 @@ from cculp_gym.env.core import Core
 from cculp_gym.env.family import family_of
 from cculp_gym.env.state import Start
 from cculp_gym.policies.replay import Replay
-from cculp_gym.policies.sets.agent import legal_logits, require_fit
-from cculp_gym.policies.sets.network import SetNetwork
+from cculp_gym.policies.sets.agent import AnyNetwork, require_fit
 from cculp_gym.problem.arrays.sizes import rounded_up
 from cculp_gym.problem.generators.random_streams import seed_words
 from cculp_gym.runtime.devices import on_cpu
@@ -25,7 +24,7 @@ _ROLLOUTS_AT_ONCE = 16
 class SampledSetAgent(Replay):
     """Its first rollout takes the most likely actions, so it does no worse than `SetAgent`."""
 
-    def __init__(self, network: SetNetwork, source: str, rollouts: int) -> None:
+    def __init__(self, network: AnyNetwork, source: str, rollouts: int) -> None:
         self._network = network
         self._source = source
         self._at_once = min(rollouts, _ROLLOUTS_AT_ONCE)
@@ -51,7 +50,7 @@ class SampledSetAgent(Replay):
 
 
 def _rollout(
-    network: SetNetwork, start: Start, words: UInt32[Array, " 2"], number: UInt32[Array, ""]
+    network: AnyNetwork, start: Start, words: UInt32[Array, " 2"], number: UInt32[Array, ""]
 ) -> tuple[Float[Array, ""], Int[Array, " skus"]]:
     """Play one episode, and give its return and its actions. Number 0 draws nothing."""
     layout = start[0].layout
@@ -60,7 +59,7 @@ def _rollout(
     def step(now: Start, own_key: Array) -> tuple[Start, Float[Array, ""]]:
         state, seen = now
         noise = (number > 0) * jax.random.gumbel(own_key, (layout.actions,), jnp.float32)
-        action = (legal_logits(network, seen.observation, layout) + noise).argmax()
+        action = (network.action_logits(seen.observation, layout) + noise).argmax()
         state, seen = family_of(layout).step(state, action.astype(jnp.int32), False)
         return (state, seen), seen.reward
 
