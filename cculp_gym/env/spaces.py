@@ -34,6 +34,6 @@ def batched_space(single: gym.spaces.Dict, envs: int) -> gym.spaces.Dict:
 
 
 def blank_observation(layout: Layout) -> HostObservation:
-    """Make an observation of zeros, on which a network can be compiled."""
+    """Make an observation of zeros for a `layout`, on which a network can be compiled."""
     space = observation_space(layout)
     return {name: np.zeros(box.shape or (), np.float32) for name, box in space.items()}

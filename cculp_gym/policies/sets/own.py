@@ -4,6 +4,8 @@ The program has a function `make_network(key, layout, settings)`, whose result h
 `action_logits(observation, layout)`. It is imported only where the user names it.
 """
 
+from __future__ import annotations
+
 import argparse
 import dataclasses
 import hashlib
