@@ -35,12 +35,14 @@ from cculp_gym.training import (
     REWARD_SCALE,
     SEED_SETS,
     Layout,
-    Situation,
+    Outlook,
+    Scene,
     blank_observation,
     escaped_output,
     load_tree,
     read_arrays,
-    read_sets,
+    read_outlook,
+    read_scene,
     save_network,
     save_tree,
     write_atomically,
@@ -62,13 +64,17 @@ OPTIMISER = optax.chain(
 )
 # Nothing else holds the logits' common level, which would drift into the hundreds.
 LOGIT_DECAY = 1e-4
-VALIDATION_BATCH = 50
+# At 1 all instances would weigh the same, however much is at stake in each.
+EVENING = 0.7
+LEAST_ADVANTAGE = 0.02
+VALIDATION_BATCH = 10
+# A cost of nothing has no logarithm.
+LEAST_COST = 1e-3
 # A feature that hardly varied in training must not blow up on other instances.
-LEAST_SPREAD = 0.05
-MOST_DEVIATIONS = 6
-# The mean and the spread, which are about the same for all features of a SKU.
-SKU_MOMENTS = (0.5, 0.25)
+LEAST_SPREAD = 0.15
 USUAL_GAIN = 1.4
+# The features of types and slots lie from 0 to 1, and this gives them a spread of about 1.
+SET_GAIN = 3
 # The name of the axis along which instances are shared among devices.
 DEVICES = "devices"
 
@@ -84,8 +90,7 @@ def parse_arguments(argv: list[str]) -> Settings:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=formatter)
     add = parser.add_argument
     add("--env", default="CCULP-CoolantOnline-v0", help="an env id, or file.py:id for your own")
-    add("--scales", default="small,medium,large", help="with commas")
-    add("--preset", help="of the env, such as varied")
+    add("--scales", default="small,medium,large", help="with commas; varied:small has a preset")
     add("--seed", type=int, default=0, help="of the first weights and the training instances")
     add("--updates", type=count, default=800, help="in the whole run")
     add("--instances", type=count, default=32, help="of each scale, in each update")
@@ -100,7 +105,7 @@ def parse_arguments(argv: list[str]) -> Settings:
     add("--bars", type=amount, default=0.8, help="first share of instances that bar a vehicle")
     add("--value", type=amount, default=1.0, help="the weight of the value's loss")
     add("--width", type=count, default=64, help="of the network")
-    add("--boxes", type=count, default=12, help="open boxes that the network's context takes in")
+    add("--boxes", type=count, default=12, help="open boxes that the network chooses among")
     add("--validate-every", type=count, default=100, help="updates; also saves a checkpoint")
     add("--validation-seeds", type=count, default=200, help="from the first validation seed up")
     add("--output", type=Path, default=Path("runs/ppo"), help="folder for the log and weights")
@@ -150,76 +155,76 @@ class Dense(eqx.Module):
 class Network(eqx.Module):
     """A policy and a value for all envs with the physics and the order of play of `layout`.
 
-    `key` seeds the first weights, and `width` is that of an action's first layer. The context takes
-    in as many open boxes as `boxes`.
+    `key` seeds the first weights, and `width` is that of an action's first layer. It chooses among
+    the new boxes and as many open ones as `boxes`.
     """
 
     # The mean and the spread of each input.
     row_moments: Float[Array, "2 features"]
     total_moments: Float[Array, "2 totals"]
+    total_range: Float[Array, "2 totals"]  # the least and the most that training has seen
     layers: dict[str, Dense]
     width: int = eqx.field(static=True)
     boxes: int = eqx.field(static=True)
-    online: bool = eqx.field(static=True)
 
     def __init__(self, key: PRNGKeyArray, layout: Layout, width: int, boxes: int) -> None:
         self.width = width
         self.boxes = boxes
-        self.online = layout.online
-        read = functools.partial(read_sets, layout=layout, boxes=boxes)
-        situation, _ = jax.eval_shape(read, blank_observation(layout))
-        self.row_moments = _neutral_moments(situation.boxes.shape[1])
-        self.total_moments = _neutral_moments(len(situation.totals))
-        sizes = _layer_sizes(situation, width, layout.online)
+        read = functools.partial(read_scene, layout=layout, boxes=boxes)
+        scene, _ = jax.eval_shape(read, blank_observation(layout))
+        self.row_moments = _pair(0, 1, len(scene.boxes))
+        self.total_moments = _pair(0, 1, len(scene.totals))
+        self.total_range = _pair(0, 0, len(scene.totals))
+        sizes = _layer_sizes(scene, width)
         keys = jax.random.split(key, len(sizes))
         self.layers = {
             name: Dense(own_key, *sizes[name]) for name, own_key in zip(sizes, keys, strict=True)
         }
 
     def __call__(
-        self, situation: Situation, rows: Float[Array, "candidates features"]
+        self, scene: Scene, features: Float[Array, "features candidates"]
     ) -> tuple[Float[Array, " candidates"], Float[Array, ""]]:
-        """Give the logits of these rows, and the value of the situation."""
+        """Give the logits of these candidates, and the value of the scene."""
         layers = self.layers
-        totals, context = self._context(situation)
+        mean, spread = jax.lax.stop_gradient(self.total_moments)
+        totals = (scene.totals - mean) / spread
+        context = self._context(scene, totals)
         offsets = layers["offsets"](jnp.concatenate([totals, context]))
         first_offset, second_offset = jnp.split(offsets, [self.width])
-        hidden = relu(layers["action"](_standardised(rows, self.row_moments)) + first_offset)
-        hidden = relu(layers["hidden"](hidden) + second_offset)
-        logits = layers["logit"](hidden * (1 + layers["gains"](context)))
-        return logits[:, 0], layers["value"](context)[0]
+        hidden = _each(self._standardising("action"), features, first_offset)
+        hidden = _each(layers["hidden"], hidden, second_offset)
+        readout = layers["logit"].weight[:, 0] * (1 + layers["gains"](context))
+        return readout @ hidden, layers["value"](context)[0]
 
-    def action_logits(self, observation: Observation, layout: Layout) -> Float[Array, " actions"]:
-        """Give the logit of each action, which is minus infinity for an illegal one."""
-        situation, candidates = read_sets(observation, layout, self.boxes, all_actions=True)
-        logits, _ = self(situation, candidates.rows)
-        return jnp.where(candidates.legal, logits, -jnp.inf)
+    def action_logits(
+        self, observation: Observation, layout: Layout, outlook: Outlook | None = None
+    ) -> Float[Array, " actions"]:
+        """Give the logit of each action, which is minus infinity unless it is a legal candidate."""
+        scene, choices = read_scene(observation, layout, self.boxes, outlook)
+        logits, _ = self(scene, choices.features)
+        logits = jnp.where(choices.legal, logits, -jnp.inf)
+        return jnp.full(layout.actions, -jnp.inf, logits.dtype).at[choices.actions].set(logits)
 
-    def _context(self, situation: Situation) -> tuple[Array, Array]:
-        """Give the totals as the layers read them, and the context that all sets are pooled in."""
+    def _context(self, scene: Scene, totals: Float[Array, " totals"]) -> Float[Array, " context"]:
+        """Pool the totals and all sets into one vector."""
         layers = self.layers
-        totals = _standardised(situation.totals, self.total_moments)
         offsets = jnp.split(layers["totals"](totals), [self.width, self.width + self.width // 2])
-        if not self.online:
-            totals = jnp.concatenate([totals, self._volumes_to_come(situation.skus, totals)])
-        pooled = [totals]
-        for name, offset in zip(("boxes", "types", "slots"), offsets, strict=True):
-            members = getattr(situation, name)
-            encoded = relu(layers[name](_standardised(members, self.row_moments)) + offset)
-            # Open boxes add up, as their costs do. Of the other sets, the scale sets the size.
-            count = self.boxes**0.5 if name == "boxes" else members[:, -1].sum()
-            pooled.append((members[:, -1:] * encoded).sum(0) / count)
+        boxes = _each(self._standardising("boxes"), scene.boxes, offsets[0])
+        # Open boxes add up, as their costs do. Of the other sets, the depot sets the size.
+        pooled = [totals, boxes @ scene.boxes[-1] / self.boxes**0.5]
+        for name, offset in zip(("types", "slots"), offsets[1:], strict=True):
+            members = getattr(scene, name)
+            encoded = _each(layers[name], SET_GAIN * (members - 0.5), offset)
+            pooled.append(encoded @ members[-1] / members[-1].sum().clip(1))
         context = relu(_normalised(layers["context"](jnp.concatenate(pooled))))
-        return totals, _normalised(context + relu(layers["deeper"](context)))
+        return _normalised(context + relu(layers["deeper"](context)))
 
-    def _volumes_to_come(
-        self, skus: Float[Array, "skus sku_features"], totals: Float[Array, " totals"]
-    ) -> Float[Array, " kinds"]:
-        """Sum the volume to come by learned kinds of SKU, which may depend on the one in hand."""
-        own = self.layers["skus"](_standardised(skus, SKU_MOMENTS))
-        kinds = relu(own + self.layers["sku_offsets"](totals))
-        volume_to_come = skus[:, 0] * skus[:, -1]
-        return jnp.log1p(volume_to_come @ kinds)
+    def _standardising(self, name: str) -> Dense:
+        """Give a layer that also standardises its inputs, which saves a pass over all of them."""
+        layer = self.layers[name]
+        mean, spread = jax.lax.stop_gradient(self.row_moments)
+        weight = layer.weight / spread[:, None]
+        return eqx.tree_at(jax.tree.leaves, layer, [weight, layer.bias - mean @ weight])
 
     def standardised_on(
         self,
@@ -227,13 +232,21 @@ class Network(eqx.Module):
         totals: Float[np.ndarray, "samples totals"],
     ) -> "Network":
         """Give this network with inputs that have mean 0 and spread 1 on these samples."""
-        moments = [
+        values = [
             jnp.stack([each.mean(0), each.std(0).clip(LEAST_SPREAD)]) for each in (rows, totals)
         ]
-        return eqx.tree_at(lambda own: [own.row_moments, own.total_moments], self, moments)
+        values.append(jnp.stack([totals.min(0), totals.max(0)]))
+        return eqx.tree_at(
+            lambda own: [own.row_moments, own.total_moments, own.total_range], self, values
+        )
+
+    def having_seen(self, totals: Float[Array, "samples totals"]) -> "Network":
+        """Give this network with a range of the totals that takes these in."""
+        both = jnp.vstack([self.total_range, totals])
+        return eqx.tree_at(lambda own: own.total_range, self, jnp.stack([both.min(0), both.max(0)]))
 
     def learned_leaves(self) -> "Network":
-        """Give a mask for an optimiser: true for each weight, and false for the inputs' moments."""
+        """Give a mask for an optimiser: true for each weight, and false for all else."""
         return jax.tree.map_with_path(lambda path, _: path[0].name == "layers", self)
 
 
@@ -243,43 +256,38 @@ class _Size(NamedTuple):
     gain: float = USUAL_GAIN
 
 
-def _layer_sizes(situation: Situation, width: int, online: bool) -> dict[str, _Size]:
+def _layer_sizes(scene: Scene, width: int) -> dict[str, _Size]:
     """The order of the layers decides which key seeds each."""
-    totals = len(situation.totals)
-    row = situation.boxes.shape[1]
+    totals = len(scene.totals)
+    row = len(scene.boxes)
     half = width // 2
     pooled = width + 2 * half
     context = 2 * width
-    to_come = 0 if online else half
-    sizes = {
+    return {
         "boxes": _Size(row, width),
-        "types": _Size(row, half),
-        "slots": _Size(row, half),
+        "types": _Size(len(scene.types), half),
+        "slots": _Size(len(scene.slots), half),
         "totals": _Size(totals, pooled, 0.7),
-        "context": _Size(totals + to_come + pooled, context),
+        "context": _Size(totals + pooled, context),
         "deeper": _Size(context, context),
         "value": _Size(context, 1, 0.1),
-        "offsets": _Size(totals + to_come + context, width + half, 0.7),
+        "offsets": _Size(totals + context, width + half, 0.7),
         "action": _Size(row, width),
         "hidden": _Size(width, half),
         "gains": _Size(context, half, 0.1),
         "logit": _Size(half, 1, 0.02),
     }
-    if not online:
-        sizes["skus"] = _Size(situation.skus.shape[1], half)
-        sizes["sku_offsets"] = _Size(totals, half, 0.5)
-    return sizes
 
 
-def _neutral_moments(size: int) -> Float[Array, "2 size"]:
-    return jnp.stack([jnp.zeros(size, jnp.float32), jnp.ones(size, jnp.float32)])
+def _pair(first: float, second: float, size: int) -> Float[Array, "2 size"]:
+    return jnp.array([[first], [second]], jnp.float32).repeat(size, 1)
 
 
-def _standardised(
-    values: Array, moments: Float[Array, "2 features"] | tuple[float, float]
-) -> Array:
-    mean, spread = jax.lax.stop_gradient(moments)
-    return ((values - mean) * (1 / spread)).clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
+def _each(
+    layer: Dense, members: Float[Array, "inputs members"], offset: Float[Array, " outputs"]
+) -> Float[Array, "outputs members"]:
+    """Encode each member of a set. With the members last, XLA need not transpose them."""
+    return relu(layer.weight.T @ members + (layer.bias + offset)[:, None])
 
 
 def _normalised(values: Array) -> Array:
@@ -304,11 +312,12 @@ class Learner(NamedTuple):
 class Steps(NamedTuple):
     """What was seen and done in some steps, along any first axes."""
 
-    situation: Situation
-    rows: Float[Array, "*steps draws features"]  # of the actions drawn; the first was played
+    scene: Scene
+    features: Float[Array, "*steps features draws"]  # of the actions drawn; the first was played
     logits: Float[Array, "*steps draws"]
     value: Float[Array, "*steps"]
-    reward: Float[Array, "*steps"]
+    reward: Float[Array, "*steps"]  # in prices of the dearest box
+    box_price: Float[Array, "*steps"]
 
 
 class Batch(NamedTuple):
@@ -345,35 +354,42 @@ def collect(
     """Play one device's episodes. The result's first axes are steps, instances and rollouts."""
 
     def step(
-        now: Now, chances: Float[Array, " draws"], barred: Bool[Array, " actions"]
+        now: Now, chances: Float[Array, " draws"], barred: Bool[Array, " actions"], outlook: Outlook
     ) -> tuple[Now, Steps]:
         state, seen = now
-        situation, candidates = read_sets(seen.observation, core.layout, network.boxes)
-        logits, value = network(situation, candidates.rows)
+        box_price = state.episode.units.price
+        scene, candidates = read_scene(seen.observation, core.layout, network.boxes, outlook)
+        logits, value = network(scene, candidates.features)
         weights = jax.nn.softmax(logits - 100 * barred[candidates.actions], where=candidates.legal)
         # Each draw is the first legal action whose running sum reaches its chance.
         sums = jnp.where(weights > 0, weights.cumsum(), -1)
         drawn = (sums >= chances[:, None] * sums.max()).argmax(1)
         state, seen = core.step(state, candidates.actions[drawn[0]])
-        kept = Steps(situation, candidates.rows[drawn], logits[drawn], value, seen.reward)
+        reward = seen.reward / (REWARD_SCALE * box_price)
+        kept = Steps(scene, candidates.features[:, drawn], logits[drawn], value, reward, box_price)
         return (state, seen), kept
+
+    def step_of_a_group(
+        now: Now, chances: Float[Array, "rollouts draws"], barred: Bool[Array, " actions"]
+    ) -> tuple[Now, Steps]:
+        first = jax.tree.map(operator.itemgetter(0), now[1].observation)
+        outlook = read_outlook(first, core.layout)
+        return jax.vmap(step, (0, 0, None, None))(now, chances, barred, outlook)
 
     own_key = jax.random.fold_in(key, jax.lax.axis_index(DEVICES))
     instance_key, chance_key, bar_key = jax.random.split(own_key, 3)
     instances = settings.instances // jax.device_count()
-    episodes = instances * settings.rollouts
     state, seen = core.reset_batch(instance_key, instances)
     barred = barred_actions(bar_key, seen.observation["actions"], core, settings.bars * (1 - done))
-    starts = jax.tree.map(lambda each: each.repeat(settings.rollouts, 0), (state, seen))
-    chances = jax.random.uniform(chance_key, (core.episode_steps, episodes, settings.draws))
-    by_step = (chances, barred.repeat(settings.rollouts, 1))
-    _, steps = jax.lax.scan(lambda now, own: jax.vmap(step)(now, *own), starts, by_step)
-    shape = (core.episode_steps, instances, settings.rollouts)
-    return jax.tree.map(lambda each: each.reshape(*shape, *each.shape[2:]), steps)
+    starts = jax.tree.map(lambda each: each[:, None].repeat(settings.rollouts, 1), (state, seen))
+    shape = (core.episode_steps, instances, settings.rollouts, settings.draws)
+    by_step = (jax.random.uniform(chance_key, shape), barred)
+    _, steps = jax.lax.scan(lambda now, own: jax.vmap(step_of_a_group)(now, *own), starts, by_step)
+    return steps
 
 
-def validation_cost(network: Network, core: Core, keys: PRNGKeyArray) -> Float[Array, ""]:
-    """Return the mean avoidable cost of the most likely actions."""
+def validation_costs(network: Network, core: Core, keys: PRNGKeyArray) -> Float[Array, " seeds"]:
+    """Return each episode's avoidable cost with the most likely actions."""
 
     def step(now: Now, _: None) -> tuple[Now, Float[Array, ""]]:
         state, seen = now
@@ -386,7 +402,7 @@ def validation_cost(network: Network, core: Core, keys: PRNGKeyArray) -> Float[A
         return rewards.sum()
 
     returns = jax.lax.map(episode_return, keys, batch_size=min(len(keys), VALIDATION_BATCH))
-    return -returns.mean() / REWARD_SCALE
+    return -returns / REWARD_SCALE
 
 
 # Learning
@@ -416,16 +432,17 @@ def advantages(
     return by_step
 
 
-def with_targets(steps: Steps, box_price: float, gae_lambda: float) -> Batch:
+def with_targets(steps: Steps, gae_lambda: float) -> Batch:
     """Give the steps their advantages and their values' targets, and lay them out in groups."""
-    reward = steps.reward / (REWARD_SCALE * box_price)
     # An instance whose steps cost more than a box each is scaled down, or it would drown the rest.
     # To squash single rewards would pay a policy for ruining a box at once and mending it slowly.
-    reward /= (-reward.mean((0, 2), keepdims=True)).clip(1)
+    reward = steps.reward / (-steps.reward.mean((0, 2), keepdims=True)).clip(1)
     values = centred(steps.value)
     advantage = advantages(centred(reward), values, gae_lambda)
-    spread = jnp.sqrt(jax.lax.pmean(advantage.var(), DEVICES))
-    batch = Batch(steps, advantage / (spread + 1e-8), advantage + values)
+    # Evening out the instances lets the small savings of an easy day count beside a hard day's.
+    evened = advantage / (advantage.std((0, 2), keepdims=True) + LEAST_ADVANTAGE) ** EVENING
+    spread = jnp.sqrt(jax.lax.pmean(evened.var(), DEVICES))
+    batch = Batch(steps, evened / (spread + 1e-8), advantage + values)
     return jax.tree.map(lambda each: jax.lax.collapse(each, 0, 2), batch)
 
 
@@ -434,7 +451,7 @@ def loss(
 ) -> Float[Array, ""]:
     """Return PPO's clipped loss, with the value's misfit and a bonus for entropy."""
     steps, advantage, value_target = batch
-    logits, value = jax.vmap(jax.vmap(network))(steps.situation, steps.rows)
+    logits, value = jax.vmap(jax.vmap(network))(steps.scene, steps.features)
     # The draws come from the old policy, so their mean estimates the change of the softmax's sum.
     ratios = settings.draws * jax.nn.softmax(logits - steps.logits)
     ratio = ratios[..., 0]
@@ -447,15 +464,10 @@ def loss(
 
 
 def update(
-    learner: Learner,
-    played: list[Steps],
-    key: PRNGKeyArray,
-    done: float,
-    box_price: float,
-    settings: Settings,
+    learner: Learner, played: list[Steps], key: PRNGKeyArray, done: float, settings: Settings
 ) -> Learner:
     """Learn from the episodes of all scales. `done` is the share of the run that has passed."""
-    batches = [with_targets(steps, box_price, settings.gae_lambda) for steps in played]
+    batches = [with_targets(steps, settings.gae_lambda) for steps in played]
     group_counts = [len(batch.advantage) for batch in batches]
     minibatches = min(settings.minibatches, *group_counts)
     entropy_weight = settings.entropy * (1 - done) ** 2
@@ -482,13 +494,15 @@ def update(
         return Learner(network, state), None
 
     learner, _ = jax.lax.scan(learn, learner, [shuffled(groups) for groups in group_counts])
-    return learner
+    totals = jnp.vstack([jax.lax.collapse(steps.scene.totals, 0, 3) for steps in played])
+    totals = jax.lax.all_gather(jnp.stack([totals.min(0), totals.max(0)]), DEVICES, tiled=True)
+    return learner._replace(network=learner.network.having_seen(totals))
 
 
 # A run
 
 
-def on_all_devices(cores: list[Core], box_price: float, settings: Settings) -> tuple[Play, Learn]:
+def on_all_devices(cores: list[Core], settings: Settings) -> tuple[Play, Learn]:
     """Compile `collect` and `update`. Each device learns from the episodes that it has played."""
     mesh = Mesh(np.array(jax.devices()), (DEVICES,))
     whole = PartitionSpec()
@@ -503,7 +517,7 @@ def on_all_devices(cores: list[Core], box_price: float, settings: Settings) -> t
 
     @shared(in_specs=(whole, by_instance, whole, whole), out_specs=whole)
     def learn(learner: Learner, played: list[Steps], key: PRNGKeyArray, done: float) -> Learner:
-        return update(learner, played, key, done, box_price, settings)
+        return update(learner, played, key, done, settings)
 
     # With these, a fresh or a resumed learner takes the same compiled code as a trained one.
     everywhere = NamedSharding(mesh, whole)
@@ -585,23 +599,33 @@ def untrained(cores: list[Core], play: Play, settings: Settings) -> Network:
     rows = []
     totals = []
     for steps in jax.device_get(play(network, key, 1.0)):
-        rows.append(steps.rows[..., 0, :])
-        rows.append(steps.situation.boxes[..., 0, :])
-        totals.append(steps.situation.totals)
+        rows.append(steps.features[..., 0])
+        rows.append(steps.scene.boxes[..., 0])
+        totals.append(steps.scene.totals)
     return network.standardised_on(as_rows(rows), as_rows(totals))
 
 
 def make_validation(cores: dict[str, Core], seeds: int) -> Callable[[Network], Entry]:
-    """Make a function that gives a network's validation cost at each scale, and their mean."""
-    cost = jax.jit(validation_cost, static_argnames="core")
+    """Make a function that gives a network's mean validation cost at each scale, and over all.
+
+    The last is a geometric mean, since one depot's costs may be a hundred times another's.
+    """
+    costs_of = jax.jit(validation_costs, static_argnames="core")
     first = SEED_SETS["validation"]
     keys = jnp.stack([cc.functional.key(seed) for seed in range(first, first + seeds)])
 
     def validate(network: Network) -> Entry:
-        by_scale = {name: float(cost(network, core, keys)) for name, core in cores.items()}
-        return by_scale | {"validation_cost": sum(by_scale.values()) / len(by_scale)}
+        costs = np.array([costs_of(network, core, keys) for core in cores.values()], float)
+        by_scale = dict(zip(cores, costs.mean(1).tolist(), strict=True))
+        return by_scale | {"validation_cost": np.exp(np.log(costs.clip(LEAST_COST)).mean()).item()}
 
     return validate
+
+
+def make_core(env: str, scale: str) -> Core:
+    """Make the core of a scale, whose name may begin with a preset and a colon."""
+    preset, _, scale = scale.rpartition(":")
+    return cc.functional.make(env, scale=scale, preset=preset or None)
 
 
 def require_finite(network: Network, updates: int, folder: Path) -> None:
@@ -615,13 +639,9 @@ def require_finite(network: Network, updates: int, folder: Path) -> None:
 
 def train(settings: Settings) -> list[Entry]:
     """Run all updates, or those that are left, and return the log."""
-    scales = settings.scales.split(",")
-    arguments = {"preset": settings.preset}
-    by_scale = {name: cc.functional.make(settings.env, scale=name, **arguments) for name in scales}
+    by_scale = {name: make_core(settings.env, name) for name in settings.scales.split(",")}
     cores = list(by_scale.values())
-    example = cc.generate(scales[0], settings.seed, env=cores[0].env_id, **arguments)
-    box_price = max(kind.cost for kind in example.container_types) or 1
-    play, learn = on_all_devices(cores, box_price, settings)
+    play, learn = on_all_devices(cores, settings)
     validate = make_validation(by_scale, settings.validation_seeds)
     run = RunFolder(settings, cores)
     learner = run.start(untrained(cores, play, settings))
@@ -641,7 +661,7 @@ def train(settings: Settings) -> list[Entry]:
         played = play(learner.network, play_key, done)
         learner = learn(learner, played, order_key, done)
         require_finite(learner.network, index + 1, settings.output)
-        costs += [-np.asarray(each.reward).sum(0).mean() / REWARD_SCALE for each in played]
+        costs += [-np.multiply(each.reward, each.box_price).sum(0).mean() for each in played]
         steps += sum(each.reward.size for each in played)
         if (index + 1) % settings.validate_every == 0 or index + 1 == total:
             validated = validate(jax.device_get(learner.network))

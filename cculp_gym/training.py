@@ -11,6 +11,9 @@ from cculp_gym.policies.designed.inputs import DepotInputs
 from cculp_gym.policies.designed.network import Network
 from cculp_gym.policies.designed.rollout import Steps, price_fleets, rollout
 from cculp_gym.policies.designed.weights_file import load_weights, save_weights
+from cculp_gym.policies.relative.inputs import Scene, read_scene
+from cculp_gym.policies.relative.network import RelativeNetwork
+from cculp_gym.policies.relative.outlook import Outlook, read_outlook
 from cculp_gym.policies.sets.agent import best_action
 from cculp_gym.policies.sets.inputs import Situation, read_sets
 from cculp_gym.policies.sets.network import SetNetwork
@@ -23,6 +26,9 @@ __all__ = [
     "DepotInputs",
     "Layout",
     "Network",
+    "Outlook",
+    "RelativeNetwork",
+    "Scene",
     "SetNetwork",
     "Situation",
     "Steps",
@@ -33,6 +39,8 @@ __all__ = [
     "load_weights",
     "price_fleets",
     "read_arrays",
+    "read_outlook",
+    "read_scene",
     "read_sets",
     "rollout",
     "save_network",

@@ -12,8 +12,9 @@ from cculp_gym.files.user_code import program_and_weights
 from cculp_gym.policies.base import ByEnv, Policy
 from cculp_gym.policies.designed.agent import DesignedAgent, SampledDesignedAgent
 from cculp_gym.policies.designed.weights_file import SavedAgent, load_weights
+from cculp_gym.policies.relative import network as relative
+from cculp_gym.policies.sets import network as sets
 from cculp_gym.policies.sets.agent import AnyNetwork, SetAgent
-from cculp_gym.policies.sets.network import ARCHITECTURE, SetNetwork
 from cculp_gym.policies.sets.own import OWN_ARCHITECTURE, load_own
 from cculp_gym.policies.sets.sampled import SampledSetAgent
 from cculp_gym.problem.errors import InputError, require_number
@@ -26,8 +27,10 @@ Loaded = SavedAgent | AnyNetwork
 def _load_once(path: str, program: str | None, changed_at_ns: tuple[int, ...]) -> Loaded:
     header, _ = read_arrays(path)
     architecture = header.get("architecture")
-    if architecture == ARCHITECTURE:
-        return SetNetwork.load(path)
+    if architecture == relative.ARCHITECTURE:
+        return relative.RelativeNetwork.load(path)
+    if architecture == sets.ARCHITECTURE:
+        return sets.SetNetwork.load(path)
     if architecture != OWN_ARCHITECTURE:
         return load_weights(path)
     if program is None:
@@ -42,12 +45,12 @@ def _loaded(weights: PathLike | Loaded) -> tuple[Loaded, str]:
     """Give the network, and what to call its source in a message."""
     if isinstance(weights, SavedAgent):
         return weights, weights.source
-    if isinstance(weights, SetNetwork):
+    if isinstance(weights, relative.RelativeNetwork | sets.SetNetwork):
         return weights, f"this {type(weights).__name__}"
     if not isinstance(weights, str | os.PathLike):
         raise InputError(
-            "weights must be a file, a SetNetwork or the result of load_weights, got "
-            f"{type(weights).__name__}"
+            "weights must be a file, a RelativeNetwork, a SetNetwork or the result of "
+            f"load_weights, got {type(weights).__name__}"
         )
     program, path = program_and_weights(os.fspath(weights))
     files = [name for name in (path, program) if name and os.path.isfile(name)]

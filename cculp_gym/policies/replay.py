@@ -7,7 +7,7 @@ from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.state import HostObservation
 from cculp_gym.files.documents import as_plan
 from cculp_gym.policies.base import RESET_NEEDED, ActionMask, Policy
-from cculp_gym.problem.arrays.indexed_plan import index_plan
+from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan
 from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.instance import Instance
@@ -24,8 +24,10 @@ class Replay(Policy):
     _actions: Iterator[int] = iter(())
 
     def _follow(self, plan: Plan, briefing: Briefing) -> None:
-        indexed = index_plan(briefing.whole_instance(), plan)
-        self._actions = iter(briefing.layout.actions_for(briefing.order, indexed))
+        self._load(index_plan(briefing.whole_instance(), plan), briefing)
+
+    def _load(self, plan: IndexedPlan, briefing: Briefing) -> None:
+        self._actions = iter(briefing.layout.actions_for(briefing.order, plan))
 
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         action = next(self._actions, None)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Int
 
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.padding import Count, OwnSizes, padded_task
+from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.problem.arrays.sizes import filled_up, repeated_up, round_size
 from cculp_gym.problem.arrays.task import Task
 from cculp_gym.problem.arrays.trips import Goods, HeatTrip, with_stops
@@ -26,6 +28,7 @@ class CoolantInputs(NamedTuple):
     task: Task
     own: OwnSizes
     route_steps: Count
+    order: Int[AnyArray, " skus"] | None = None  # in place of the env's own order of play
 
     @classmethod
     def of(cls, trip: HeatTrip, task: Task, layout: Layout) -> "CoolantInputs":

@@ -23,9 +23,11 @@ from cculp_gym.env.table.observation import (
     HALF_SKUS,
     OF_THE_BOX,
     PACKING_FEATURES,
+    Values,
     changing_features,
     share,
     squash,
+    unsquash,
 )
 from cculp_gym.problem.arrays.trips import Goods, HeatTrip
 from cculp_gym.problem.rules.boxes import CAPACITIES, VOLUME, WEIGHT
@@ -79,9 +81,9 @@ HALF_VALUE = 10
 HALF_Q10 = 2
 HALF_DAMAGE = 0.03
 HALF_MARGIN_C = 2
-_HALF_W_PER_K = 3
-_HALF_KJ = 700
-_HALF_ROUTE_MIN = 360
+HALF_W_PER_K = 3
+HALF_KJ = 700
+HALF_ROUTE_MIN = 360
 HALF_RATE = 0.05
 # Added to a divisor that may be zero.
 NEXT_TO_NOTHING = 1e-9
@@ -174,7 +176,7 @@ def _totals(state: CoolantState) -> Float[Array, " totals"]:
         "progress": share(step, count),
         "skus_to_come": squash((count - step - 1).clip(0), HALF_SKUS),
         "price_unit": squash(price_unit, HALF_PRICE),
-        "route": squash(state.conditions.route_steps * trip.step_min, _HALF_ROUTE_MIN),
+        "route": squash(state.conditions.route_steps * trip.step_min, HALF_ROUTE_MIN),
     }
     in_hand, _ = unstacked(state.conditions.goods[step])
     return _stacked(totals | seen_rates(trip, in_hand, price_unit), COOLANT_TOTALS)
@@ -260,10 +262,10 @@ def _pack_out_features(
     has_coolant = coolant.ua_w_per_k > 0
     taken_up_kj_per_kg = run.coolant_kj_per_kg[(last_step - 1).clip(0)]
     return {
-        "wall": squash(jnp.asarray(trip.box_ua_w_per_k)[box_type], _HALF_W_PER_K),
-        "coolant_conductance": squash(coolant.ua_w_per_k, _HALF_W_PER_K),
+        "wall": squash(jnp.asarray(trip.box_ua_w_per_k)[box_type], HALF_W_PER_K),
+        "coolant_conductance": squash(coolant.ua_w_per_k, HALF_W_PER_K),
         "coolant_melt_c": signed(coolant.melt_c),
-        "coolant_heat": squash(coolant.kg * coolant.latent_kj_per_kg, _HALF_KJ),
+        "coolant_heat": squash(coolant.kg * coolant.latent_kj_per_kg, HALF_KJ),
         "coolant_left": has_coolant
         * (1 - taken_up_kj_per_kg / (coolant.latent_kj_per_kg + NEXT_TO_NOTHING)),
     }
@@ -307,6 +309,11 @@ def signed(amount: ArrayLike, half: float = HALF_C) -> Array:
     """Map all numbers onto [0, 1]: zero to one half, and `half` to three quarters."""
     amount = jnp.asarray(amount)
     return 0.5 + 0.5 * amount / (abs(amount) + half)
+
+
+def unsigned(value: Values) -> Values:
+    """Give the temperature that `signed` has shown."""
+    return (2 * (value > 0.5) - 1) * unsquash(abs(2 * value - 1), HALF_C)
 
 
 def _stacked(

@@ -47,10 +47,10 @@ def sku_of_observation(observation: HostObservation, trip: HeatTrip, task: Task)
     price_unit = task.box_price.max() or 1
     damage_at_0_c = unsquash(sku["decay"], shown.HALF_DAMAGE).clip(min=1e-12)
     goods = Goods(
-        start_c=_unsigned(sku["start_c"]),
+        start_c=shown.unsigned(sku["start_c"]),
         tau_min=unsquash(sku["tau"], shown.HALF_TAU_MIN),
-        min_c=_unsigned(sku["min_c"]),
-        max_c=_unsigned(sku["max_c"]),
+        min_c=shown.unsigned(sku["min_c"]),
+        max_c=shown.unsigned(sku["max_c"]),
         q10=unsquash(sku["q10"], shown.HALF_Q10),
         shelf_life_min=trip.steps * trip.step_min / damage_at_0_c,
         reference_c=np.zeros(1),
@@ -77,7 +77,3 @@ def _own_rate(
     rate = unsquash(seen, shown.HALF_RATE * price_unit)
     usual = min(float(trip.penalty_rate), float(trip.cold_penalty_rate))
     return np.where(np.isclose(rate, usual, _ROUNDING, _ROUNDING), 0, rate)
-
-
-def _unsigned(value: Float[np.ndarray, " 1"]) -> Float[np.ndarray, " 1"]:
-    return np.sign(value - 0.5) * unsquash(abs(2 * value - 1), shown.HALF_C)

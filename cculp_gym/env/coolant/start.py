@@ -46,7 +46,7 @@ def _start_packing(inputs: CoolantInputs, layout: Layout) -> Start:
     """Start an episode of the table family in which only boxes, pallets and vehicles cost."""
     value = inputs.trip.goods.value
     free = inputs.task._replace(sku_cost=jnp.where(inputs.task.allowed, np.float32(0), np.inf))
-    table = packing_start.TableInputs(free, value, typical_cost=None, own=inputs.own)
+    table = packing_start.TableInputs(free, value, None, inputs.own, inputs.order)
     state, first = packing_start.start(narrowed(table), layout)
     episode = state.episode._replace(leave_cost=jnp.zeros(layout.skus + 1, jnp.float32))
     load = state.load._replace(sku_cost=state.load.sku_cost.at[-1].set(0))
@@ -54,7 +54,7 @@ def _start_packing(inputs: CoolantInputs, layout: Layout) -> Start:
 
 
 def _conditions(inputs: CoolantInputs, episode: Episode, layout: Layout) -> Conditions:
-    trip, task, own, route_steps = inputs
+    trip, task, own, route_steps, _ = inputs
     real = trip.goods.start_c.dtype
     around_c = around_zones(trip).T
     is_real = np.arange(layout.skus + 1) < own.skus

@@ -31,6 +31,7 @@ class TableInputs(NamedTuple):
     sku_value: Float[AnyArray, " skus"]
     typical_cost: Float[AnyArray, "typical_skus zones types"] | None  # to show a forecast
     own: OwnSizes
+    order: Int[AnyArray, " skus"] | None = None  # in place of the env's own order of play
 
     @classmethod
     def of(
@@ -82,7 +83,9 @@ def start(inputs: TableInputs, layout: Layout) -> Start:
 def _episode(inputs: TableInputs, layout: Layout) -> Episode:
     task = inputs.task
     units = _units(task, inputs.own)
-    if layout.online:
+    if inputs.order is not None:
+        order = jnp.asarray(inputs.order)
+    elif layout.online:
         order = jnp.arange(task.skus, dtype=jnp.int32)
     else:
         order = _largest_first(_size_ml(task, units))

@@ -1,4 +1,4 @@
-"""The agent that plays the most likely action of a `SetNetwork`."""
+"""The agent that plays the most likely action of a network over sets."""
 
 import numpy as np
 from jaxtyping import Array, Int
@@ -8,13 +8,14 @@ from cculp_gym.env.layout import Layout, layout_physics
 from cculp_gym.env.spaces import blank_observation
 from cculp_gym.env.state import HostObservation, Observation
 from cculp_gym.policies.base import ActionMask, Policy
+from cculp_gym.policies.relative.network import RelativeNetwork
 from cculp_gym.policies.sets.network import SetNetwork
 from cculp_gym.policies.sets.own import OwnNetwork
 from cculp_gym.problem.errors import InputError
 from cculp_gym.runtime.devices import on_cpu
 from cculp_gym.runtime.stored_jit import StoredJit
 
-AnyNetwork = SetNetwork | OwnNetwork
+AnyNetwork = RelativeNetwork | SetNetwork | OwnNetwork
 
 
 def best_action(network: AnyNetwork, observation: Observation, layout: Layout) -> Int[Array, ""]:

@@ -1,7 +1,4 @@
-"""Pool each set of rows into one context, then score each action's row in that context.
-
-agents/ppo.py has a copy of this network to change. A test holds that the two compute the same.
-"""
+"""The network of release 0.2.0, which reads the rows of an observation as they are."""
 
 from typing import NamedTuple
 
@@ -16,7 +13,7 @@ from cculp_gym.env.spaces import observation_space
 from cculp_gym.env.state import Observation
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.policies.sets.inputs import Situation, read_sets
-from cculp_gym.policies.tree_files import load_tree, save_tree, weights_header
+from cculp_gym.policies.sets.weights_file import load_sized, save_sized
 from cculp_gym.problem.arrays.dtypes import AnyArray
 
 # Weights mean something only to the code that they were trained with.
@@ -139,20 +136,12 @@ class SetNetwork(eqx.Module):
 
     def save(self, path: PathLike, env_id: str, command: str = "") -> None:
         """Write the weights to a file, which records this class and is played by no other."""
-        static = {name: vars(self)[name] for name in ("width", "boxes", "online", "heat_balance")}
-        header = {"architecture": ARCHITECTURE, "env": env_id, "command": command}
-        save_tree(path, header | static, self)
+        save_sized(self, ARCHITECTURE, path, env_id, command)
 
     @classmethod
     def load(cls, path: PathLike) -> "SetNetwork":
         """Read the weights that a network of this very class has saved."""
-        header = weights_header(path, ARCHITECTURE, ("width", "boxes"), ("online", "heat_balance"))
-        # The shapes of the weights depend on no size of the layout.
-        layout = Layout(1, 1, 1, 1, header["online"], header["heat_balance"])
-        like = jax.eval_shape(
-            lambda: cls(jax.random.key(0), layout, header["width"], header["boxes"])
-        )
-        return load_tree(path, like)
+        return load_sized(cls, ARCHITECTURE, path)
 
 
 class _Size(NamedTuple):

@@ -22,7 +22,7 @@ from cculp_gym.env.spaces import blank_observation
 from cculp_gym.env.state import Observation
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.user_code import import_object
-from cculp_gym.policies.sets.network import SetNetwork
+from cculp_gym.policies.relative.network import RelativeNetwork
 from cculp_gym.policies.tree_files import load_tree, save_tree, weights_header
 from cculp_gym.problem.errors import InputError, warn
 
@@ -53,7 +53,7 @@ def save_network(
 ) -> None:
     """Write the weights of a training program's network.
 
-    If it computes just what `SetNetwork` does, the file is one of that class, and plays by itself.
+    If it computes just what `RelativeNetwork` does, the file is one of that class, and plays by itself.
 
     Args:
         path: Of the `.npz` file.
@@ -102,11 +102,11 @@ def _digest(program: bytes) -> str:
 
 
 def _as_stock(network: Any, layouts: Sequence[Layout], settings: dict[str, Any]) -> Any:
-    """Give the `SetNetwork` with these weights, or None if that would compute anything else."""
+    """Give the `RelativeNetwork` with these weights, or None if that would compute anything else."""
     if not {"width", "boxes"} <= settings.keys():
         return None
     sizes = (settings["width"], settings["boxes"])
-    like = jax.eval_shape(lambda: SetNetwork(jax.random.key(0), layouts[0], *sizes))
+    like = jax.eval_shape(lambda: RelativeNetwork(jax.random.key(0), layouts[0], *sizes))
     if _shapes(like) != _shapes(network):
         return None
     stock = jax.tree.unflatten(jax.tree.structure(like), jax.tree.leaves(network))

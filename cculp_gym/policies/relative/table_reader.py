@@ -1,0 +1,68 @@
+"""Reads the envs of the paper's physics, whose observations show the costs."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from cculp_gym.env.layout import Layout
+from cculp_gym.env.state import Observation
+from cculp_gym.env.table.observation import HALF_SKUS, action_features, totals_by_name, unsquash
+from cculp_gym.policies.relative.reading import (
+    Estimates,
+    Orders,
+    Reader,
+    evenly_spaced,
+    money,
+    slot_zones,
+)
+
+_SUITS_BELOW_COST = 1
+
+
+def _orders(observation: Observation, layout: Layout) -> Orders:
+    totals = totals_by_name(observation)
+    size = jnp.stack([totals["volume"], totals["weight"]])
+    costs = observation["sku_costs"]
+    if layout.online:
+        to_come = unsquash(totals["skus_to_come"], HALF_SKUS).round()
+        # The forecast's typical SKUs have a size in litres, which says nothing in other units.
+        sizes = size[:, None].repeat(len(costs), 1)
+    else:
+        is_to_come = observation["skus"][:, 0]
+        to_come = is_to_come.sum()
+        picks = evenly_spaced(is_to_come.argmax(), to_come)
+        sizes = jnp.where(to_come > 0, observation["skus"][picks, 1:].T, size[:, None])
+        costs = costs[picks]
+    by_slot = _costs(observation)[layout.skus : -1].reshape(layout.slots, layout.types)
+    by_zone = jnp.zeros((layout.zones, layout.types), jnp.float32)
+    return Orders(
+        size=size,
+        costs=by_zone.at[slot_zones(observation, layout)].max(by_slot),
+        share_alike=jnp.float32(1),
+        to_come=to_come,
+        sample_sizes=sizes,
+        sample_costs=money(costs).T.reshape(layout.zones, layout.types, -1),
+        totals={},
+        own=None,
+    )
+
+
+def _costs(observation: Observation) -> Float[Array, " actions"]:
+    return money(action_features(observation)["sku_cost"])
+
+
+def _suits(observation: Observation, layout: Layout) -> Bool[Array, " skus"]:
+    costs = _costs(observation)
+    return (costs < costs.min() + _SUITS_BELOW_COST)[: layout.skus]
+
+
+def _estimate(
+    observation: Observation, layout: Layout, orders: Orders, shown: Int[Array, " shown"]
+) -> Estimates:
+    costs = _costs(observation)
+    added = jnp.concatenate([costs[shown], costs[layout.skus : -1]])
+    return Estimates(added, added, features={})
+
+
+TABLE_READER = Reader(_orders, _suits, _estimate)
