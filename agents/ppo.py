@@ -45,6 +45,7 @@ from cculp_gym.training import (
     read_scene,
     save_network,
     save_tree,
+    with_arrays_of,
     write_atomically,
 )
 
@@ -92,6 +93,7 @@ def parse_arguments(argv: list[str]) -> Settings:
     add("--env", default="CCULP-CoolantOnline-v0", help="an env id, or file.py:id for your own")
     add("--scales", default="small,medium,large", help="with commas; varied:small has a preset")
     add("--seed", type=int, default=0, help="of the first weights and the training instances")
+    add("--first-weights", help="an .npz file to train on from, in place of random weights")
     add("--updates", type=count, default=800, help="in the whole run")
     add("--instances", type=count, default=32, help="of each scale, in each update")
     add("--rollouts", type=count, default=4, help="of each instance")
@@ -519,14 +521,18 @@ def on_all_devices(cores: list[Core], settings: Settings) -> tuple[Play, Learn]:
     def learn(learner: Learner, played: list[Steps], key: PRNGKeyArray, done: float) -> Learner:
         return update(learner, played, key, done, settings)
 
-    # With these, a fresh or a resumed learner takes the same compiled code as a trained one.
     everywhere = NamedSharding(mesh, whole)
-    of_learn = (everywhere, None, everywhere, everywhere)
-    return jax.jit(play, in_shardings=everywhere), jax.jit(learn, in_shardings=of_learn)
+    play_compiled = jax.jit(play, in_shardings=everywhere)
+    learn_compiled = jax.jit(learn, in_shardings=(everywhere, None, everywhere, everywhere))
+    # Weights that are not on the devices yet, as fresh ones, would be compiled for a second time.
+    return (
+        lambda network, *rest: play_compiled(jax.device_put(network, everywhere), *rest),
+        lambda learner, *rest: learn_compiled(jax.device_put(learner, everywhere), *rest),
+    )
 
 
 class RunFolder:
-    """The folder of a run: its checkpoint, its first and best weights, its log and its program."""
+    """The folder of a run: its checkpoint, its first, best and last weights, log and program."""
 
     def __init__(self, settings: Settings, cores: list[Core]) -> None:
         self.log: list[Entry] = []
@@ -554,9 +560,10 @@ class RunFolder:
         return learner
 
     def record(self, learner: Learner, entry: Entry) -> None:
-        """Log a validation and save a checkpoint, and the weights too if they are the best."""
+        """Log a validation, and save a checkpoint and the weights."""
         if all(entry["validation_cost"] < earlier["validation_cost"] for earlier in self.log):
             self._save("best.npz", learner.network)
+        self._save("last.npz", learner.network)
         self.log.append(entry)
         lines = [",".join(entry)]
         lines += [",".join(f"{value:.9g}" for value in each.values()) for each in self.log]
@@ -588,14 +595,16 @@ class RunFolder:
         return load_tree(self._checkpoint, fresh)
 
 
-def untrained(cores: list[Core], play: Play, settings: Settings) -> Network:
-    """Make a network whose inputs are standardised on a few episodes of random play."""
+def first_network(cores: list[Core], play: Play, settings: Settings) -> Network:
+    """Give the first weights, or random ones with inputs standardised on a few episodes."""
 
     def as_rows(arrays: list[Float[Array, "... features"]]) -> Float[np.ndarray, "rows features"]:
         return np.vstack([array.reshape(-1, array.shape[-1]) for array in arrays])
 
     key = cc.functional.key(settings.seed)
     network = make_network(key, cores[0].layout, settings)
+    if settings.first_weights:
+        return with_arrays_of(settings.first_weights, network)
     rows = []
     totals = []
     for steps in jax.device_get(play(network, key, 1.0)):
@@ -644,7 +653,7 @@ def train(settings: Settings) -> list[Entry]:
     play, learn = on_all_devices(cores, settings)
     validate = make_validation(by_scale, settings.validation_seeds)
     run = RunFolder(settings, cores)
-    learner = run.start(untrained(cores, play, settings))
+    learner = run.start(first_network(cores, play, settings))
 
     last = run.log[-1] if run.log else {"update": 0, "steps": 0, "seconds": 0}
     first = int(last["update"])
@@ -680,7 +689,7 @@ def main(argv: list[str]) -> None:
     except cc.InputError as error:
         sys.exit(f"ppo.py: error: {error}")
     best = min(entry["validation_cost"] for entry in log)
-    print(f"best mean avoidable cost on validation seeds: {best:.2f}")
+    print(f"best avoidable cost on validation seeds, as a geometric mean: {best:.2f}")
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from cculp_gym.policies.sets.agent import best_action
 from cculp_gym.policies.sets.inputs import Situation, read_sets
 from cculp_gym.policies.sets.network import SetNetwork
 from cculp_gym.policies.sets.own import save_network
-from cculp_gym.policies.tree_files import load_tree, save_tree
+from cculp_gym.policies.tree_files import load_tree, save_tree, with_arrays_of
 
 __all__ = [
     "REWARD_SCALE",
@@ -46,5 +46,6 @@ __all__ = [
     "save_network",
     "save_tree",
     "save_weights",
+    "with_arrays_of",
     "write_atomically",
 ]

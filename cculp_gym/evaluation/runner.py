@@ -48,7 +48,7 @@ def evaluate(
         seeds: Numbers, a text such as `"1-10,42"`, or `"test"`, `"validation"` or `"tuning"`.
         env, preset, overrides: As for `generate`. The preset may also be `"unseen"`, for the frozen
             suite of depots that no agent is trained on.
-        time_limit: In seconds, for each solver and instance.
+        time_limit: In seconds, for each instance and each solver or `agent-rebuilt`.
         bounds: Whether to compute a bound where none is stored and no policy proves one.
             Heat balance has no quick one.
         workers: How many processes to use. The default is one per core; 0 means this process.

@@ -21,6 +21,7 @@ class _Named(NamedTuple):
 
     entry_point: str
     options: tuple[str, ...] = ()
+    heeds_time_limit: bool = False
 
 
 _NAMED = {
@@ -31,6 +32,9 @@ _NAMED = {
     "lookahead": _Named("cculp_gym.policies.lookahead:Lookahead", ("futures", "rounds")),
     "agent": _Named("cculp_gym.policies.agent:Agent", ("weights",)),
     "agent-sampled": _Named("cculp_gym.policies.agent:SampledAgent", ("weights", "rollouts")),
+    "agent-rebuilt": _Named(
+        "cculp_gym.policies.agent:RebuildingAgent", ("weights", "rounds"), heeds_time_limit=True
+    ),
 }
 _SOLVER_OPTIONS = ("gap", "uncertainty", "cvar", "samples")
 POLICIES = tuple(dict.fromkeys([*SOLVERS, *_NAMED]))
@@ -50,7 +54,7 @@ def make_policy(policy: Any, time_limit: float | None = None, **options: Any) ->
             first parameter is named `instance`; `"module:name"` or `"file.py:name"` for either;
             a Stable-Baselines3 model or its `.zip`; `.npz` weights, or `"file.py:weights.npz"`
             for those of a changed learner; or a plan.
-        time_limit: In seconds for each episode. Only solvers heed it.
+        time_limit: In seconds for each episode. Only solvers and `agent-rebuilt` heed it.
         options: For a solver, those of `solve`. Our other policies' options are in the docs.
     """
     require_time_limit(time_limit)
@@ -73,6 +77,8 @@ def make_policy(policy: Any, time_limit: float | None = None, **options: Any) ->
     for option in options:
         require_known(f"option of {label}", option, named.options if named else ())
     if named:
+        if named.heeds_time_limit:
+            options["time_limit"] = time_limit
         return load_part(named.entry_point)(**options)
     return _users_policy(spec, label)
 

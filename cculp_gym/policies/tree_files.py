@@ -42,6 +42,12 @@ def load_tree(path: PathLike, like: PyTree) -> PyTree:
         place = _stored_name(key)
         spare = [name for name in arrays if name.startswith(f"{place}.") and name not in wanted]
         _require_maker(path, header, place, maker(network), spare)
+    return with_arrays_of(path, like)
+
+
+def with_arrays_of(path: PathLike, like: PyTree) -> PyTree:
+    """Give a tree `like` this one with the arrays in `path`, whatever class has saved them."""
+    _, arrays = read_arrays(path)
 
     def leaf_for(key: KeyPath, leaf: Array) -> Array:
         name = _stored_name(key)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +26,8 @@ from cculp_gym.runtime.stored_jit import StoredJit
 _FAR = 0.15
 # These take a simulation, and the random play at the start of training has seen any amount.
 _COSTS = "least_"
+# A look takes about half as long as a step of the network, so a long episode has only so many.
+_LOOKS = 20
 
 
 class Lookout:
@@ -34,6 +38,7 @@ class Lookout:
         self._source = source
         self._layout = layout
         self._has_warned = False
+        self._is_time_to_look = itertools.cycle(np.arange(math.ceil(layout.skus / _LOOKS)) == 0)
         names = _total_names(layout)
         is_watched = [not name.startswith(_COSTS) for name in names]
         self._names = np.array(names)[is_watched]
@@ -42,15 +47,21 @@ class Lookout:
         self._least = least - margin
         self._most = most + margin
 
-    def far_outside(self, observation: HostObservation) -> list[str]:
+    def warm_up(self) -> None:
+        """Compile what `watch` needs."""
+        self._far_outside(blank_observation(self._layout))
+
+    def _far_outside(self, observation: HostObservation) -> list[str]:
         """Name the totals of an observation that are far outside."""
         with on_cpu():
             totals = np.asarray(_watched_totals(observation, layout=self._layout))
         return self._names[(totals < self._least) | (totals > self._most)].tolist()
 
     def watch(self, observation: HostObservation) -> None:
-        """Warn if this observation is the first that is far outside."""
-        names = [] if self._has_warned else self.far_outside(observation)
+        """Take each observation in turn, and warn of the first that is seen to be far outside."""
+        if self._has_warned or not next(self._is_time_to_look):
+            return
+        names = self._far_outside(observation)
         if names:
             self._has_warned = True
             warn(

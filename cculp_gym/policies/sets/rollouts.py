@@ -28,10 +28,15 @@ from cculp_gym.runtime.stored_jit import StoredJit
 
 
 class Found(NamedTuple):
-    """A plan, and the return of an episode that loads it."""
+    """A plan, and the rewards of an episode that loads it."""
 
     plan: IndexedPlan
-    episode_return: float
+    rewards: Float[np.ndarray, " skus"]  # by SKU, and not by step
+
+    @property
+    def episode_return(self) -> float:
+        """The sum of the rewards."""
+        return float(self.rewards.sum())
 
 
 class _Order(NamedTuple):
@@ -45,7 +50,7 @@ class _Order(NamedTuple):
 class _SoFar(NamedTuple):
     state: State
     observation: Observation
-    episode_return: Float[Array, ""]
+    rewards: Float[Array, " skus"]
 
 
 class Rollouts:
@@ -98,7 +103,7 @@ class Rollouts:
         numbers = np.arange(self.count, self.count + self._at_once, dtype=np.uint32)
         self.count += self._at_once
         with on_cpu():
-            returns, actions = _play(
+            rewards, actions = _play(
                 self._network,
                 self._inputs,
                 narrowed(order),
@@ -108,10 +113,10 @@ class Rollouts:
                 layout=layout,
                 most_in_a_box=self._most_in_a_box,
             )
-        returns = np.asarray(returns)
-        best = returns.argmax()
+        rewards = np.asarray(rewards, float)
+        best = rewards.sum(1).argmax()
         plan = layout.packing(skus, np.asarray(actions)[best].tolist())
-        return Found(plan, float(returns[best]))
+        return Found(plan, rewards[best, skus.argsort()])
 
 
 def _episodes(
@@ -123,14 +128,15 @@ def _episodes(
     temperatures: Float[Array, " rollouts"],
     layout: Layout,
     most_in_a_box: int,
-) -> tuple[Float[Array, " rollouts"], Int[Array, "rollouts skus"]]:
-    """Give each episode's return and its actions."""
+) -> tuple[Float[Array, "rollouts skus"], Int[Array, "rollouts skus"]]:
+    """Give each episode's rewards and actions."""
     key = jax.random.wrap_key_data(words, impl="threefry2x32")
     keys = jax.vmap(jax.random.fold_in, (None, 0))(key, numbers)
 
     def after(so_far: _SoFar, action: Int[Array, ""]) -> _SoFar:
         state, seen = family_of(layout).step(so_far.state, action.astype(jnp.int32), False)
-        return _SoFar(state, seen.observation, so_far.episode_return + seen.reward)
+        rewards = so_far.rewards.at[so_far.state.load.step].set(seen.reward)
+        return _SoFar(state, seen.observation, rewards)
 
     def noise(key: PRNGKeyArray, step: Int[Array, ""]) -> Float[Array, " actions"]:
         return jax.random.gumbel(jax.random.fold_in(key, step), (layout.actions,), jnp.float32)
@@ -144,10 +150,11 @@ def _episodes(
         return jax.vmap(after)(each, logits.argmax(1))
 
     state, seen = start_on_inputs(inputs._replace(order=order.skus), layout, most_in_a_box)
-    shared = jax.lax.fori_loop(0, order.kept, keep, _SoFar(state, seen.observation, seen.reward))
+    first = _SoFar(state, seen.observation, jnp.zeros(layout.skus, seen.reward.dtype))
+    shared = jax.lax.fori_loop(0, order.kept, keep, first)
     copies = jax.vmap(lambda: shared, axis_size=len(numbers))()
     last = jax.lax.fori_loop(order.kept, state.episode.sku_count, place, copies)
-    return last.episode_return, last.state.load.actions
+    return last.rewards, last.state.load.actions
 
 
 def _logits(
