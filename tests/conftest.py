@@ -48,6 +48,7 @@ INTEGRATION_FILES = {
     "test_ppo.py",
     "test_processes.py",
     "test_proofs.py",
+    "test_relative.py",
     "test_sb3.py",
     "test_sweeps.py",
     "test_trainers.py",

@@ -1,3 +1,5 @@
+import warnings
+
 import gymnasium as gym
 import jax
 import numpy as np
@@ -207,3 +209,45 @@ def test_sampling_plays_the_weights_of_the_plain_learner_too():
     assert sampled.evaluations == 32
     with pytest.raises(cc.InputError, match="does not show the SKUs to come"):
         cc.play(gym.make("CCULP-CoolantOnline-v0", scale="small"), sampled)
+
+
+def test_rebuilding_starts_from_the_agents_plan_and_only_gains():
+    env = gym.make("CCULP-Coolant-v0", scale="small")
+    first = cc.make_policy("agent-rebuilt", rounds=0)
+    rebuilt = cc.make_policy("agent-rebuilt", rounds=45)
+    gains = []
+    for seed in (1001, 1002, 1003):
+        totals = [cc.play(env, policy, seed).score.total for policy in ("agent", first, rebuilt)]
+        assert (np.diff(totals) < 1e-3).all()
+        gains.append(totals[1] - totals[2])
+    assert max(gains) > 1
+    assert rebuilt.evaluations == 4 * 46
+    assert cc.play(env, rebuilt, 1003).score.total == totals[2]
+
+    hurried = cc.make_policy("agent-rebuilt", time_limit=1e-9)
+    cc.play(env, hurried, 1001)
+    assert hurried.evaluations == 4
+
+
+def test_rebuilding_loads_a_day_that_must_leave_skus_behind():
+    instance = cc.generate("small", 1001, env="CCULP-Coolant-v0")
+    scarce = (instance.container_types[0].with_values(stock=2),)
+    with warnings.catch_warnings(action="ignore"):
+        env = gym.make("CCULP-Coolant-v0", instance=instance.with_values(container_types=scarce))
+        own = cc.play(env, "agent").score
+        rebuilt = cc.play(env, cc.make_policy("agent-rebuilt", rounds=10)).score
+    assert rebuilt.left_behind > 0
+    assert rebuilt.total <= own.total * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "options", "message"),
+    [
+        ("CCULP-v0", {}, "designed agent, which cannot rebuild"),
+        ("CCULP-CoolantOnline-v0", {}, "does not show the SKUs to come"),
+        ("CCULP-Coolant-v0", {"rounds": -1}, "rounds must be"),
+    ],
+)
+def test_what_cannot_be_rebuilt_is_refused(env_id, options, message):
+    with pytest.raises(cc.InputError, match=message):
+        cc.play(gym.make(env_id, scale="small"), cc.make_policy("agent-rebuilt", **options))

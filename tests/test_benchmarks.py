@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import reproduce_paper
 from benchmarks import robust_plans
+from benchmarks.packing import disguised, uniform_instance
 from benchmarks.public_instances import read_folder
 from paper import fit_truck
 from paper.claims import Claim
@@ -118,3 +119,12 @@ def test_a_robust_plan_beats_the_nominal_one_when_stops_cluster(monkeypatch):
     row = robust_plans.compare_plans(1, 20, 50, 0.3).splitlines()[2]
     nominal, _, robust = map(float, row.split("|")[2:5])
     assert robust < 0.9 * nominal
+
+
+def test_a_disguise_changes_no_box_of_first_fit():
+    plain = uniform_instance("small", 2001)
+    instances = [plain, *(disguised(plain, seed) for seed in range(12))]
+    assert len({one.container_types[0].volume_l for one in instances}) == len(instances)
+    envs = [gym.make("CCULP-Online-v0", instance=one) for one in instances]
+    plans = [cc.play(env, "first-fit").plan for env in envs]
+    assert all(plan.vehicles == plans[0].vehicles for plan in plans)

@@ -11,7 +11,7 @@ from support import COOLANT_IDS, ROOT, run_episode
 
 import cculp_gym as cc
 from cculp_gym.evaluation.jobs import file_digest
-from cculp_gym.training import SetNetwork, read_arrays, read_sets, save_network
+from cculp_gym.training import RelativeNetwork, SetNetwork, read_arrays, read_sets, save_network
 
 pytest.importorskip("optax")
 
@@ -22,12 +22,16 @@ SHORT = "--scales small --updates 60 --instances 4 --rollouts 4 --width 16 --min
 SHORT += " --learning-rate 0.01 --validate-every 30 --validation-seeds 8"
 
 
+def geometric_mean(rows):
+    return np.exp(np.mean([np.log(row["avoidable"]) for row in rows]))
+
+
 def test_it_learns_resumes_exactly_and_its_weights_play(tmp_path, monkeypatch):
     # Tracing takes long, and these runs are all of one shape.
     compiled, jit = {}, jax.jit
 
     def once(function, **options):
-        if function.__name__ not in ("play", "learn", "validation_cost"):
+        if function.__name__ not in ("play", "learn", "validation_costs"):
             return jit(function, **options)
         return compiled.setdefault(function.__name__, jit(function, **options))
 
@@ -52,11 +56,16 @@ def test_it_learns_resumes_exactly_and_its_weights_play(tmp_path, monkeypatch):
     jax.tree.map(np.testing.assert_array_equal, *arrays)
     with pytest.raises(cc.InputError, match="with seed 0, not 1"):
         train(whole, "--seed 1")
+    further = tmp_path / "further"
+    train(further, f"--first-weights {whole / 'last.npz'} --updates 1")
+    arrays = (read_arrays(path)[1] for path in (whole / "last.npz", further / "untrained.npz"))
+    jax.tree.map(np.testing.assert_array_equal, *arrays)
+    with pytest.raises(cc.InputError, match=r"last\.npz has no array .* of shape"):
+        train(tmp_path / "wider", f"--first-weights {whole / 'last.npz'} --width 32")
     monkeypatch.undo()
 
     def mean_cost(name):
-        rows = cc.evaluate(whole / name, "small", range(1001, 1009), env=ONLINE)
-        return np.mean([row["avoidable"] for row in rows])
+        return geometric_mean(cc.evaluate(whole / name, "small", range(1001, 1009), env=ONLINE))
 
     best = min(entry["validation_cost"] for entry in log)
     assert mean_cost("best.npz") == pytest.approx(best, rel=1e-3)
@@ -77,7 +86,7 @@ def test_a_changed_copy_trains_on_two_devices_and_plays_on_a_worker(tmp_path, mo
 
     policies = ["mine.py:run/best.npz", "run/mine.py:run/untrained.npz"]
     rows = cc.evaluate(policies, "small", range(1001, 1009), env=ONLINE, workers=1)
-    trained, untrained = (np.mean([row["avoidable"] for row in rows[n::2]]) for n in (0, 1))
+    trained, untrained = (geometric_mean(rows[n::2]) for n in (0, 1))
     assert trained == pytest.approx(min(entry["validation_cost"] for entry in log), rel=1e-3)
     assert trained < untrained / 2
 
@@ -95,7 +104,7 @@ def test_each_device_plays_its_own_instances_and_all_keep_the_same_weights():
 import jax, numpy as np, ppo, cculp_gym as cc
 settings = ppo.parse_arguments({SHORT.split()})
 core = cc.functional.make("CCULP-v0", scale="small")
-play, learn = ppo.on_all_devices([core], 15, settings)
+play, learn = ppo.on_all_devices([core], settings)
 key = cc.functional.key(0)
 network = ppo.make_network(key, core.layout, settings)
 played = play(network, key, 0.5)
@@ -117,8 +126,8 @@ def test_the_learners_own_network_is_the_stock_one(env_id, tmp_path):
     sizes = {"width": settings.width, "boxes": settings.boxes}
     network = ppo.make_network(key, layout, settings)
     save_network(tmp_path / "w.npz", network, [layout], env_id=env_id, settings=sizes, program=b"")
-    loaded = SetNetwork.load(tmp_path / "w.npz")
-    jax.tree.map(np.testing.assert_array_equal, loaded, SetNetwork(key, layout))
+    loaded = RelativeNetwork.load(tmp_path / "w.npz")
+    jax.tree.map(np.testing.assert_array_equal, loaded, RelativeNetwork(key, layout))
 
 
 def test_advantages_sum_the_errors_to_come():
@@ -128,7 +137,7 @@ def test_advantages_sum_the_errors_to_come():
 
 
 @pytest.mark.parametrize("env_id", ["CCULP-v0", OFFLINE])
-def test_a_box_scores_the_same_in_training_and_in_play(env_id):
+def test_the_older_network_scores_a_box_the_same_among_few_and_among_all(env_id):
     env = gym.make(env_id, scale="small")
     observation = run_episode(env, lambda mask: np.flatnonzero(mask)[-1], seed=1)[6][0]
     layout = env.unwrapped.layout

@@ -19,6 +19,7 @@ from support import (
 import cculp_gym as cc
 from cculp_gym.env.registry import find_loading_env
 from cculp_gym.env.table.dynamics import REWARD_SCALE
+from cculp_gym.evaluation.frozen import fingerprint
 from cculp_gym.files.documents import to_dict
 from cculp_gym.problem.arrays.task import most_in_a_box, split
 
@@ -150,3 +151,16 @@ def test_the_other_overrides_give_valid_instances(overrides):
         assert instance.costs.penalty_rate == overrides.get(
             "penalty_rate", instance.costs.penalty_rate
         )
+
+
+@pytest.mark.parametrize(
+    ("scale", "seed", "expected"),
+    [
+        ("small", 1, "60f38e0fcdb54d37"),
+        ("small", 2, "00f8e7d38f430f33"),
+        ("large", 1, "22a2e0578d993da4"),
+    ],
+)
+def test_a_seed_names_its_instance_for_good(scale, seed, expected):
+    instance = cc.generate(scale, seed, env="CCULP-Coolant-v0", preset="varied")
+    assert fingerprint(instance) == expected

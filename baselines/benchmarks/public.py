@@ -10,7 +10,7 @@ from tools.publish import DOCS, add_write_option, publish
 from tqdm import tqdm
 
 import cculp_gym as cc
-from benchmarks.packing import uniform_instance
+from benchmarks.packing import disguised, uniform_instance
 from benchmarks.public_instances import PublicInstance, read_folder
 from cculp_gym.files.tables import markdown_table
 from cculp_gym.files.terminal import escaped_output
@@ -54,19 +54,26 @@ def online_table(families: dict[str, list[PublicInstance]]) -> str:
     }
     for scale in ("large", "xlarge"):
         sets[f"generated, {scale}"] = [uniform_instance(scale, seed) for seed in GENERATED_SEEDS]
-    policies = [cc.make_policy(policy) for policy in ONLINE.values()]
+    players = {name: cc.make_policy(policy) for name, policy in ONLINE.items()}
     body = []
     for name, instances in sets.items():
-        used = np.zeros(len(ONLINE))
-        least = 0
-        for instance in instances:
-            env = gym.make("CCULP-Online-v0", instance=instance, strict=True)
-            used += [cc.play(env, policy).score.boxes for policy in policies]
-            volume_l = sum(sku.volume_l for sku in instance.skus)
-            least += math.ceil(volume_l / instance.container_types[0].volume_l - 1e-9)
+        least = sum(_least_boxes(instance) for instance in instances)
+        used = [_boxes_used(policy, instances) for policy in players.values()]
+        in_disguise = [disguised(instance, seed) for seed, instance in enumerate(instances, 1)]
+        used.append(_boxes_used(players["ppo"], in_disguise))
         excess = [f"{boxes / least - 1:.2%}" for boxes in used]
         body.append([name, str(len(instances)), f"{len(instances[0].skus):,}", *excess])
-    return markdown_table(["Set", "Instances", "Items", *ONLINE], body)
+    return markdown_table(["Set", "Instances", "Items", *ONLINE, "ppo, disguised"], body)
+
+
+def _least_boxes(instance: cc.Instance) -> int:
+    volume_l = sum(sku.volume_l for sku in instance.skus)
+    return math.ceil(volume_l / instance.container_types[0].volume_l - 1e-9)
+
+
+def _boxes_used(policy: cc.Policy, instances: list[cc.Instance]) -> int:
+    envs = (gym.make("CCULP-Online-v0", instance=one, strict=True) for one in instances)
+    return sum(cc.play(env, policy).score.boxes for env in envs)
 
 
 @escaped_output()

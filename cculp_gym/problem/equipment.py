@@ -85,3 +85,8 @@ def sku_ua_w_per_k(volume_l: float) -> float:
 def sku_tau_min(volume_l: float, weight_kg: float, specific_heat_kj_per_kg_k: float) -> float:
     """Give the time constant of goods that are shaped like a cube, in still air."""
     return 1000 * weight_kg * specific_heat_kj_per_kg_k / (60 * sku_ua_w_per_k(volume_l))
+
+
+def slot_offsets_c(slots: int) -> tuple[float, ...]:
+    """Give a vehicle's slots, from 1 °C colder at the front wall to 1 °C warmer at the door."""
+    return tuple(round(2 * (slot + 0.5) / slots - 1, 2) for slot in range(slots))

@@ -53,7 +53,7 @@ def save_network(
 ) -> None:
     """Write the weights of a training program's network.
 
-    If it computes just what `RelativeNetwork` does, the file is one of that class, and plays by itself.
+    If it computes just what `RelativeNetwork` does, the file is of that class and plays by itself.
 
     Args:
         path: Of the `.npz` file.
@@ -102,7 +102,7 @@ def _digest(program: bytes) -> str:
 
 
 def _as_stock(network: Any, layouts: Sequence[Layout], settings: dict[str, Any]) -> Any:
-    """Give the `RelativeNetwork` with these weights, or None if that would compute anything else."""
+    """Give the `RelativeNetwork` with these weights, or None if it would compute otherwise."""
     if not {"width", "boxes"} <= settings.keys():
         return None
     sizes = (settings["width"], settings["boxes"])

@@ -33,3 +33,8 @@ def stacked(trees: list[Tree]) -> Tree:
 def library_of(array: AnyArray) -> Any:
     """Give `numpy` for a NumPy array, and `jax.numpy` for a JAX array or a traced one."""
     return array.__array_namespace__()
+
+
+def looked_up(table: Any, places: AnyArray) -> Any:
+    """Give these rows of a table of whole numbers, in the library and the type of `places`."""
+    return library_of(places).asarray(np.array(table), places.dtype)[places]

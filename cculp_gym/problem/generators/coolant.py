@@ -111,14 +111,12 @@ class CoolantGenerator(TemplateGenerator):
             slots_needed = math.ceil(model.room_share * self._expected_boxes / boxes_per_slot)
             count = math.ceil(slots_needed / _MOST_SLOTS)
             slots = math.ceil(slots_needed / count)
-            # From 1 °C colder at the front wall to 1 °C warmer at the door.
-            offsets_c = tuple(round(2 * (slot + 0.5) / slots - 1, 2) for slot in range(slots))
             vehicles += [
                 Vehicle(
                     name=f"{name}-{number + 1}",
                     heat_capacity_kj_per_k=192,
                     door_ua_w_per_k=equipment.DOOR_UA_W_PER_K,
-                    slot_offsets_c=offsets_c,
+                    slot_offsets_c=equipment.slot_offsets_c(slots),
                     volume_l=slots * boxes_per_slot * pack_outs.OUTER_L,
                     payload_kg=max(_LEAST_PAYLOAD_KG, slots * boxes_per_slot * _FULL_BOX_KG),
                     # Each draw sets these.

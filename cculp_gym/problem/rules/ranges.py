@@ -6,7 +6,7 @@ from cculp_gym.problem.errors import warn
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import physics_of
 
-_TIMES_THE_USUAL_RATE = 10
+STRICT_TIMES_THE_RATE = 10
 
 
 def _must_be_priced(instance: Instance) -> bool:
@@ -19,7 +19,7 @@ def strict_rate(instance: Instance) -> float:
     costs = instance.costs
     usual_rate = max(costs.penalty_rate, costs.cold_penalty_rate)
     dearest_box = max(kind.cost for kind in instance.container_types)
-    return max(_TIMES_THE_USUAL_RATE * usual_rate, dearest_box) or 1
+    return max(STRICT_TIMES_THE_RATE * usual_rate, dearest_box) or 1
 
 
 def with_ranges_priced(instance: Instance) -> Instance:

@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
 from cculp_gym.problem import equipment
 from cculp_gym.problem.arrays.by_field import UNLIMITED_STOCK, Fields
-from cculp_gym.problem.arrays.dtypes import AnyArray, library_of
+from cculp_gym.problem.arrays.dtypes import AnyArray, library_of, looked_up
 from cculp_gym.problem.arrays.trips import Coolants, to_coolants
 from cculp_gym.problem.generators.random_streams import RandomStreams
 from cculp_gym.problem.generators.settings import Settings
@@ -100,16 +100,16 @@ class PackOuts(NamedTuple):
 
     @property
     def _walls(self) -> Any:
-        return _Wall(*_looked_up(_WALLS, self.wall).T)
+        return _Wall(*looked_up(_WALLS, self.wall).T)
 
     def fields(self, random: RandomStreams, settings: Settings, boxes_needed: Number) -> Fields:
         """Give the fields of the container types but the coolant, with drawn prices and stock."""
         shape = (TYPES,)
         deci_l = self.usual_l * self.size_pct // 10
-        surface_cm2 = _looked_up(_SURFACE_CM2, deci_l // 10)
+        surface_cm2 = looked_up(_SURFACE_CM2, deci_l // 10)
         mw_per_k = surface_cm2 * self._walls.mw_per_m2_k // 100**2
         wall_deci_price = 10 * self._walls.price * surface_cm2 // int(_SURFACE_CM2[_REFERENCE_L])
-        per_kg = _looked_up(_COOLANT_DECI_PRICE_PER_KG, self.coolant)
+        per_kg = looked_up(_COOLANT_DECI_PRICE_PER_KG, self.coolant)
         deci_price = wall_deci_price + per_kg * self.coolant_deci_kg // 10
         is_scarce = random.chance(_SCARCE_PCT, shape) & (np.arange(TYPES) >= _PLAIN_TYPES)
         stock_pct = random.between(*_STOCK_PCT, shape) * round(100 * settings.stock_scale) // 100
@@ -131,12 +131,8 @@ class PackOuts(NamedTuple):
         per_kg = to_coolants([_usual_coolant(name) for name in _COOLANTS])
         usual = Coolants(*(xp.asarray(values.tolist())[self.coolant] for values in per_kg))
         kg = xp.where(self.coolant > 0, self.coolant_deci_kg / 10, usual.kg)
-        return usual._replace(kg=kg, ua_w_per_k=self._coolant_w_per_k(usual.ua_w_per_k))
-
-    def _coolant_w_per_k(
-        self, usual_per_kg: Float[AnyArray, " types"]
-    ) -> Float[AnyArray, " types"]:
-        return usual_per_kg * (self.coolant_deci_kg * self.conductance_pct / 1000)
+        effective_kg = self.coolant_deci_kg * self.conductance_pct / 1000
+        return usual._replace(kg=kg, ua_w_per_k=usual.ua_w_per_k * effective_kg)
 
     def with_coolants(self, kinds: tuple[ContainerType, ...]) -> tuple[ContainerType, ...]:
         """Put the coolants, which must have been drawn in NumPy, into the records of the types."""
@@ -161,7 +157,3 @@ def template_types() -> tuple[ContainerType, ...]:
 
 def _usual_coolant(name: str | None) -> Coolant | None:
     return None if name is None else Coolant(**equipment.coolant(name, 1))
-
-
-def _looked_up(table: Any, places: Int[AnyArray, " types"]) -> Int[AnyArray, "types ..."]:
-    return library_of(places).asarray(np.array(table), places.dtype)[places]

@@ -85,7 +85,7 @@ def template_vehicles(settings: Settings) -> tuple[Vehicle, ...]:
             door_ua_w_per_k=equipment.DOOR_UA_W_PER_K,
             derating_per_c=0.02,
             # From 1 °C colder at the front wall to 1 °C warmer at the door.
-            slot_offsets_c=tuple(round(2 * (slot + 0.5) / slots - 1, 2) for slot in range(slots)),
+            slot_offsets_c=equipment.slot_offsets_c(slots),
             cost=0,
             volume_l=1,
             payload_kg=1,

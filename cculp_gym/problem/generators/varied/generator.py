@@ -19,10 +19,10 @@ from cculp_gym.problem.generators.varied.orders import Number
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.physics import HEAT_BALANCE
 from cculp_gym.problem.records import Costs, Pallet, Rules
+from cculp_gym.problem.rules.ranges import STRICT_TIMES_THE_RATE
 
 _PENALTY_DECI_RATES = (1, 2, 5, 10, 10, 20, 50, 100)
 _COLD_PCT = (0, 25, 50, 50, 100, 100)  # of the rate for being too warm
-_STRICT_TIMES_THE_RATE = 10
 # The percentage of depots that have each rule.
 _STRICT_PCT = 30
 _KEEPS_FROM_FREEZING_PCT = 40
@@ -98,7 +98,7 @@ class VariedGenerator(TemplateGenerator):
         if settings.stops:
             of_skus.skus["unload_min"] = day.stop_deci_min[stop] / 10
         is_guarded = drawn.keeps_from_freezing & orders.must_not_freeze(kind)
-        strict_rate = _STRICT_TIMES_THE_RATE * drawn.changes.depot["costs.penalty_rate"]
+        strict_rate = STRICT_TIMES_THE_RATE * drawn.changes.depot["costs.penalty_rate"]
         of_skus.skus.update(
             box_types=~(is_guarded[:, None] & pack_outs.can_freeze_goods),
             least_penalty_rate=strict_rate * (drawn.is_strict & orders.may_be_strict(kind)),

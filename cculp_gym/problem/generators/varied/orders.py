@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
 from jaxtyping import Bool, Int
 
-from cculp_gym.problem.arrays.dtypes import AnyArray, library_of
+from cculp_gym.problem.arrays.dtypes import AnyArray, looked_up
 from cculp_gym.problem.generators import goods
 from cculp_gym.problem.generators.base import Draw, no_changes
 from cculp_gym.problem.generators.random_streams import RandomStreams
@@ -109,12 +108,12 @@ def template_skus(settings: Settings) -> tuple[Sku, ...]:
 
 def may_be_strict(kind: Int[AnyArray, " skus"]) -> Bool[AnyArray, " skus"]:
     """Tell which SKUs a strict depot charges more for."""
-    return _of_each(kind, [one.may_be_strict for one in _KINDS]) > 0
+    return looked_up([one.may_be_strict for one in _KINDS], kind) > 0
 
 
 def must_not_freeze(kind: Int[AnyArray, " skus"]) -> Bool[AnyArray, " skus"]:
     """Tell which SKUs a careful depot keeps from dry ice and eutectics."""
-    return _of_each(kind, [one.max_c > 0 for one in _KINDS]) > 0
+    return looked_up([one.max_c > 0 for one in _KINDS], kind) > 0
 
 
 def draw_skus(
@@ -136,9 +135,9 @@ def draw_skus(
     # It is rounded up, so that no box holds more SKUs than `LEAST_PER_MILLE` allows.
     deci_l = -(-per_mille * box_l // 100)
     weight_g = by_weight.clip(max=_MOST_PER_MILLE) * box_kg
-    coldest, warmest = _of_each(kind, [one.start_deci_c for one in _KINDS]).T
+    coldest, warmest = looked_up([one.start_deci_c for one in _KINDS], kind).T
     tau_deci_min = goods.sku_tau_deci_min(template_skus(settings), kind, deci_l, weight_g)
-    usual_value = _of_each(kind, [one.value_per_kg for one in _KINDS])
+    usual_value = looked_up([one.value_per_kg for one in _KINDS], kind)
 
     changes = no_changes()
     changes.sku_sizes.update(volume_l=100 * deci_l, weight_kg=weight_g)
@@ -149,7 +148,3 @@ def draw_skus(
         value_per_kg=usual_value * trade.value_pct[kind] / 100,
     )
     return Draw(kind, changes)
-
-
-def _of_each(kind: Int[AnyArray, " skus"], by_kind: list) -> Int[AnyArray, "skus ..."]:
-    return library_of(kind).asarray(np.array(by_kind), kind.dtype)[kind]
