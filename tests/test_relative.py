@@ -24,12 +24,13 @@ def instance_of(env_id, scale="small", seed=2001):
     return env.unwrapped.instance
 
 
-def logits_along(env_id, instance, plan):
+def logits_along(env_id, instance, plan, made_for=None):
     """An untrained network reads every input, whereas a trained one may have learned not to."""
-    env = gym.make(env_id, instance=instance)
+    env = gym.make(env_id, instance=made_for or instance)
+    env.reset(options={"instance": instance})
     data = cc.expert_data(env, plan)
     layout = env.unwrapped.layout
-    network = RelativeNetwork(cc.functional.key(0), layout, boxes=layout.skus)
+    network = RelativeNetwork(cc.functional.key(0), layout, boxes=len(instance.skus))
     steps = range(len(data.actions))
     seen = [jax.tree.map(operator.itemgetter(step), data.observations) for step in steps]
     return np.array([LOGITS(network, one, layout) for one in seen]), layout
@@ -100,3 +101,33 @@ def test_plays_that_share_an_outlook_see_what_each_would_alone(env_id):
     alone = jax.jit(read)(seen[1], None)
     for one, other in zip(jax.tree.leaves(shared), jax.tree.leaves(alone), strict=True):
         np.testing.assert_allclose(one[1], other, atol=1e-4)
+
+
+@pytest.mark.parametrize("env_id", COOLANT_IDS)
+def test_room_in_the_env_for_a_larger_day_changes_no_logit(env_id):
+    instance = instance_of(env_id)
+    plan = cc.solve(instance, "greedy").plan
+    own, layout = logits_along(env_id, instance, plan)
+    padded, larger = logits_along(env_id, instance, plan, made_for=instance_of(env_id, "medium"))
+    assert larger.skus > layout.skus
+    slots = np.arange(layout.slots)[:, None]
+    new_boxes = larger.new_box(slots, np.arange(layout.types)).ravel()
+    assert_same_logits(own, padded[:, [*range(layout.skus), *new_boxes, -1]])
+
+
+def test_a_day_far_outside_training_gets_one_warning_that_names_the_input():
+    instance = instance_of(ONLINE)
+    env = gym.make(ONLINE, instance=instance)
+    layout = env.unwrapped.layout
+    network = RelativeNetwork(cc.functional.key(0), layout)
+    with pytest.warns(UserWarning, match="far from all"):
+        plan = cc.play(env, cc.make_policy("agent", weights=network)).plan
+    read = jax.vmap(lambda seen: read_scene(seen, layout, network.boxes)[0].totals)
+    totals = jax.jit(read)(cc.expert_data(env, plan).observations)
+    policy = cc.make_policy("agent", weights=network.having_seen(totals))
+    assert cc.play(env, policy).plan == plan
+
+    strict = instance.with_values(costs=times(instance.costs, 1000, "penalty_rate"))
+    with pytest.warns(UserWarning, match="trained on, in .*warm_rate") as caught:
+        cc.play(gym.make(ONLINE, instance=strict), policy)
+    assert len(caught) == 1

@@ -99,7 +99,7 @@ def disguised(instance: Instance, seed: int) -> Instance:
     sizes = np.array([sku.volume_l for sku in instance.skus])
     parts = (1, random.random(count), 0)[random.integers(3)]
     sizes = np.stack([sizes * binding_unit, np.ceil(sizes * slack_unit * parts)], 1)
-    slack = or_else(1, random.integers(2, 5))
+    slack = or_else(1, int(random.integers(2, 5)))
     capacity = instance.container_types[0].volume_l * np.array([binding_unit, slack_unit * slack])
     if random.random() < 0.5:
         capacity = capacity[::-1]

@@ -44,7 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--grocery", metavar="FILE", help="the export, for that suite's last family"
     )
     parser.add_argument(
-        "--time-limit", type=float, metavar="S", help="for each solver and instance"
+        "--time-limit",
+        type=float,
+        metavar="S",
+        help="for each instance, and each solver or agent-rebuilt",
     )
     parser.add_argument("--versus", metavar="POLICY", help="compare with this (default: the best)")
     parser.add_argument("--no-bounds", action="store_true", help="compute no missing bounds")

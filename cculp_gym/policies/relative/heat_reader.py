@@ -252,7 +252,7 @@ def _open_boxes(
 
     hand = _goods(_of_skus(observation["sku"]), day.route_min)
     is_added = np.arange(2 * len(shown)) >= len(shown)
-    hand = hand._replace(unload=is_added * hand.unload)
+    hand = hand._replace(unload=hand.unload * is_added)
     goods = jax.tree.map(
         lambda inside, own: jnp.vstack([twice(inside), jnp.broadcast_to(own, is_added.shape)]),
         goods,
@@ -298,7 +298,7 @@ def _company(boxes: Features, hand: Features, sample: Features) -> Features:
         "overlap": signed(_overlap_c(before, hand), 2),
         "contents_warmer": signed(_celsius(before["start_c"]) - _celsius(hand["start_c"]), 3),
         "contents_later": jnp.append(boxes["last_unload"] - hand["unload"], 0),
-        "sides_gained": sum(after[name] - before[name] for name in ("side_a", "side_b")),
+        "sides_gained": (after["side_a"] - before["side_a"]) + (after["side_b"] - before["side_b"]),
     }
 
 

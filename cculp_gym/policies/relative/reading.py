@@ -1,7 +1,7 @@
 """What the network's inputs need to know of an env, whichever physics it has.
 
-Money is in prices of the dearest box. A *size* is a pair: the shares of the largest box's volume and
-of the strongest box's weight. The *sample* is some SKUs that stand for those to come.
+Money is in prices of the dearest box. A *size* is a pair: the shares of the largest box's volume
+and of the strongest box's weight. The *sample* is some SKUs that stand for those to come.
 """
 
 from __future__ import annotations
@@ -70,7 +70,7 @@ def new_boxes(observation: Observation, layout: Layout) -> Float[Array, "slots t
     return observation["actions"][layout.skus : -1].reshape(layout.slots, layout.types, -1)
 
 
-def sizes_of(rows: Float[Array, "*rows features"]) -> Float[Array, "2 *rows"]:
+def sizes_of(rows: Float[Array, "... features"]) -> Float[Array, "2 ..."]:
     """Give the room that is free in the boxes of these rows."""
     named = action_features({"actions": rows})
     return jnp.stack([named["free_volume"], named["free_weight"]])
@@ -96,7 +96,7 @@ def slot_zones(observation: Observation, layout: Layout) -> Int[Array, " slots"]
     return columns_of(new_boxes(observation, layout)[:, 0], layout) // layout.types
 
 
-def evenly_spaced(first: ArrayLike, count: Array) -> Int[Array, " sample"]:
+def evenly_spaced(first: Array | int, count: Array) -> Int[Array, " sample"]:
     """Pick the sample from so many SKUs in a row."""
     middles = 2 * np.arange(SAMPLE_SKUS, dtype=np.int32) + 1
     return first + middles * count.astype(jnp.int32) // (2 * SAMPLE_SKUS)

@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from cculp_gym.problem.arrays.dtypes import AnyArray
+
 # The observation shows only a coolant's latent heat. The rest is as in the usual ones.
 _LATENT_OVER_SOLID_K = 150
 _LATENT_OVER_LIQUID_K = 70
@@ -82,7 +84,7 @@ def simulate(
     wall_kj_per_k = boxes.wall_kj_per_k / steps
     coolant = _Coolant(boxes, steps)
 
-    def advance(now: _SoFar, outside: tuple[Array, Array]) -> tuple[_SoFar, None]:
+    def advance(now: _SoFar, outside: tuple[AnyArray, Array]) -> tuple[_SoFar, None]:
         step, air_c = outside
         aboard = (steps * goods.unload - step).clip(0, 1)
         sku_kj_per_k = aboard * closing * goods.kj_per_k
@@ -113,7 +115,8 @@ def simulate(
         warmest_c=zeros - _FAR_C,
         coldest_c=zeros + _FAR_C,
     )
-    end, _ = jax.lax.scan(advance, start, (np.arange(steps, dtype=np.float32), around_c))
+    numbers: AnyArray = np.arange(steps, dtype=np.float32)
+    end, _ = jax.lax.scan(advance, start, (numbers, around_c))
     is_taken = goods.unload > 0
     spoilage = _spoilage(goods, end.summed_c / (steps * goods.unload + _TINY))
     return Outcome(

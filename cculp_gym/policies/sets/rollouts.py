@@ -19,7 +19,7 @@ from cculp_gym.env.state import Observation, State
 from cculp_gym.policies.relative.network import RelativeNetwork
 from cculp_gym.policies.relative.outlook import read_outlook
 from cculp_gym.policies.sets.agent import AnyNetwork, require_fit
-from cculp_gym.problem.arrays.dtypes import narrowed
+from cculp_gym.problem.arrays.dtypes import AnyArray, narrowed
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
 from cculp_gym.problem.arrays.sizes import filled_up
 from cculp_gym.problem.generators.random_streams import seed_words
@@ -42,9 +42,9 @@ class Found(NamedTuple):
 class _Order(NamedTuple):
     """The SKUs in their order of play, and what is done with the first ones."""
 
-    skus: Int[Array, " skus"]
-    actions: Int[Array, " skus"]
-    kept: Int[Array, ""]  # how many of the actions are played as they stand
+    skus: Int[AnyArray, " skus"]
+    actions: Int[AnyArray, " skus"]
+    kept: Int[AnyArray, ""]  # how many of the actions are played as they stand
 
 
 class _SoFar(NamedTuple):
