@@ -304,7 +304,7 @@ def _totals(
     room: _Room,
 ) -> Features:
     is_legal = open_rows[:, 0]
-    has_room = (sizes_of(open_rows) >= orders.size[:, None]).all(0)
+    has_room = (sizes_of(open_rows) >= orders.size[:, None] - TINY).all(0)
     in_a_box = room.in_a_new_box.max()
     room_for_alike = suits @ room.in_open - orders.share_alike * orders.to_come
     return {
