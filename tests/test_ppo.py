@@ -167,11 +167,11 @@ print(sum(row["avoidable"] for row in rows))
     assert float(done.stdout) < sum(row["avoidable"] for row in rows)
 
 
-def test_the_packing_weights_beat_best_fit():
-    from benchmarks.packing import uniform_instance
+def test_the_packing_weights_beat_best_fit_in_any_units():
+    from benchmarks.packing import disguised_instance
 
     weights = cc.make_policy(ROOT / "agents" / "weights" / "online-packing.npz")
-    instances = [uniform_instance("medium", seed) for seed in range(1001, 1005)]
+    instances = [disguised_instance("medium", seed) for seed in range(1001, 1005)]
     envs = [gym.make("CCULP-Online-v0", instance=one) for one in instances]
     own, rule = (sum(cc.play(env, p).score.boxes for env in envs) for p in (weights, "best-fit"))
     assert own < rule

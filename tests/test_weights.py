@@ -182,6 +182,7 @@ def test_a_damaged_header_is_refused(change, layout, tmp_path):
 
 def test_all_weights_in_the_repository_open():
     paths = [*ROOT.glob("agents/*/*.npz"), *ROOT.glob("cculp_gym/**/*.npz")]
-    assert {read_arrays(path)[0]["architecture"] for path in paths} == {"sets-1", "market-1"}
+    architectures = {read_arrays(path)[0]["architecture"] for path in paths}
+    assert architectures == {"relative-1", "sets-1", "market-1"}
     for path in paths:
         cc.make_policy(path)

@@ -33,8 +33,9 @@ from cculp_gym.files.tables import markdown_table
 from cculp_gym.files.terminal import escaped_output
 from cculp_gym.training import SetNetwork
 
-HEADLINE = ("taha", "ga", "greedy", "lookahead", "agent", "search")
+HEADLINE = ("taha", "ga", "greedy", "lookahead", "agent", "agent-rebuilt", "search")
 SEARCH_TIME_LIMIT_S = 2
+XLARGE_TIME_LIMIT_S = 10
 EQUAL_TIME = "lookahead at equal time"
 # Neither trained, tuned nor validated on. A few bad days leave fifty seeds a wide interval.
 FURTHER_SEEDS = range(10_001, 10_201)
@@ -44,7 +45,6 @@ FURTHER = [
     Case("xlarge", "xlarge", FURTHER_SEEDS[:20], {}),
 ]
 WEIGHTS = DOCS.parent / "agents" / "weights"
-OTHER_SEEDS = {f"agent, seed {n}": WEIGHTS / f"{COOLANT_ONLINE_ENV}-seed-{n}.npz" for n in (0, 2)}
 
 
 def mean_seconds(rows: list[Row], policy: str) -> float:
@@ -54,10 +54,25 @@ def mean_seconds(rows: list[Row], policy: str) -> float:
 
 def offline(evaluate: Evaluate, write: bool) -> tuple[list[Row], list[list[str]]]:
     """Print the offline env's table, and return its rows and the agent's differences."""
-    names = ["ffd", "taha", "ga", "greedy", "search", "agent"]
+    names = ["ffd", "taha", "ga", "greedy", "search", "agent", "agent-rebuilt"]
     rows = evaluate(names, SCALES, "test", env=COOLANT_ENV, time_limit=SEARCH_TIME_LIMIT_S)
     publish(results_table(rows), "coolant.md", "offline", write)
-    return rows, difference_lines(rows, "agent", ["taha", "ga", "greedy", "search"])
+    lines = difference_lines(rows, "agent", ["taha", "ga", "greedy", "search"])
+    return rows, lines + difference_lines(rows, "agent-rebuilt", ["greedy", "search"])
+
+
+def xlarge_table(evaluate: Evaluate) -> str:
+    """Compare rebuilding with `search` on 1,000 SKUs, with the same time limit."""
+    names = ["greedy", "agent", "agent-rebuilt", "search"]
+    seeds = FURTHER_SEEDS[:10]
+    rows = evaluate(names, "xlarge", seeds, env=COOLANT_ENV, time_limit=XLARGE_TIME_LIMIT_S)
+    body = []
+    for name in names[:-1]:
+        own, search = paired(rows, name, "search")
+        cells = [f"{own['avoidable']:.1f}", interval(own, "difference"), f"{own['seconds']:.1f}"]
+        body.append([name, *cells])
+    body.append(["search", f"{search['avoidable']:.1f}", "", f"{search['seconds']:.1f}"])
+    return markdown_table(["Policy", "Avoidable", "Above search", "Seconds"], body)
 
 
 def lookahead_within(seconds: float, play: Evaluate, scale: str) -> list[Row]:
@@ -78,8 +93,7 @@ def online(evaluate: Evaluate, write: bool) -> tuple[list[Row], list[list[str]]]
     equal_time = []
     for scale in SCALES:
         equal_time += lookahead_within(mean_seconds(rows_at(scale, rows), "agent"), play, scale)
-    others = play(OTHER_SEEDS, SCALES[1:])
-    regret = regret_table(rows + others, ["agent", *OTHER_SEEDS, "lookahead"])
+    regret = regret_table(rows, ["agent", "lookahead"])
     publish(regret, "ppo.md", "regret", write)
     return rows, difference_lines(rows + equal_time, "agent", ["greedy", EQUAL_TIME, "lookahead"])
 
@@ -137,6 +151,7 @@ def main() -> None:
     )
     further = against_greedy_table(evaluate, (COOLANT_ONLINE_ENV, COOLANT_ENV), FURTHER)
     publish(further, "ppo.md", "further", write)
+    publish(xlarge_table(evaluate), "ppo.md", "xlarge", write)
     publish(paper_model_table(evaluate, journal.parent), "ppo.md", "paper-model", write)
 
 

@@ -14,7 +14,7 @@ from cculp_gym.files.terminal import escaped_output
 
 # Each env's policies are set beside its first.
 POLICIES = {
-    COOLANT_ENV: ["greedy", "agent", "agent-sampled"],
+    COOLANT_ENV: ["greedy", "agent", "agent-rebuilt"],
     COOLANT_ONLINE_ENV: ["greedy", "lookahead", "agent"],
 }
 

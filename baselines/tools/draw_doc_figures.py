@@ -47,7 +47,7 @@ def draw_learning_curves(folder: str, picture: str, scales: str) -> None:
             costs = [float(row["validation_cost"]) for row in rows]
             axes.plot(million_steps, costs, ".-")
         seeds = f", {len(runs)} training seeds" if len(runs) > 1 else ""
-        axes.set(title=name + seeds, xlabel="million env steps", ylabel="mean avoidable cost")
+        axes.set(title=name + seeds, xlabel="million env steps", ylabel="avoidable cost")
     figure.suptitle(f"Greedy decoding on validation seeds: {scales}")
     save(figure, DOCS / "images" / picture)
 
@@ -55,4 +55,4 @@ def draw_learning_curves(folder: str, picture: str, scales: str) -> None:
 if __name__ == "__main__":
     draw_loads()
     draw_learning_curves("logs", "learning.png", "Large for train_jax.py, Medium for SB3")
-    draw_learning_curves("logs/ppo", "ppo.png", "the mean over the scales that were trained on")
+    draw_learning_curves("logs/ppo", "ppo.png", "all scales that were trained on")

@@ -23,8 +23,8 @@ _AFRESH_EVERY = 40
 _APART_C = 10
 # The most that chance adds to the distance between two boxes.
 _DISTANCE_NOISE = 1.0
-# The spread of the factor by which chance changes a SKU's place in the order of play.
-_ORDER_NOISE = 0.3
+# The spread of a SKU's random move in the order of play, as a share of the whole order.
+_ORDER_NOISE = 0.1
 
 
 class RebuildingSetAgent(Replay):
