@@ -26,6 +26,7 @@ def geometric_mean(rows):
     return np.exp(np.mean([np.log(row["avoidable"]) for row in rows]))
 
 
+@pytest.mark.filterwarnings("ignore:this day is far from all")
 def test_it_learns_resumes_exactly_and_its_weights_play(tmp_path, monkeypatch):
     # Tracing takes long, and these runs are all of one shape.
     compiled, jit = {}, jax.jit

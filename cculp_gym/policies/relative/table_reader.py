@@ -23,26 +23,27 @@ _SUITS_BELOW_COST = 1
 def _orders(observation: Observation, layout: Layout) -> Orders:
     totals = totals_by_name(observation)
     size = jnp.stack([totals["volume"], totals["weight"]])
-    costs = observation["sku_costs"]
+    by_slot = _costs(observation)[layout.skus : -1].reshape(layout.slots, layout.types)
+    by_zone = jnp.zeros((layout.zones, layout.types), jnp.float32)
+    own_costs = by_zone.at[slot_zones(observation, layout)].max(by_slot)
     if layout.online:
         to_come = unsquash(totals["skus_to_come"], HALF_SKUS).round()
-        # The forecast's typical SKUs have a size in litres, which says nothing in other units.
-        sizes = size[:, None].repeat(len(costs), 1)
+        # The forecast's typical SKUs are in litres and yuan, so they say nothing in other units.
+        sizes = size[:, None]
+        costs = own_costs[..., None]
     else:
         is_to_come = observation["skus"][:, 0]
         to_come = is_to_come.sum()
         picks = evenly_spaced(is_to_come.argmax(), to_come)
         sizes = jnp.where(to_come > 0, observation["skus"][picks, 1:].T, size[:, None])
-        costs = costs[picks]
-    by_slot = _costs(observation)[layout.skus : -1].reshape(layout.slots, layout.types)
-    by_zone = jnp.zeros((layout.zones, layout.types), jnp.float32)
+        costs = money(observation["sku_costs"][picks]).T.reshape(layout.zones, layout.types, -1)
     return Orders(
         size=size,
-        costs=by_zone.at[slot_zones(observation, layout)].max(by_slot),
+        costs=own_costs,
         share_alike=jnp.float32(1),
         to_come=to_come,
         sample_sizes=sizes,
-        sample_costs=money(costs).T.reshape(layout.zones, layout.types, -1),
+        sample_costs=costs,
         totals={},
         own=None,
     )
