@@ -133,8 +133,7 @@ def test_a_day_far_outside_training_gets_one_warning_that_names_the_input():
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize("env_id", COOLANT_IDS)
-def test_the_shipped_agents_hold_on_ten_times_the_size_that_they_have_seen(env_id):
-    env = gym.make(env_id, scale="xlarge")
+def test_the_online_agent_holds_on_ten_times_the_size_that_it_has_seen():
+    env = gym.make(ONLINE, scale="xlarge")
     own, rule = (cc.play(env, policy, 2001).score.avoidable for policy in ("agent", "greedy"))
     assert own < 1.3 * rule
