@@ -85,8 +85,8 @@ Observation = dict[str, Array]
 Now = tuple[State, TimeStep]
 
 
-def parse_arguments(argv: list[str]) -> Settings:
-    """Read the command line."""
+def make_parser() -> argparse.ArgumentParser:
+    """Describe the command line."""
     formatter = argparse.ArgumentDefaultsHelpFormatter
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=formatter)
     add = parser.add_argument
@@ -112,6 +112,12 @@ def parse_arguments(argv: list[str]) -> Settings:
     add("--validation-seeds", type=count, default=200, help="from the first validation seed up")
     add("--output", type=Path, default=Path("runs/ppo"), help="folder for the log and weights")
     add("--quiet", action="store_true", help="show no progress bar")
+    return parser
+
+
+def parse_arguments(argv: list[str], parser: argparse.ArgumentParser | None = None) -> Settings:
+    """Read the command line, with our parser or with one that has further flags."""
+    parser = parser or make_parser()
     arguments = parser.parse_args(argv)
     for name in ("rollouts", "draws", "width"):
         if vars(arguments)[name] < 2:
@@ -332,6 +338,7 @@ class Batch(NamedTuple):
 
 Play = Callable[[Network, PRNGKeyArray, float], list[Steps]]
 Learn = Callable[[Learner, list[Steps], PRNGKeyArray, float], Learner]
+Validate = Callable[[Network], Entry]
 
 
 def barred_actions(
@@ -465,6 +472,17 @@ def loss(
     return settings.value * misfit - gain - entropy_weight * surprise + LOGIT_DECAY * drift
 
 
+def share_of_peak_rate(done: float) -> Float[Array, ""]:
+    """Give a learning rate that rises quickly, and falls to zero by the end of a run."""
+    return jnp.minimum(50 * done, 1 - done)
+
+
+def descend(learner: Learner, gradient: Network, rate: Float[Array, ""]) -> Learner:
+    """Take one step of the optimiser."""
+    direction, state = OPTIMISER.update(gradient, learner.optimiser_state, learner.network)
+    return Learner(optax.apply_updates(learner.network, optax.tree.scale(rate, direction)), state)
+
+
 def update(
     learner: Learner, played: list[Steps], key: PRNGKeyArray, done: float, settings: Settings
 ) -> Learner:
@@ -473,7 +491,7 @@ def update(
     group_counts = [len(batch.advantage) for batch in batches]
     minibatches = min(settings.minibatches, *group_counts)
     entropy_weight = settings.entropy * (1 - done) ** 2
-    rate = settings.learning_rate * jnp.minimum(50 * done, 1 - done)
+    rate = settings.learning_rate * share_of_peak_rate(done)
 
     def shuffled(groups: int) -> Int[Array, "gradients chosen"]:
         keys = jax.random.split(key, settings.epochs)
@@ -489,11 +507,8 @@ def update(
         return jnp.average(jnp.stack(losses), weights=jnp.array(group_counts))
 
     def learn(learner: Learner, chosen: list[Int[Array, " chosen"]]) -> tuple[Learner, None]:
-        network = learner.network
-        gradient = jax.lax.pmean(jax.grad(mean_loss)(network, chosen), DEVICES)
-        direction, state = OPTIMISER.update(gradient, learner.optimiser_state, network)
-        network = optax.apply_updates(network, optax.tree.scale(rate, direction))
-        return Learner(network, state), None
+        gradient = jax.lax.pmean(jax.grad(mean_loss)(learner.network, chosen), DEVICES)
+        return descend(learner, gradient, rate), None
 
     learner, _ = jax.lax.scan(learn, learner, [shuffled(groups) for groups in group_counts])
     totals = jnp.vstack([jax.lax.collapse(steps.scene.totals, 0, 3) for steps in played])
@@ -534,7 +549,7 @@ def on_all_devices(cores: list[Core], settings: Settings) -> tuple[Play, Learn]:
 class RunFolder:
     """The folder of a run: its checkpoint, its first, best and last weights, log and program."""
 
-    def __init__(self, settings: Settings, cores: list[Core]) -> None:
+    def __init__(self, settings: Settings, cores: list[Core], started_by: str = __file__) -> None:
         self.log: list[Entry] = []
         self._folder = settings.output
         self._checkpoint = settings.output / "checkpoint.npz"
@@ -547,7 +562,7 @@ class RunFolder:
             name: str(value) for name, value in self._settings.items() if value is not None
         }
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in self._fixed.items()]
-        self._command = shlex.join(["python", f"agents/{Path(__file__).name}", *flags])
+        self._command = shlex.join(["python", f"agents/{Path(started_by).name}", *flags])
 
     def start(self, network: Network) -> Learner:
         """Return the learner of the last checkpoint, or else a new one with this network."""
@@ -614,7 +629,7 @@ def first_network(cores: list[Core], play: Play, settings: Settings) -> Network:
     return network.standardised_on(as_rows(rows), as_rows(totals))
 
 
-def make_validation(cores: dict[str, Core], seeds: int) -> Callable[[Network], Entry]:
+def make_validation(cores: dict[str, Core], seeds: int) -> Validate:
     """Make a function that gives a network's mean validation cost at each scale, and over all.
 
     The last is a geometric mean, since one depot's costs may be a hundred times another's.
@@ -654,7 +669,19 @@ def train(settings: Settings) -> list[Entry]:
     validate = make_validation(by_scale, settings.validation_seeds)
     run = RunFolder(settings, cores)
     learner = run.start(first_network(cores, play, settings))
+    run_updates(learner, run, play, learn, validate, settings)
+    return run.log
 
+
+def run_updates(
+    learner: Learner,
+    run: RunFolder,
+    play: Play,
+    learn: Learn,
+    validate: Validate,
+    settings: Settings,
+) -> None:
+    """Go on from the last entry in the run's log to its end."""
     last = run.log[-1] if run.log else {"update": 0, "steps": 0, "seconds": 0}
     first = int(last["update"])
     steps = last["steps"]
@@ -678,18 +705,21 @@ def train(settings: Settings) -> list[Entry]:
             run.record(learner, entry | {"training_cost": np.mean(costs).item()} | validated)
             bar.set_postfix(validation_cost=f"{validated['validation_cost']:.2f}")
             costs.clear()
-    return run.log
+
+
+def report(log: list[Entry]) -> None:
+    """Print the result of a run."""
+    best = min(entry["validation_cost"] for entry in log)
+    print(f"best avoidable cost on validation seeds, as a geometric mean: {best:.2f}")
 
 
 @escaped_output()
 def main(argv: list[str]) -> None:
     """Train as the command line says."""
     try:
-        log = train(parse_arguments(argv))
+        report(train(parse_arguments(argv)))
     except cc.InputError as error:
         sys.exit(f"ppo.py: error: {error}")
-    best = min(entry["validation_cost"] for entry in log)
-    print(f"best avoidable cost on validation seeds, as a geometric mean: {best:.2f}")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ from cculp_gym.policies.relative.reading import (
     money,
     new_boxes,
     ratio,
+    shares_of,
     sizes_of,
     skus_in,
 )
@@ -48,7 +49,6 @@ _AS_SHOWN = (
     "warm_margin",
     "last_unload",
     "penalty_and_spoilage",
-    "around_c",
     "box_above_min",
     "box_below_max",
 )
@@ -123,8 +123,8 @@ def _orders(observation: Observation, layout: Layout) -> Orders:
     every = _of_skus(rows)
     to_come = every["to_come"].sum()
     come = ((every["to_come"] == 0) & (every["volume"] + every["weight"] > 0)).sum()
-    picks = evenly_spaced(0, come) if layout.online else evenly_spaced(come, to_come)
-    sample = _of_skus(rows[jnp.where(to_come > 0, picks, come - 1)])
+    picks = _picks(every, come, layout)
+    sample = _of_skus(rows[picks])
     hand = _of_skus(observation["sku"])
     size = jnp.stack([hand["volume"], hand["weight"]])
     sizes = jnp.stack([sample["volume"], sample["weight"]])
@@ -149,11 +149,21 @@ def _orders(observation: Observation, layout: Layout) -> Orders:
         costs=in_hand.cost[1].clip(0, MOST_COST).reshape(layout.zones, layout.types),
         share_alike=totals["share_alike"],
         to_come=to_come,
+        sample_shares=shares_of(picks),
         sample_sizes=sizes,
         sample_costs=costs.clip(0, MOST_COST).reshape(layout.zones, layout.types, -1),
         totals=totals,
         own=_Own(day, in_hand, sample),
     )
+
+
+def _picks(every: Features, come: Int[Array, ""], layout: Layout) -> Int[Array, " sample"]:
+    """Pick the sample evenly from SKUs that are sorted by how hard they are to keep cold."""
+    numbers = np.arange(layout.skus)
+    is_known = numbers < come if layout.online else every["to_come"] > 0
+    is_known |= ~is_known.any() & (numbers == come - 1)
+    hardness = jnp.where(is_known, _celsius(every["max_c"]) + every["unload"], np.inf)
+    return hardness.argsort()[evenly_spaced(0, is_known.sum())]
 
 
 def _copies(size: Float[Array, "2 ..."], capacity: Float[Array, "2 ..."]) -> Array:

@@ -1,7 +1,6 @@
 """An observation as ratios and as differences between its actions. Nothing is learned.
 
-No input holds an amount of money, a count that keeps growing, or the number of a type. Room is
-counted in SKUs of the sample's mean size, by volume or by weight, whichever gives fewer.
+No input holds an amount of money, a count that keeps growing, or the number of a type.
 """
 
 from __future__ import annotations
@@ -16,8 +15,8 @@ from jaxtyping import Array, Bool, Float, Int
 from cculp_gym.env.coolant.observation import signed
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.state import Observation
-from cculp_gym.env.table.observation import HALF_STOCK, action_features, unsquash
-from cculp_gym.policies.relative.outlook import SAVINGS, Outlook, read_outlook, reader_of
+from cculp_gym.env.table.observation import action_features
+from cculp_gym.policies.relative.outlook import FILL, Outlook, read_outlook, reader_of
 from cculp_gym.policies.relative.reading import (
     MOST_COST,
     TINY,
@@ -30,12 +29,18 @@ from cculp_gym.policies.relative.reading import (
     ratio,
     sizes_of,
     skus_in,
-    slot_zones,
+)
+from cculp_gym.policies.relative.supply import (
+    Room,
+    fleet_features,
+    read_fleet,
+    read_market,
+    read_room,
+    skus_by_type,
+    stock_features,
 )
 
 _LEAST_SHARE = 0.02
-# SKUs seldom fill a box, so its last part counts as no room.
-_LOST_SKUS = 0.4
 # A day with more boxes to come than this looks like any other.
 _HORIZON_BOXES = 20
 
@@ -55,15 +60,6 @@ class Choices(NamedTuple):
     actions: Int[Array, " candidates"]
     features: Float[Array, "features candidates"]
     legal: Bool[Array, " candidates"]
-
-
-class _Room(NamedTuple):
-    """The room for the SKUs to come."""
-
-    mean_size: Float[Array, " 2"]
-    boxes: Float[Array, ""]  # how many are open
-    in_open: Float[Array, " skus"]
-    in_a_new_box: Float[Array, " types"]
 
 
 def read_scene(
@@ -115,7 +111,7 @@ def named_inputs(
     outlook = jax.tree.map(lambda same: same, outlook)
     orders = outlook.orders
     rows = observation["actions"]
-    room = _room(observation, layout, orders)
+    room = read_room(observation, layout, orders)
     is_legal = rows[: layout.skus, 0]
     suits = is_legal * reader.suits(observation, layout)
     rank = 2 * is_legal + suits + ratio(room.in_open, 4)
@@ -129,17 +125,18 @@ def named_inputs(
 
     new = new_boxes(observation, layout)
     capacity = sizes_of(new[0])
-    supply = _supply(observation, layout, orders, room)
-    types = _stock(new[0], outlook, supply)
+    fleet = read_fleet(observation, layout, room)
+    market, of_the_market = read_market(fleet, room, outlook)
+    types = stock_features(room, outlook)
     types["taken"] = 1 / skus_in(capacity, orders.size).clip(1)
-    by_column = outlook.by_column | {
-        name: jnp.tile(values, layout.zones) for name, values in types.items()
-    }
+    by_column = outlook.by_column | types | of_the_market | {"rent": market.rent}
     rivals = outlook.by_column["rivals"] * orders.to_come
-    by_column["rivals_for_room"] = ratio(rivals, jnp.tile(supply, layout.zones) + 1)
+    by_column["rivals_for_room"] = ratio(rivals, skus_by_type(room, orders.to_come) + 1)
     columns = columns_of(jnp.vstack([open_rows, rows[layout.skus : -1]]), layout)
-    features = dict(zip(by_column, _stacked(by_column)[:, columns], strict=True))
-    totals, costs = _costs(named, estimates, features["taken"])
+    features = _in_columns(by_column, columns, layout)
+    rent = features.pop("rent")
+    totals, costs = _costs(named, estimates, features["taken"], rent)
+    totals["least_to_come"] = jnp.arcsinh(4 * market.mean_cost)
     features |= costs | estimates.features
 
     fit = _fit(jnp.hstack([sizes_of(open_rows), capacity]), orders, room.mean_size)
@@ -147,7 +144,7 @@ def named_inputs(
     features |= zip(fit, jnp.hstack([of_open_boxes, jnp.tile(by_type, layout.slots)]), strict=True)
     features["looser"] = (features["free"] - _least(features["free"], legal)).clip(0)
 
-    of_the_fleet, slots = _fleet(observation, layout, outlook, room)
+    of_the_fleet, slots = fleet_features(fleet, room, outlook)
     by_slot = jnp.pad(_stacked(slots).repeat(layout.types, 1), ((0, 0), (len(shown), 0)))
     features |= zip(slots, by_slot, strict=True)
     features |= {name: named[name] for name in ("new_box", "payload_room", "legal")}
@@ -165,18 +162,13 @@ def named_inputs(
     )
 
 
-def _room(observation: Observation, layout: Layout, orders: Orders) -> _Room:
-    mean_size = orders.sample_sizes.mean(1)
-    rows = observation["actions"][: layout.skus]
-    free = sizes_of(rows)
-    is_open = free.sum(0) + action_features({"actions": rows})["box_price"] > 0
-    capacity = sizes_of(new_boxes(observation, layout)[0])
-    return _Room(
-        mean_size=mean_size,
-        boxes=is_open.sum(dtype=jnp.float32),
-        in_open=is_open * (skus_in(free, mean_size) - _LOST_SKUS).clip(0),
-        in_a_new_box=(skus_in(capacity, mean_size) - _LOST_SKUS).clip(1),
-    )
+def _in_columns(
+    by_column: Features, columns: Int[Array, " candidates"], layout: Layout
+) -> Features:
+    """Look up features that are by zone and type, or that broadcast to that."""
+    shape = (layout.zones, layout.types)
+    flat = {name: jnp.broadcast_to(values, shape).ravel() for name, values in by_column.items()}
+    return dict(zip(flat, _stacked(flat)[:, columns], strict=True))
 
 
 def _least(values: Float[Array, " candidates"], among: Bool[Array, " candidates"]) -> Array:
@@ -184,21 +176,28 @@ def _least(values: Float[Array, " candidates"], among: Bool[Array, " candidates"
 
 
 def _costs(
-    named: Features, estimates: Estimates, taken: Float[Array, " candidates"]
+    named: Features,
+    estimates: Estimates,
+    taken: Float[Array, " candidates"],
+    rent: Float[Array, " candidates"],
 ) -> tuple[Features, Features]:
     """Give the least of each cost among the legal actions, and how far each is above it."""
     legal = named["legal"] > 0
     opening = money(named["opening_cost"])
     price_of_room = taken * named["box_price"]
+    market_price = taken / FILL * (named["box_price"] + rent)
     costs = {
         "added": estimates.added,
         "at_once": estimates.added + opening,
         "among_like": estimates.among_like + price_of_room,
+        "added_at_market": estimates.added + market_price,
+        "among_like_at_market": estimates.among_like + market_price,
     }
     totals = {}
     features = {
         "box_price": named["box_price"],
         "price_of_room": price_of_room,
+        "rent": ratio(rent, 0.5),
         "price_of_place": jnp.log1p((opening - named["box_price"]).clip(0)),
     }
     for name, cost in costs.items():
@@ -230,78 +229,11 @@ def _fit(free: Float[Array, "2 boxes"], orders: Orders, mean_size: Float[Array, 
     }
 
 
-def _supply(
-    observation: Observation, layout: Layout, orders: Orders, room: _Room
-) -> Float[Array, " types"]:
-    """Count the SKUs that the open boxes and the stock of each type could still take."""
-    stock = action_features({"actions": new_boxes(observation, layout)[0]})["stock"]
-    box_type = columns_of(observation["actions"][: layout.skus], layout) % layout.types
-    in_open = (box_type == np.arange(layout.types)[:, None]) @ room.in_open
-    in_stock = unsquash(stock, HALF_STOCK) * room.in_a_new_box
-    return (in_open + in_stock).clip(max=4 * orders.to_come)
-
-
-def _stock(
-    new_rows: Float[Array, "types features"], outlook: Outlook, supply: Float[Array, " types"]
-) -> Features:
-    """Compare what is left of each type with what the SKUs to come could use of it."""
-    to_come = outlook.orders.to_come
-    stock = action_features({"actions": new_rows})["stock"]
-    features = {"stock": stock, "supply": ratio(supply, to_come), "few_left": ratio(supply, 6)}
-    for saving, demand in zip(SAVINGS, outlook.demand, strict=True):
-        own = demand.diagonal()
-        with_stand_ins = demand @ supply / (own + 1e-3)
-        features[f"demand_{saving:g}"] = own
-        features[f"shortage_{saving:g}"] = ratio(own * to_come, with_stand_ins + 0.5)
-    return features
-
-
-def _fleet(
-    observation: Observation, layout: Layout, outlook: Outlook, room: _Room
-) -> tuple[Features, Features]:
-    """Compare the room in the vehicles with the SKUs to come. Give totals, and features by slot."""
-    slots = action_features({"actions": new_boxes(observation, layout)[:, 0]})
-    to_come = outlook.orders.to_come
-    is_slot = slots["new_box"]
-    free = slots["pallet_room"]
-    together = (slots["vehicle"][:, None] == slots["vehicle"]) * is_slot
-    used = is_slot * (1 - free)
-    is_hired = is_slot * (together @ used > TINY)
-    # The observation tells how many boxes a slot holds only once there are some.
-    boxes_in_a_slot = room.boxes / (used.sum() + TINY)
-    in_a_box = room.in_a_new_box.max()
-    spare_boxes = boxes_in_a_slot * (is_hired @ free)
-    own_boxes = boxes_in_a_slot * (together @ free)
-    boxes_wanted = (to_come + 1 - room.in_open.sum()).clip(0) / in_a_box
-    with_own = spare_boxes + (1 - is_hired) * own_boxes
-
-    costs = outlook.zone_costs[slot_zones(observation, layout)]
-    is_usable = jnp.where(is_hired.any(), is_hired, is_slot) > 0
-    usual = jnp.where(is_usable[:, None], costs, 0).sum(0) / is_usable.sum()
-    saving = to_come * (usual - costs).clip(0).mean(1)
-    price = (money(slots["opening_cost"]) - slots["box_price"]).clip(0)
-    totals = {
-        "has_boxes": room.boxes > 0,
-        "spare_boxes": signed(spare_boxes - boxes_wanted, 2),
-        "spare_share": ratio(spare_boxes, boxes_wanted + 1),
-    }
-    return totals, {
-        "slot_boxes": ratio(boxes_in_a_slot * free, 2),
-        "slot_is_new": used < TINY,
-        "slot_place": jnp.tril(together, -1).sum(1) / (together.sum(1) - 1).clip(1),
-        "is_hired": is_hired,
-        "share_of_fleet": together @ free / is_slot.sum(),
-        "share_with_own": ratio(with_own, boxes_wanted + 1),
-        "price_by_box": ratio(price / (to_come / in_a_box + 1), 0.3),
-        "zone_saving": ratio(saving, price + 0.5),
-    }
-
-
 def _totals(
     open_rows: Float[Array, "skus features"],
     suits: Float[Array, " skus"],
     orders: Orders,
-    room: _Room,
+    room: Room,
 ) -> Features:
     is_legal = open_rows[:, 0]
     has_room = (sizes_of(open_rows) >= orders.size[:, None] - TINY).all(0)

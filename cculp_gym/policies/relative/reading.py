@@ -31,6 +31,7 @@ class Orders(NamedTuple):
     costs: Float[Array, "zones types"]  # of the SKU in hand, in a box of its like
     share_alike: Float[Array, ""]  # of the room that the SKUs to come need
     to_come: Float[Array, ""]
+    sample_shares: Float[Array, " sample"]  # of the SKUs to come, that each stands for
     sample_sizes: Float[Array, "2 sample"]
     sample_costs: Float[Array, "zones types sample"]  # of each in a box of its like
     totals: Features
@@ -100,3 +101,9 @@ def evenly_spaced(first: Array | int, count: Array) -> Int[Array, " sample"]:
     """Pick the sample from so many SKUs in a row."""
     middles = 2 * np.arange(SAMPLE_SKUS, dtype=np.int32) + 1
     return first + middles * count.astype(jnp.int32) // (2 * SAMPLE_SKUS)
+
+
+def shares_of(picks: Int[Array, " sample"]) -> Float[Array, " sample"]:
+    """Weigh a sample so that a SKU counts the same, however often it was picked."""
+    weights = 1 / (picks[:, None] == picks).sum(1, dtype=jnp.float32)
+    return weights / weights.sum()

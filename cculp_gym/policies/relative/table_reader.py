@@ -14,6 +14,7 @@ from cculp_gym.policies.relative.reading import (
     Reader,
     evenly_spaced,
     money,
+    shares_of,
     slot_zones,
 )
 
@@ -29,12 +30,14 @@ def _orders(observation: Observation, layout: Layout) -> Orders:
     if layout.online:
         to_come = unsquash(totals["skus_to_come"], HALF_SKUS).round()
         # The forecast's typical SKUs are in litres and yuan, so they say nothing in other units.
+        shares = jnp.ones(1, jnp.float32)
         sizes = size[:, None]
         costs = own_costs[..., None]
     else:
         is_to_come = observation["skus"][:, 0]
         to_come = is_to_come.sum()
         picks = evenly_spaced(is_to_come.argmax(), to_come)
+        shares = shares_of(picks)
         sizes = jnp.where(to_come > 0, observation["skus"][picks, 1:].T, size[:, None])
         costs = money(observation["sku_costs"][picks]).T.reshape(layout.zones, layout.types, -1)
     return Orders(
@@ -42,6 +45,7 @@ def _orders(observation: Observation, layout: Layout) -> Orders:
         costs=own_costs,
         share_alike=jnp.float32(1),
         to_come=to_come,
+        sample_shares=shares,
         sample_sizes=sizes,
         sample_costs=costs,
         totals={},
