@@ -26,7 +26,7 @@ import numpy as np
 import optax
 from jax.nn import relu
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 from tqdm import tqdm
 
 import cculp_gym as cc
@@ -102,6 +102,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--minibatches", type=count, default=48, help="gradients in each pass")
     add("--learning-rate", type=amount, default=1.6e-3, help="its peak; it falls to zero")
     add("--gae-lambda", type=amount, default=0.8, help="of the advantages; nothing is discounted")
+    add("--late-gae-lambda", type=amount, help="takes its place in the second half of the run")
     add("--clip", type=amount, default=0.2, help="of the ratio of probabilities")
     add("--entropy", type=amount, default=0.03, help="its first weight; it falls to zero")
     add("--bars", type=amount, default=0.8, help="first share of instances that bar a vehicle")
@@ -425,7 +426,7 @@ def centred(values: Float[Array, "*axes"]) -> Float[Array, "*axes"]:
 def advantages(
     rewards: Float[Array, "steps ..."],
     values: Float[Array, "steps ..."],
-    gae_lambda: float,
+    gae_lambda: ArrayLike,
 ) -> Float[Array, "steps ..."]:
     """Return the generalised advantage estimate of each step of whole episodes."""
     next_values = jnp.concatenate([values[1:], jnp.zeros_like(values[:1])])
@@ -441,7 +442,7 @@ def advantages(
     return by_step
 
 
-def with_targets(steps: Steps, gae_lambda: float) -> Batch:
+def with_targets(steps: Steps, gae_lambda: ArrayLike) -> Batch:
     """Give the steps their advantages and their values' targets, and lay them out in groups."""
     # An instance whose steps cost more than a box each is scaled down, or it would drown the rest.
     # To squash single rewards would pay a policy for ruining a box at once and mending it slowly.
@@ -487,7 +488,10 @@ def update(
     learner: Learner, played: list[Steps], key: PRNGKeyArray, done: float, settings: Settings
 ) -> Learner:
     """Learn from the episodes of all scales. `done` is the share of the run that has passed."""
-    batches = [with_targets(steps, settings.gae_lambda) for steps in played]
+    gae_lambda = settings.gae_lambda
+    if settings.late_gae_lambda is not None:
+        gae_lambda = jnp.where(done < 0.5, gae_lambda, settings.late_gae_lambda)
+    batches = [with_targets(steps, gae_lambda) for steps in played]
     group_counts = [len(batch.advantage) for batch in batches]
     minibatches = min(settings.minibatches, *group_counts)
     entropy_weight = settings.entropy * (1 - done) ** 2

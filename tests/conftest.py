@@ -45,6 +45,7 @@ INTEGRATION_FILES = {
     "test_heat_solvers.py",
     "test_loading_rules.py",
     "test_notebooks.py",
+    "test_imitate.py",
     "test_ppo.py",
     "test_processes.py",
     "test_proofs.py",
