@@ -83,10 +83,13 @@ def parse_arguments(argv: list[str]) -> Settings:
     add = parser.add_argument
     add("--lessons", default="large=1200x0.2", help="SCALE=PLANSxSECONDS, with commas")
     add("--plans", default="runs/plans", help="folder in which the plans are kept")
-    add("--gradients", type=ppo.count, default=3000, help="of imitation, before PPO")
+    add("--gradients", type=int, default=3000, help="of imitation, before PPO; it may be 0")
     add("--imitation-rate", type=ppo.amount, default=4e-3, help="their peak learning rate")
     add("--rehearsals", type=ppo.count, default=8, help="gradients of imitation in each update")
-    return ppo.parse_arguments(argv, parser)
+    settings = ppo.parse_arguments(argv, parser)
+    if settings.gradients < 0:
+        parser.error("--gradients must be at least 0")
+    return settings
 
 
 # Examples
