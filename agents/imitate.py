@@ -49,14 +49,14 @@ class Lesson(NamedTuple):
 
 
 class Examples(NamedTuple):
-    """Steps of the expert."""
+    """Steps of the expert. Those of a whole lesson are kept on the host."""
 
-    totals: Float[np.ndarray, "steps totals"]
-    types: Float[np.ndarray, "steps type_features types"]
-    slots: Float[np.ndarray, "steps slot_features slots"]
-    features: Float[np.ndarray, "steps features candidates"]  # in float16, to halve the memory
-    legal: Bool[np.ndarray, "steps candidates"]
-    is_right: Bool[np.ndarray, "steps candidates"]
+    totals: Float[Array, "steps totals"]
+    types: Float[Array, "steps type_features types"]
+    slots: Float[Array, "steps slot_features slots"]
+    features: Float[Array, "steps features candidates"]  # in float16, to halve the memory
+    legal: Bool[Array, "steps candidates"]
+    is_right: Bool[Array, "steps candidates"]
 
 
 def parse_lessons(text: str) -> list[Lesson]:
@@ -172,7 +172,7 @@ def batches(lessons: list[Examples], key: PRNGKeyArray) -> Iterator[list[Example
     steps = [len(examples.totals) for examples in lessons]
     counts = [math.ceil(EXAMPLES_IN_A_GRADIENT * own / sum(steps)) for own in steps]
     while True:
-        picks = map(random.integers, np.zeros(len(steps)), steps, counts)
+        picks = [random.integers(own, size=count) for own, count in zip(steps, counts, strict=True)]
         pairs = zip(lessons, picks, strict=True)
         yield [Examples(*(array[own] for array in examples)) for examples, own in pairs]
 

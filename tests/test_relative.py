@@ -133,7 +133,8 @@ def test_a_day_far_outside_training_gets_one_warning_that_names_the_input():
     assert len(caught) == 1
 
 
-def test_the_online_agent_holds_on_ten_times_the_size_that_it_has_seen():
-    env = gym.make(ONLINE, scale="xlarge")
+@pytest.mark.parametrize("env_id", COOLANT_IDS)
+def test_the_agents_hold_on_a_thousand_skus(env_id):
+    env = gym.make(env_id, scale="xlarge")
     own, rule = (cc.play(env, policy, 2001).score.avoidable for policy in ("agent", "greedy"))
     assert own < 1.3 * rule

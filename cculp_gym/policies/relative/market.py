@@ -73,7 +73,7 @@ def cleared_market(demand: Demand, supply: Supply) -> Market:
         return prices * jnp.exp(step * (excess / _WHOLE_STEP_AT).clip(-1, 1)), None
 
     first = jnp.where(room > TINY, _FIRST_PRICE, _MOST_COST).astype(room.dtype)
-    prices, _ = jax.lax.scan(adjust, first, _STEPS)
+    prices, _ = jax.lax.scan(adjust, first, jnp.asarray(_STEPS))
     shares = shares_at(prices)
     # Where no SKU to come finds room, the one in hand takes nothing from them.
     prices = jnp.where(room > TINY, prices, 0)

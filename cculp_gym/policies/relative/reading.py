@@ -100,7 +100,7 @@ def slot_zones(observation: Observation, layout: Layout) -> Int[Array, " slots"]
 def evenly_spaced(first: Array | int, count: Array) -> Int[Array, " sample"]:
     """Pick the sample from so many SKUs in a row."""
     middles = 2 * np.arange(SAMPLE_SKUS, dtype=np.int32) + 1
-    return first + middles * count.astype(jnp.int32) // (2 * SAMPLE_SKUS)
+    return first + count.astype(jnp.int32) * middles // (2 * SAMPLE_SKUS)
 
 
 def shares_of(picks: Int[Array, " sample"]) -> Float[Array, " sample"]:
