@@ -59,13 +59,13 @@ def pixels(figure: Figure) -> UInt8[np.ndarray, "height width 3"]:
 
 def draw_load(axes: Axes, model: CostModel, indexed: IndexedPlan) -> None:
     """Draw a row for each vehicle in use, a cell for each pallet slot and a tile for each box."""
-    slot_vehicle = model.task.slot_vehicle
+    slot_compartment = model.task.slot_compartment
     boxes = box_views(model, indexed, trace_plan(model, indexed))
-    vehicles = sorted({int(slot_vehicle[box.slot]) for box in boxes}) or [0]
+    vehicles = sorted({int(slot_compartment[box.slot]) for box in boxes}) or [0]
     grid = _grid(model, boxes, vehicles)
     patches: list[Rectangle] = []
     for row, vehicle in enumerate(vehicles):
-        shown_slots = np.flatnonzero(slot_vehicle == vehicle)[: grid.slots].tolist()
+        shown_slots = np.flatnonzero(slot_compartment == vehicle)[: grid.slots].tolist()
         for column, slot in enumerate(shown_slots):
             on_pallet = [box for box in boxes if box.slot == slot]
             patches += _pallet(axes, on_pallet, column, row, grid)
@@ -168,7 +168,7 @@ def _tile(box: BoxView, left: float, bottom: float, width: float, height: float)
 def draw_temperatures(axes: Axes, model: CostModel, indexed: IndexedPlan) -> None:
     """Draw the air of each vehicle in use, and each SKU against its upper limit."""
     traces = trace_plan(model, indexed)
-    vehicles = np.unique(model.task.slot_vehicle[indexed.box_slot]).tolist() or [0]
+    vehicles = np.unique(model.task.slot_compartment[indexed.box_slot]).tolist() or [0]
     for index, air_c in enumerate(np.unique(traces.air_c[vehicles], axis=0)):
         axes.plot(traces.time_min, air_c, c="#999999", lw=0.8, label=None if index else "air")
     _draw_goods(axes, model, indexed, traces)

@@ -19,7 +19,7 @@ def load_text(model: CostModel, indexed: IndexedPlan) -> str:
     names = slot_names(instance)
     lines = [headline(model, indexed)]
     for number, vehicle in enumerate(instance.vehicles):
-        aboard = [box for box in boxes if model.task.slot_vehicle[box.slot] == number]
+        aboard = [box for box in boxes if model.task.slot_compartment[box.slot] == number]
         lines.append(_vehicle_line(model, vehicle, aboard, traces.air_c[number]))
         for slot in sorted({box.slot for box in aboard}):
             offset_c = model.trip.zone_offset_c[model.task.slot_zone[slot]]

@@ -11,7 +11,7 @@ from cculp_gym.files.instances import load_history
 from cculp_gym.problem.errors import InputError, require_known, unknown
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.generators.settings import OVERRIDES
-from cculp_gym.problem.rules.ranges import priced_with_notice
+from cculp_gym.problem.rules.playable import playable_with_notice
 
 REWARDS = ("dense", "sparse")
 ARGUMENTS = ("scale", "preset", "instance", "orders", "setup", "reward", *OVERRIDES)
@@ -94,5 +94,5 @@ def _generator(
     if unused:
         raise InputError(f"with orders, {', '.join(sorted(unused))} must come from the setup file")
     drawing = load_history(orders, setup, generator.settings)
-    (history,) = priced_with_notice([drawing.history])
+    (history,) = playable_with_notice([drawing.history])
     return dataclasses.replace(drawing, history=history)

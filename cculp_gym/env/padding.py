@@ -13,7 +13,7 @@ from cculp_gym.problem.rules.boxes import CAPACITIES
 
 Count = Int[AnyArray, ""]
 # What fills up a task's fields, where that is not zero.
-_FILLING = {"sku_cost": np.inf, "slot_vehicle": -1}
+_FILLING = {"sku_cost": np.inf, "slot_vehicle": -1, "slot_compartment": -1}
 
 
 class OwnSizes(NamedTuple):

@@ -23,7 +23,7 @@ from cculp_gym.problem.generators.urban import UrbanGenerator
 from cculp_gym.problem.generators.varied.generator import VariedGenerator
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.physics import HEAT_BALANCE, PAPER, PHYSICS, load_part, physics_of
-from cculp_gym.problem.rules.ranges import priced_with_notice
+from cculp_gym.problem.rules.playable import playable_with_notice
 
 DEFAULT_ENV = "CCULP-v0"
 FLEET_ENV = "CCULP-Fleet-v0"
@@ -99,7 +99,7 @@ class LoadingDefinition(EnvDefinition):
 
     def fixed_instances(self, given: Any) -> list[Instance]:
         """Read what was given as `instance`. Online, a fleet's size may not betray the orders."""
-        instances = priced_with_notice(as_instances(given))
+        instances = playable_with_notice(as_instances(given))
         return [sized_by_count_alone(one) if self.online else one for one in instances]
 
     def require_playable(self, depot: Depot) -> None:

@@ -20,7 +20,7 @@ from cculp_gym.problem.arrays.trips import with_stops
 from cculp_gym.problem.errors import InputError, raise_faults, require_seed
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.rules.ranges import priced_with_notice, with_ranges_priced
+from cculp_gym.problem.rules.playable import playable, playable_with_notice
 
 _MOST_STOPS = 100
 
@@ -35,7 +35,7 @@ class UserGenerator(Generator):
 
     def instance(self, seed: int) -> Instance:
         """Make the instance of a seed, which must have the same shape as that of seed 0."""
-        instance = with_ranges_priced(self._call(require_seed(seed)))
+        instance = playable(self._call(require_seed(seed)))
         first = self._first_shape
         faults = [
             f"{what}: {count}, but {first[what]} with seed 0; all instances of one scale must agree"
@@ -70,7 +70,7 @@ class UserGenerator(Generator):
 
     @functools.cached_property
     def _first_shape(self) -> dict[str, Any]:
-        (first,) = priced_with_notice([self._call(0)])
+        (first,) = playable_with_notice([self._call(0)])
         return _shape(first)
 
     def _call(self, seed: int) -> Instance:

@@ -14,6 +14,7 @@ from cculp_gym.problem.fields import REQUIRED, Record, place_in_list
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.plan import Plan
+from cculp_gym.problem.records import ContainerType, Coolant, Rules, Sku, Vehicle
 
 FORMAT = 1
 # A document is saved in the oldest format that has all its keys.
@@ -21,6 +22,18 @@ DELIVERY_FORMAT = 2
 SAFETY_FORMAT = 3
 NEWEST_FORMAT = SAFETY_FORMAT
 _BOX_KEYS_OF_FORMAT_1 = {"type", "skus", "units"}
+_KEYS_OF_PLACES = {"carrier", "place", "places"}
+_KEYS_OF_FORMAT_3: dict[type, tuple[str, ...]] = {
+    Instance: ("carriers", "fill_limit"),
+    Rules: ("keep_from_freezing", "freeze_exceptions", "bad_day"),
+    ContainerType: ("inner_size_mm", "outer_size_mm", "max_top_load_kg"),
+    Coolant: ("layer_mm", "pack_kg"),
+    Vehicle: ("inner_size_mm", "carriers", "part_of"),
+    Sku: (
+        *("box_types", "least_penalty_rate"),
+        *("size_mm", "upright", "unboxed", "max_top_load_kg", "carriers"),
+    ),
+}
 
 Document = TypeVar("Document", Instance, Depot, Plan)
 
@@ -73,8 +86,10 @@ def to_dict(document: Instance | Plan) -> dict[str, Any]:
 
 def with_format(plan: dict[str, Any]) -> dict[str, Any]:
     """Complete a plan's JSON form with the oldest format that has all its keys."""
-    pallets = (pallet for load in plan["vehicles"] for pallet in load["pallets"])
-    boxes = (box for pallet in pallets for box in pallet["containers"])
+    pallets = [pallet for load in plan["vehicles"] for pallet in load["pallets"]]
+    boxes = [box for pallet in pallets for box in pallet["containers"]]
+    if any(not _KEYS_OF_PLACES.isdisjoint(entry) for entry in (*pallets, *boxes)):
+        return {"format": SAFETY_FORMAT, **plan}
     is_new = "skipped" in plan or any(not box.keys() <= _BOX_KEYS_OF_FORMAT_1 for box in boxes)
     return {"format": DELIVERY_FORMAT if is_new else FORMAT, **plan}
 
@@ -87,11 +102,12 @@ def _format_of(instance: Instance) -> int:
 
 
 def _needs_format_3(instance: Instance) -> bool:
-    rules = instance.rules
-    return (
-        bool(rules.keep_from_freezing or rules.freeze_exceptions or rules.bad_day)
-        or any(sku.box_types or sku.least_penalty_rate for sku in instance.skus)
-        or any(box.coolant and box.coolant.starts_liquid for box in instance.container_types)
+    coolants = [kind.coolant for kind in instance.container_types if kind.coolant]
+    lists = (*instance.container_types, *coolants, *instance.vehicles, *instance.skus)
+    return any(coolant.starts_liquid for coolant in coolants) or any(
+        getattr(item, name) != _specs(type(item))[name].default
+        for item in (instance, instance.rules, *lists)
+        for name in _KEYS_OF_FORMAT_3[type(item)]
     )
 
 

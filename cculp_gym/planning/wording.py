@@ -44,6 +44,11 @@ def joined(texts: Iterable[str]) -> str:
     return ", ".join(dict.fromkeys(filter(None, texts)))
 
 
+def size_text(size_mm: Iterable[float]) -> str:
+    """Give the sides of something, as in "600 x 400 x 300 mm"."""
+    return f"{' x '.join(f'{side:g}' for side in size_mm)} mm"
+
+
 def percent(share: float) -> str:
     """Give a chance in whole percent, but never a small one as none."""
     return "under 1%" if 0 < share < 0.01 else f"{share:.0%}"

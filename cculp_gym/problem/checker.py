@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from cculp_gym.problem import freezing_check
+from cculp_gym.problem.checking import freezing, places
 from cculp_gym.problem.errors import raise_faults, unknown
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import PalletLoad, Plan, VehicleLoad
@@ -71,6 +71,13 @@ def _fleet_faults(instance: Instance, plan: Plan, skus: dict[str, Sku]) -> Itera
             yield from _vehicle_faults(instance, vehicles[load.vehicle], load, skus)
         else:
             yield unknown("vehicle", load.vehicle, vehicles)
+    pallets_by_whole: dict[str, list[PalletLoad]] = {}
+    wholes = {vehicle.whole_name: vehicle for vehicle in instance.vehicles}
+    for load in plan.vehicles:
+        if load.vehicle in vehicles:
+            pallets_by_whole.setdefault(vehicles[load.vehicle].whole_name, []).extend(load.pallets)
+    for name, pallets in pallets_by_whole.items():
+        yield from _whole_vehicle_faults(instance, wholes[name], pallets, skus)
 
 
 def _vehicle_faults(
@@ -87,16 +94,26 @@ def _vehicle_faults(
     for sku in aboard:
         if sku.vehicles is not None and vehicle.name not in sku.vehicles:
             yield f"SKU {sku.id!r} is in {place}, which does not serve it"
-    yield from freezing_check.vehicle_faults(instance, place, vehicle, aboard)
-
-    tare_kg = {kind.name: kind.tare_kg for kind in instance.container_types}
-    weights_kg = [sku.weight_kg for sku in aboard]
-    for pallet in load.pallets:
-        weights_kg += [tare_kg.get(box.type, 0) for box in pallet.containers]
-    yield from _over(place, weights_kg, "payload_kg", vehicle.payload_kg)
-    yield from _together(place, aboard, "apart_in_vehicle", instance.rules.apart_in_vehicle)
+    yield from freezing.vehicle_faults(instance, place, vehicle, aboard)
+    yield from places.floor_faults(place, vehicle, load)
     if instance.rules.last_in_first_out:
         yield from _blocked(instance, load, skus)
+
+
+def _whole_vehicle_faults(
+    instance: Instance, vehicle: Vehicle, pallets: list[PalletLoad], skus: dict[str, Sku]
+) -> Iterator[str]:
+    """Check what all the compartments of a vehicle share."""
+    place = f"vehicle {vehicle.whole_name!r}"
+    aboard = _goods_on(pallets, skus)
+    box_kg = {kind.name: kind.tare_kg for kind in instance.container_types}
+    carrier_kg = {carrier.name: carrier.tare_kg for carrier in instance.carriers}
+    weights_kg = [sku.weight_kg for sku in aboard]
+    for pallet in pallets:
+        weights_kg.append(carrier_kg.get(pallet.carrier or "", 0))
+        weights_kg += [box_kg.get(box.type, 0) for box in pallet.containers]
+    yield from _over(place, weights_kg, "payload_kg", vehicle.payload_kg)
+    yield from _together(place, aboard, "apart_in_vehicle", instance.rules.apart_in_vehicle)
 
 
 def _goods_on(pallets: Iterable[PalletLoad], skus: dict[str, Sku]) -> list[Sku]:
@@ -150,6 +167,11 @@ def _pallet_faults(
             yield f"{box_place}: units {list(box.units)} are not those of its SKUs"
         for check in BOX_CHECKS:
             yield from check(instance, box_place, kinds[box.type], inside)
+        yield from places.box_faults(instance, box_place, kinds[box.type], box, inside)
+    if pallet.carrier is not None:
+        yield from places.carrier_faults(instance, place, vehicle, pallet, skus)
+        return
+    yield from places.loose_place_faults(instance, place, pallet)
     volumes_l = [kinds[box.type].pallet_room_l for box in pallet.containers if box.type in kinds]
     yield from _over(place, volumes_l, "pallet.volume_l", instance.pallet.volume_l)
 
@@ -195,12 +217,18 @@ def _own_packing_faults(
             other
             for other in instance.container_types
             if other.stock != 0
-            and thousandths(other.pallet_room_l) <= thousandths(instance.pallet.volume_l)
+            and thousandths(other.pallet_room_l) <= thousandths(instance.most_pallet_l)
             and not any(_capacity_faults(instance, place, other, [sku]))
+            and (other.own_packing or _must_take_the_box(instance, sku, other))
         ]
         first = min(fitting, key=lambda other: other.own_packing, default=kind)
         if first != kind:
             yield f"{place}: {kind.name!r} is own packing, but SKU {sku.id!r} fits {first.name!r}"
+
+
+def _must_take_the_box(instance: Instance, sku: Sku, kind: ContainerType) -> bool:
+    is_within_limit = thousandths(sku.volume_l) <= thousandths(kind.volume_l * instance.fill_limit)
+    return is_within_limit and not sku.unboxed
 
 
 def _box_type_faults(
@@ -216,7 +244,7 @@ BOX_CHECKS = [
     _sharing_faults,
     _own_packing_faults,
     _box_type_faults,
-    freezing_check.box_faults,
+    freezing.box_faults,
 ]
 
 

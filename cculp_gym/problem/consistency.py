@@ -123,7 +123,9 @@ def _is_rising(points: Sequence[tuple[float, float]]) -> bool:
 
 def _depot_faults(depot: DepotFields) -> Iterator[str]:
     yield from _duplicates("container type name", (kind.name for kind in depot.container_types))
-    yield from _duplicates("vehicle name", (vehicle.name for vehicle in depot.vehicles))
+    wholes = dict.fromkeys(vehicle.part_of for vehicle in depot.vehicles if vehicle.part_of)
+    yield from _duplicates("vehicle name", (*(vehicle.name for vehicle in depot.vehicles), *wholes))
+    yield from _duplicates("carrier name", (carrier.name for carrier in depot.carriers))
     if not _is_rising(depot.loss_curve):
         yield "loss_curve must list its points by strictly rising damage"
     if isinstance(depot.ambient_c, tuple) and not _is_rising(depot.ambient_c):
@@ -160,7 +162,7 @@ def _usable_boxes(depot: DepotFields) -> list[_Box]:
     return [
         _Box(thousandths(kind.volume_l), thousandths(kind.max_weight_kg), kind.stock)
         for kind in depot.container_types
-        if kind.stock != 0 and thousandths(kind.pallet_room_l) <= thousandths(depot.pallet.volume_l)
+        if kind.stock != 0 and thousandths(kind.pallet_room_l) <= thousandths(depot.most_pallet_l)
     ]
 
 
@@ -198,15 +200,18 @@ def _sku_faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
 def fleet_shortfall(depot: DepotFields, skus: Sequence[Sku]) -> str | None:
     """Say what is short if sums alone prove it. A fleet that passes may still be too tight."""
     boxes = _usable_boxes(depot)
-    pallet_ml = thousandths(depot.pallet.volume_l)
+    pallet_ml = thousandths(depot.most_pallet_l)
     slots = sum(depot.slot_count(vehicle) for vehicle in depot.vehicles)
     most_boxes = slots * (pallet_ml // min(box.ml for box in boxes))
+    if depot.carriers:
+        # A case takes less room on a carrier than its type of own packing says.
+        most_boxes = max(most_boxes, len(skus))
     counts = [most_boxes if box.stock is None else box.stock for box in boxes]
     goods_ml = sum(thousandths(sku.volume_l) for sku in skus)
     goods_g = sum(thousandths(sku.weight_kg) for sku in skus)
     room_ml = min(slots * pallet_ml, most_boxes * max(box.ml for box in boxes))
     room_g = most_boxes * max(box.g for box in boxes)
-    payload_g = sum(thousandths(vehicle.payload_kg) for vehicle in depot.vehicles)
+    payload_g = sum(thousandths(first.payload_kg) for first, *_ in depot.whole_vehicles)
     stock_ml = sum(count * box.ml for count, box in zip(counts, boxes, strict=True))
     stock_g = sum(count * box.g for count, box in zip(counts, boxes, strict=True))
     in_slots = f"the boxes that fit the vehicles' {slots} pallet slots hold"

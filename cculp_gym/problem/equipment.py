@@ -82,9 +82,17 @@ def sku_ua_w_per_k(volume_l: float) -> float:
     return STILL_AIR_W_PER_M2_K * surface_m2([side_m] * 3)
 
 
-def sku_tau_min(volume_l: float, weight_kg: float, specific_heat_kj_per_kg_k: float) -> float:
-    """Give the time constant of goods that are shaped like a cube, in still air."""
-    return 1000 * weight_kg * specific_heat_kj_per_kg_k / (60 * sku_ua_w_per_k(volume_l))
+def sku_tau_min(
+    volume_l: float,
+    weight_kg: float,
+    specific_heat_kj_per_kg_k: float,
+    size_mm: Sequence[float] | None = None,
+) -> float:
+    """Give the time constant of goods in still air. Without a size, they are shaped like a cube."""
+    ua_w_per_k = sku_ua_w_per_k(volume_l)
+    if size_mm:
+        ua_w_per_k = STILL_AIR_W_PER_M2_K * surface_m2([side / 1000 for side in size_mm])
+    return 1000 * weight_kg * specific_heat_kj_per_kg_k / (60 * ua_w_per_k)
 
 
 def slot_offsets_c(slots: int) -> tuple[float, ...]:

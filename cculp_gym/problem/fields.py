@@ -16,6 +16,7 @@ Rule = Callable[[Any], str | None]
 REQUIRED: Any = dataclasses.MISSING
 # Far above any real value, and far below where float32 sums overflow.
 LARGEST_NUMBER = 1e15
+LONGEST_MM = 100_000
 # Terminals act on these, and XML and UTF-8 cannot hold them.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -98,6 +99,19 @@ def list_of(rule: Rule, default: Any = REQUIRED, *, may_be_empty: bool = False) 
         return None
 
     return ruled(list_fault, default)
+
+
+def millimetres(default: Any = REQUIRED, *, at_least: int = 1) -> Any:
+    """Declare three whole millimetres, along the length, the width and the height."""
+    entry_fault = functools.partial(number_fault, at_least=at_least, at_most=LONGEST_MM, whole=True)
+    entries_fault = list_of(entry_fault).metadata["rule"]
+
+    def rule(values: Any) -> str | None:
+        if isinstance(values, tuple) and len(values) != 3:
+            return f"must be three numbers, for length, width and height, got {list(values)!r}"
+        return entries_fault(values)
+
+    return ruled(rule, default)
 
 
 def remarks(rule: Rule = text_fault, *, is_saved: bool = True) -> Any:

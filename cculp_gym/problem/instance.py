@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cculp_gym.problem import consistency
 from cculp_gym.problem.errors import raise_faults, warn
 from cculp_gym.problem.fields import field_faults, records
+from cculp_gym.problem.geometry import consistency as geometry
 from cculp_gym.problem.records import DepotFields, Sku
 from cculp_gym.problem.rules import permitted
 
@@ -19,6 +20,7 @@ class Depot(DepotFields):
         raise_faults(subject, list(field_faults(self)))
         skus = self.skus if isinstance(self, Instance) else None
         raise_faults(subject, consistency.faults(self, skus))
+        raise_faults(subject, list(geometry.faults(self, skus or ())))
         raise_faults(subject, list(permitted.faults(self, skus or ())))
         for caution in consistency.cautions(self, skus or ()):
             warn(f"{subject}: {caution}")
@@ -39,6 +41,11 @@ class Instance(Depot):
     """A depot and the SKUs to load. Change one with `dataclasses.replace`."""
 
     skus: tuple[Sku, ...] = records(Sku)
+
+    @property
+    def has_sizes(self) -> bool:
+        """Whether a plan can give anything a place."""
+        return bool(self.carriers) or any(sku.size_mm for sku in self.skus)
 
     def depot(self) -> Depot:
         """Give the instance without its SKUs."""

@@ -9,16 +9,28 @@ from cculp_gym.problem.fields import (
     Record,
     field_faults,
     list_of,
+    millimetres,
     number,
+    record,
     records,
     remarks,
     text,
     text_fault,
 )
+from cculp_gym.problem.records import Size
 
 
 def _label_fault(label: object) -> str | None:
     return None if label is None else text_fault(label)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Place(Record):
+    """Where something is, from the lowest corner of what holds it, and its extents as it lies."""
+
+    sku: str | None = text(None)  # for the place of one of its units
+    at_mm: Size = millimetres(at_least=0)
+    size_mm: Size = millimetres()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,19 +47,24 @@ class Container(Record):
     customers: tuple[str | None, ...] = remarks(_label_fault)
     orders: tuple[str | None, ...] = remarks(_label_fault)
     stops: tuple[str | None, ...] = remarks(_label_fault)
+    place: Place | None = record(Place, None)  # on its carrier
+    # Of its units, in the box. In own packing they are on the carrier, and it has no `place`.
+    places: tuple[Place, ...] = records(Place, ())
 
 
 @dataclass(frozen=True, kw_only=True)
 class PalletLoad(Record):
-    """The boxes on one pallet. Slots are counted from 0, toward the door."""
+    """The boxes on one pallet or cage. Slots are counted from 0, toward the door."""
 
     slot: int = number(at_least=0, whole=True)
+    carrier: str | None = text(None)  # without one, the instance's pallet is filled by volume
+    place: Place | None = record(Place, None)  # in its vehicle, with its load
     containers: tuple[Container, ...] = records(Container)
 
 
 @dataclass(frozen=True, kw_only=True)
 class VehicleLoad(Record):
-    """The pallets in one vehicle."""
+    """The pallets in one vehicle, or in one compartment."""
 
     vehicle: str = text()
     pallets: tuple[PalletLoad, ...] = records(PalletLoad)

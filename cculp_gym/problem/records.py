@@ -1,6 +1,7 @@
 """The parts of an instance. Field names are the keys of the JSON format."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from cculp_gym.problem.fields import (
     amount,
     celsius,
     list_of,
+    millimetres,
     number,
     only_with,
     positive,
@@ -22,6 +24,8 @@ from cculp_gym.problem.units import thousandths
 
 # Conductances and heat capacities are divided by, so they keep clear of zero.
 _LEAST_DIVISOR = 1e-6
+
+Size = tuple[int, int, int]  # length, width and height, in mm
 
 
 def _divisor(default: Any = fields.REQUIRED) -> Any:
@@ -50,6 +54,9 @@ class Coolant(Record):
     ua_w_per_k: float = _divisor()
     solid_kj_per_kg_k: float = _divisor(2.05)
     liquid_kj_per_kg_k: float | None = fields.nullable(_divisor(4.2))  # None: it sublimes
+    # The height that it takes under the lid, and the weight of one pack.
+    layer_mm: int | None = number(None, at_least=0, at_most=fields.LONGEST_MM, whole=True)
+    pack_kg: float | None = _divisor(None)
 
     @property
     def starts_liquid(self) -> bool:
@@ -77,7 +84,10 @@ class ContainerType(Record):
     outer_volume_l: float | None = number(None, at_least=0.001)
     tare_kg: float = number(0, at_least=0, at_most=1e6)
     coolant: Coolant | None = only_with(HEAT_BALANCE, fields.record(Coolant, None))
-    own_packing: bool = fields.flag()  # it stands for goods that fit no box, and serves no others
+    own_packing: bool = fields.flag()  # it stands for goods that travel with no box
+    inner_size_mm: Size | None = millimetres(None)
+    outer_size_mm: Size | None = millimetres(None)
+    max_top_load_kg: float | None = amount(None)
 
     @property
     def pallet_room_l(self) -> float:
@@ -87,10 +97,23 @@ class ContainerType(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Pallet(Record):
-    """The pallet or cage that stands in each slot of a vehicle."""
+    """What stands in a slot of a vehicle, where a plan fills that by volume."""
 
     cost: float = amount()
     volume_l: float = number(at_least=0.001)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Carrier(Record):
+    """A kind of pallet or roll cage, on which a plan gives each box and case a place."""
+
+    name: str = text()
+    cost: float = amount()
+    inner_size_mm: Size = millimetres()  # the room for its load
+    max_weight_kg: float = number(at_least=0.001)
+    deck_mm: int = number(0, at_least=0, at_most=fields.LONGEST_MM, whole=True)  # under its load
+    outer_size_mm: Size | None = millimetres(None)  # of a cage, which takes that room even empty
+    tare_kg: float = number(0, at_least=0, at_most=1e6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +126,7 @@ class Stop(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Vehicle(Record):
-    """One vehicle, with its room, its cooling unit and its stops."""
+    """One vehicle or one compartment, with its room, its cooling unit and its stops."""
 
     name: str = text()
     cost: float = amount()
@@ -124,6 +147,15 @@ class Vehicle(Record):
         functools.partial(number_fault, at_least=-100, at_most=100), None
     )
     emissions_kg: float = amount(0)
+    inner_size_mm: Size | None = millimetres(None)
+    carriers: tuple[str, ...] | None = list_of(fields.text_fault, None)
+    # The compartments of a vehicle all give its name here, and repeat its cost, payload and stops.
+    part_of: str | None = text(None)
+
+    @property
+    def whole_name(self) -> str:
+        """Its own name or, for a compartment, that of its vehicle."""
+        return self.part_of or self.name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,6 +187,11 @@ class Sku(Record):
     box_types: tuple[str, ...] | None = list_of(fields.text_fault, None)
     # It takes the place of either of the depot's penalty rates that is lower.
     least_penalty_rate: float = only_with(HEAT_BALANCE, amount(0))
+    size_mm: Size | None = millimetres(None)  # of one unit
+    upright: bool = fields.flag()
+    unboxed: bool = fields.flag()  # it may travel in its own packing, even if it fits a box
+    max_top_load_kg: float | None = amount(None)  # on one unit that has no box
+    carriers: tuple[str, ...] | None = list_of(fields.text_fault, None)
 
 
 def _category_pair_fault(pair: object) -> str | None:
@@ -251,6 +288,9 @@ class DepotFields(Record):
     pallet: Pallet = fields.record(Pallet)
     vehicles: tuple[Vehicle, ...] = fields.records(Vehicle)
     rules: Rules = fields.record(Rules, Rules())
+    carriers: tuple[Carrier, ...] = fields.records(Carrier, ())
+    # The share of a box's volume that goods may take unless they all have places.
+    fill_limit: float = number(1, above=0, at_most=1)
     currency: str = text("CNY")
     departure: str | None = fields.ruled(clock_fault, None)  # the time of day at minute 0
     notes: tuple[str, ...] = fields.remarks()
@@ -263,6 +303,22 @@ class DepotFields(Record):
     def steps(self) -> int:
         """The number of time steps in the route."""
         return round(self.route_min / self.step_min)
+
+    @property
+    def whole_vehicles(self) -> list[list[Vehicle]]:
+        """The compartments of each vehicle. One that has none stands alone in its list."""
+        wholes: list[list[Vehicle]] = []
+        for vehicle in self.vehicles:
+            if not (wholes and vehicle.part_of and vehicle.part_of == wholes[-1][0].part_of):
+                wholes.append([])
+            wholes[-1].append(vehicle)
+        return wholes
+
+    @property
+    def most_pallet_l(self) -> float:
+        """The volume that no slot's load can pass, whether it has places or not."""
+        rooms_l = (math.prod(carrier.inner_size_mm) / 1e6 for carrier in self.carriers)
+        return max([self.pallet.volume_l, *rooms_l])
 
     def leaves_min(self, sku: Sku) -> float:
         """Give the minute at which a SKU leaves its vehicle."""

@@ -10,7 +10,8 @@ from typing import Any
 from cculp_gym.files.documents import FORMAT, to_dict
 from cculp_gym.files.instances import as_instance
 from cculp_gym.files.user_code import name_of
-from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, to_plan
+from cculp_gym.problem.arrays.indexed_plan import index_plan
+from cculp_gym.problem.checking.unchecked import Unchecked
 from cculp_gym.problem.consistency import fleet_shortfall
 from cculp_gym.problem.errors import InputError, require_number, require_seed
 from cculp_gym.problem.instance import Instance
@@ -23,11 +24,11 @@ from cculp_gym.solvers.parts import empty_plan, has_places, sku_vehicles
 from cculp_gym.solvers.registry import Solver, load_solver, usual_time_limit_s
 from cculp_gym.solvers.request import Request
 from cculp_gym.solvers.result import SolverResult, at_most, is_credible
-from cculp_gym.solvers.starts.start import faults_of, read_start
+from cculp_gym.solvers.starts.start import Start, faults_of, read_start
 from cculp_gym.solvers.user_solver import UserSolver
 from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.models import cost_model
-from cculp_gym.thermal.scoring import Score, score_indexed, score_plan
+from cculp_gym.thermal.scoring import Score, score_as_listed, score_plan
 from cculp_gym.thermal.uncertainty import Uncertainties
 
 # After this share of its time with no plan, a search makes way for what follows it.
@@ -124,7 +125,7 @@ def solve(
         )
     if start is not None:
         request.require_option("start")
-    model = merged_model(cost_model(instance))
+    model = merged_model(cost_model(request.as_seen(instance)))
     begun = read_start(model, start, fixed)
     if begun.has_fixed_boxes:
         request.require_option("fixed")
@@ -140,16 +141,21 @@ def solve(
     else:
         result, risk = request.run(prepared, deadline, begun)
     not_carried: list[str] = []
-    if _is_start_better(request, model, begun.plan, result.plan):
-        result = dataclasses.replace(result, plan=begun.plan, history=())
-        risk = request.risk(model, result.plan)
+    if _is_start_better(request, model, begun, result):
+        named = begun.as_plan(instance)
+        result = dataclasses.replace(result, plan=begun.plan, history=(), named=named)
+        risk = request.risk(model, named)
     elif not result.plan.complete:
         # Numba is slow to import, and the environments need none of it.
         from cculp_gym.solvers.no_plan.the_rest import recover
 
         left_s = deadline.left_s
         result, not_carried = recover(request, prepared, begun, result, left_s, plan_the_rest)
-        risk = request.risk(model, result.plan)
+        risk = request.risk(model, result.as_plan(instance))
+    if model.instance is not instance:
+        # A plan with places may cost less than any that keeps to the fill limit.
+        result = dataclasses.replace(result, bound=None)
+        model = cost_model(instance)
     return _solution(request.name, model, result, risk, not_carried, started_s)
 
 
@@ -170,27 +176,39 @@ def _is_hopeless(model: CostModel) -> bool:
     return not has_places(model.task).all() or bool(fleet_shortfall(instance, instance.skus))
 
 
-def _is_start_better(
-    request: Request, model: CostModel, start: IndexedPlan, found: IndexedPlan
-) -> bool:
+def _is_start_better(request: Request, model: CostModel, start: Start, found: SolverResult) -> bool:
     """Tell whether a complete start keeps the rules and beats the plan that a solver has found.
 
     That can be, since a solver may have dealt orders out anew, or have seen only some of the trips.
     """
-    if not start.complete or faults_of(model, to_plan(model.instance, start)):
+    instance = model.instance
+    if not start.plan.complete:
         return False
-    if not found.complete:
+    given = start.as_plan(instance)
+    if faults_of(model, given) or (instance.has_sizes and _lacks_places(instance, given)):
+        return False
+    if not found.plan.complete:
         return True
     orders = Orders.beside(model, empty_plan(model.task.skus))
 
-    def splits_and_objective(plan: IndexedPlan) -> tuple[int, float]:
+    def splits_and_objective(plan: Plan) -> tuple[int, float]:
         splits = 0
-        if model.instance.rules.keep_orders_together:
-            splits = orders.further_deliveries(sku_vehicles(model.task, plan))
+        if instance.rules.keep_orders_together:
+            splits = orders.further_deliveries(sku_vehicles(model.task, index_plan(instance, plan)))
         risk = request.risk(model, plan)
-        return splits, score_indexed(model, plan).total if risk is None else risk
+        return splits, score_as_listed(model, plan).total if risk is None else risk
 
-    return splits_and_objective(start) < splits_and_objective(found)
+    return splits_and_objective(given) < splits_and_objective(found.as_plan(instance))
+
+
+def _lacks_places(instance: Instance, plan: Plan) -> bool:
+    """Tell whether a plan has no place for something that could have one."""
+    sized = {sku.id for sku in instance.skus if sku.size_mm}
+    with_room = {kind.name for kind in instance.container_types if kind.inner_size_mm}
+    for _, _, box in plan.containers():
+        if box.type in with_room and sized.intersection(box.skus) - {one.sku for one in box.places}:
+            return True
+    return bool(instance.carriers and Unchecked.of(instance, plan).pallets)
 
 
 def _solution(
@@ -202,7 +220,7 @@ def _solution(
     started_s: float,
 ) -> Solution:
     """Check and score a result's plan, and keep its bound only if the plan bears that out."""
-    plan = to_plan(model.instance, result.plan)
+    plan = result.as_plan(model.instance)
     score = score_plan(model, plan)
     objective = score.total if risk is None else risk
     bound = None

@@ -24,6 +24,7 @@ def in_slots(task: Task, slots: _Chosen) -> Task:
     return task._replace(
         slot_zone=task.slot_zone[slots],
         slot_vehicle=task.slot_vehicle[slots],
+        slot_compartment=task.slot_compartment[slots],
         slot_taken_ml=task.slot_taken_ml[slots],
         sku_barred_slots=task.sku_barred_slots.take(slots, 1),
     )
@@ -40,6 +41,7 @@ def with_ample_room(task: Task) -> Task:
         pallet_price=np.float64(0),
         slot_zone=zones,
         slot_vehicle=np.zeros_like(zones),
+        slot_compartment=np.zeros_like(zones),
         vehicle_price=np.zeros(1),
         payload_g=np.full(1, _AMPLE),
         slot_taken_ml=np.zeros_like(zones),

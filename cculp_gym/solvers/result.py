@@ -3,9 +3,11 @@
 import dataclasses
 from collections.abc import Callable
 
-from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
+from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, to_plan
 from cculp_gym.problem.arrays.task import Task
 from cculp_gym.problem.errors import warn
+from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.plan import Plan
 
 # Two costs count as equal within this much money, plus this share of the lesser.
 ABSOLUTE_TOLERANCE = 1e-5
@@ -20,6 +22,12 @@ class SolverResult:
     evaluations: int = 1  # plans or moves that were costed
     bound: float | None = None  # infinite when it is proven that no plan exists
     history: tuple[tuple[int, float], ...] = ()  # evaluations and cost at each improvement
+    named: Plan | None = None  # the same plan with its places, where it has any
+    room: Task | None = None  # the task with the room that stacking has shown there to be
+
+    def as_plan(self, instance: Instance) -> Plan:
+        """Give the plan by name, with any places."""
+        return self.named or to_plan(instance, self.plan)
 
     def plus(self, cost: float) -> "SolverResult":
         """Add a cost that every plan has to the bound and to the history."""

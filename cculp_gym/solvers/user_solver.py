@@ -57,7 +57,7 @@ class UserSolver:
         given = {
             "seed": seed,
             "time_limit": deadline.left_s if deadline.left_s < math.inf else None,
-            "start": to_plan(instance, start.plan) if start.has_boxes else None,
+            "start": start.as_plan(instance) if start.has_boxes else None,
             "fixed": tuple(sorted(sku_id for *_, skus in fixed for sku_id in skus)),
         }
         found = self._function(instance, **{name: given[name] for name in self.options})
@@ -73,7 +73,9 @@ class UserSolver:
             if box not in boxes
         ]
         raise_faults(subject, plan_faults(instance, plan) + changed)
-        return SolverResult(index_plan(instance, plan), getattr(found, "evaluations", 1))
+        evaluations = getattr(found, "evaluations", 1)
+        named = plan if instance.has_sizes else None
+        return SolverResult(index_plan(instance, plan), evaluations, named=named)
 
 
 def _boxes(plan: Plan) -> list[_Box]:

@@ -36,7 +36,7 @@ class Score:
     peak_c: float | None  # None when nothing is aboard
     utilisation: float  # mean share of a box's volume that is filled
     emissions_kg: float
-    boxes: int
+    boxes: int  # without the goods in their own packing
     pallets: int
     vehicles: int
     left_behind: int
@@ -125,12 +125,18 @@ def score_plan(model: CostModel, plan: Plan) -> Score:
 
 def score_as_listed(model: CostModel, plan: Plan) -> Score:
     """Cost a plan that is known to be loadable. Whatever it lists is paid for, empty or not."""
+    instance = model.instance
     listed = {load.vehicle for load in plan.vehicles}
-    is_hired = [vehicle.name in listed for vehicle in model.instance.vehicles]
-    pallets = sum(len(load.pallets) for load in plan.vehicles)
-    indexed = index_plan(model.instance, plan)
-    loads = Loads(indexed.box_type[None], np.array([pallets]), np.array([is_hired]))
-    return score_each(model.instance, _tariff(model), loads, _fates(model, indexed))[0]
+    is_hired = [any(one.name in listed for one in whole) for whole in instance.whole_vehicles]
+    pallets = [pallet for load in plan.vehicles for pallet in load.pallets]
+    prices = {carrier.name: carrier.cost for carrier in instance.carriers}
+    tariff = _tariff(model)
+    if any(pallet.carrier for pallet in pallets):
+        paid = [prices[one.carrier] if one.carrier else instance.pallet.cost for one in pallets]
+        tariff = tariff._replace(pallet_price=np.array([np.mean(paid)]))
+    indexed = index_plan(instance, plan)
+    loads = Loads(indexed.box_type[None], np.array([len(pallets)]), np.array([is_hired]))
+    return score_each(instance, tariff, loads, _fates(model, indexed))[0]
 
 
 def score_indexed(model: CostModel, indexed: IndexedPlan) -> Score:
@@ -169,7 +175,9 @@ def score_each(depot: Depot, tariff: Tariff, loads: Loads, fates: Fates) -> list
     """Sum up many plans at once. The `depot` gives only the emissions and the operating cost."""
     type_count = tariff.box_price.shape[1]
     boxes_by_type = (loads.box_type[:, :, None] == np.arange(type_count)).sum(1)
-    boxes = boxes_by_type.sum(1)
+    is_box = np.ones(type_count, bool)
+    is_box[: len(depot.container_types)] = [not one.own_packing for one in depot.container_types]
+    boxes = boxes_by_type[:, is_box].sum(1)
     is_aboard = fates.box >= 0
     sku_steps = (fates.last_step * is_aboard).sum(1).clip(1)
     operating = np.full(len(boxes), operating_cost(depot))
@@ -188,9 +196,9 @@ def score_each(depot: Depot, tariff: Tariff, loads: Loads, fates: Fates) -> list
         "violation_rate": fates.warm_steps.sum(1) / sku_steps,
         "cold_rate": fates.cold_steps.sum(1) / sku_steps,
         "peak_c": np.array([peak if peak > -np.inf else None for peak in peak_c]),
-        "utilisation": _boxes_filled(tariff, loads, fates) / boxes.clip(1),
+        "utilisation": _boxes_filled(tariff, loads, fates, is_box) / boxes.clip(1),
         "emissions_kg": _emissions_kg(depot.container_types, boxes_by_type)
-        + _emissions_kg(depot.vehicles, loads.is_hired),
+        + _emissions_kg([first for first, *_ in depot.whole_vehicles], loads.is_hired),
         "boxes": boxes,
         "pallets": loads.pallets,
         "vehicles": loads.is_hired.sum(1),
@@ -200,11 +208,14 @@ def score_each(depot: Depot, tariff: Tariff, loads: Loads, fates: Fates) -> list
     return [Score(**dict(zip(figures, own, strict=True))) for own in by_plan]
 
 
-def _boxes_filled(tariff: Tariff, loads: Loads, fates: Fates) -> Float[np.ndarray, " plans"]:
+def _boxes_filled(
+    tariff: Tariff, loads: Loads, fates: Fates, is_box: Bool[np.ndarray, " types"]
+) -> Float[np.ndarray, " plans"]:
     """Add up the share of its box's volume that each SKU takes."""
     plan, sku = np.nonzero(fates.box >= 0)
-    box_ml = tariff.box_ml[plan, loads.box_type[plan, fates.box[plan, sku]]]
-    return np.bincount(plan, fates.volume_ml[plan, sku] / box_ml, len(fates.box))
+    box_type = loads.box_type[plan, fates.box[plan, sku]]
+    shares = is_box[box_type] * fates.volume_ml[plan, sku] / tariff.box_ml[plan, box_type]
+    return np.bincount(plan, shares, len(fates.box))
 
 
 def _emissions_kg(

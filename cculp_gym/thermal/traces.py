@@ -39,7 +39,7 @@ def trace_plan(model: CostModel, indexed: IndexedPlan) -> Traces:
     curves = model.curves(indexed)
     steps = np.arange(trip.steps + 1)
     aboard = (indexed.sku_box >= 0)[:, None] & (steps <= trip.goods.last_step[:, None])
-    _, first_slots = np.unique(task.slot_vehicle, return_index=True)
+    _, first_slots = np.unique(task.slot_compartment, return_index=True)
     vehicle_climate = trip.zone_climate[task.slot_zone[first_slots]]
 
     def while_aboard(values: np.ndarray) -> np.ndarray:

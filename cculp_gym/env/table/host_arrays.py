@@ -81,6 +81,7 @@ class HostArrays(NamedTuple):
     sku_sides: Int32[np.ndarray, "envs steps sides"]
     sku_stop: Int32[np.ndarray, "envs steps"]  # zero unless last in is first out
     slot_vehicle: Int32[np.ndarray, "envs slots"]
+    slot_compartment: Int32[np.ndarray, "envs slots"]
     slot_span: Int32[np.ndarray, "envs slots 2"]
     vehicle_sides: Int32[np.ndarray, "envs slots sides"]  # there are no more vehicles than slots
     # What the policy sees.
@@ -205,16 +206,19 @@ def _vehicle_rules(state: State) -> dict[str, Int32[Array, "..."]]:
     sku_sides = jnp.zeros((0, 0), jnp.int32)
     sku_stop = jnp.zeros(0, jnp.int32)
     slot_vehicle = jnp.zeros(0, jnp.int32)
+    slot_compartment = jnp.zeros(0, jnp.int32)
     rules = state.load.vehicle_rules
     if rules is not None:
         sku_sides = rules.sku_sides.astype(jnp.int32)
         sku_stop = rules.sku_stop.astype(jnp.int32)
         slot_vehicle = rules.slot_vehicle
+        slot_compartment = rules.slot_compartment
     slots = len(slot_vehicle)
     return {
         "sku_sides": sku_sides,
         "sku_stop": sku_stop,
         "slot_vehicle": slot_vehicle,
+        "slot_compartment": slot_compartment,
         "slot_span": jnp.tile(jnp.array(EMPTY_SPAN, jnp.int32), (slots, 1)),
         "vehicle_sides": jnp.zeros((slots, sku_sides.shape[1]), jnp.int32),
     }

@@ -196,6 +196,7 @@ def _fits(host: HostArrays, env: int, step: int, action: int, is_new: bool) -> b
             host.sku_sides[env],
             host.sku_stop[env],
             host.slot_vehicle[env],
+            host.slot_compartment[env],
             host.vehicle_sides[env],
             host.slot_span[env],
             step,

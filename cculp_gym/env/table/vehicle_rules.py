@@ -1,7 +1,7 @@
 """Which slots the goods aboard leave open to a SKU, for the JAX step.
 
 Goods on the two sides of a conflict may not share a vehicle. Where last in is first out, a SKU may
-not stand behind one that leaves after it. The slots of a vehicle are numbered toward its door.
+not stand behind one that leaves after it. A compartment's slots are numbered toward its door.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,7 @@ class VehicleRules(NamedTuple):
     sku_sides: Bool[Array, "steps sides"]
     sku_stop: Int[Array, " steps"]  # all zero unless last in is first out
     slot_vehicle: Int[Array, " slots"]  # -1 for a slot that only fills up the layout
+    slot_compartment: Int[Array, " slots"]  # likewise
     action_slot: Int[Array, " actions"]
     barred: Bool[Array, "slots sides"]
     earliest_stop: Int[Array, " slots"]  # that a further SKU in the slot may have
@@ -36,6 +37,7 @@ class VehicleRules(NamedTuple):
             sku_sides=sides,
             sku_stop=jnp.pad(stop, (0, 1)),
             slot_vehicle=jnp.asarray(task.slot_vehicle),
+            slot_compartment=jnp.asarray(task.slot_compartment),
             action_slot=jnp.asarray(slot_of_each_action(layout)),
             barred=jnp.zeros((layout.slots, sides.shape[1]), bool),
             earliest_stop=jnp.zeros(layout.slots, jnp.int32),
@@ -59,8 +61,9 @@ class VehicleRules(NamedTuple):
         slots = np.arange(len(self.slot_vehicle), dtype=np.int32)
         is_placed = action != actions[-1]
         same_vehicle = (self.slot_vehicle == self.slot_vehicle[slot]) & is_placed
-        further_in = same_vehicle & (slots < slot)
-        nearer_the_door = same_vehicle & (slots > slot)
+        same_door = (self.slot_compartment == self.slot_compartment[slot]) & is_placed
+        further_in = same_door & (slots < slot)
+        nearer_the_door = same_door & (slots > slot)
         opposite_sides = self.sku_sides[step][np.arange(self.barred.shape[1]) ^ 1]
         earliest = jnp.maximum(self.earliest_stop, stop)
         latest = jnp.minimum(self.latest_stop, stop)

@@ -13,18 +13,26 @@ from cculp_gym.problem.physics import Physics
 
 _LEAST_SIDE_MM = 10
 _MOST_COOLANT_KG = 1e6
+# A pack is about this thick, however little of the lid it covers.
+_LEAST_COOLANT_LAYER_MM = 25
 # A box whose size is at fault takes these, so that its other keys can still be checked.
 _STAND_INS = {"ua_w_per_k": 1, "volume_l": 1}
 
 
-def read_boxes(document: Entry, physics: Physics, faults: list[str]) -> list[Entry]:
+def read_boxes(
+    document: Entry, physics: Physics, uses_sizes: bool, faults: list[str]
+) -> list[Entry]:
     """Return the container types in an instance's form. One with a usual name takes its values."""
     usual = _usual_boxes(physics)
     boxes = []
     for index, entry in enumerate(document.get("container_types", usual)):
         place = place_in_list("container_types", index, entry.get("name"))
         namesake = next((box for box in usual if box["name"] == entry.get("name")), {})
-        boxes.append(_box(entry, namesake, document.get("format", FORMAT), place, faults))
+        faults_before = len(faults)
+        box = _box(entry, namesake, document.get("format", FORMAT), place, faults)
+        if uses_sizes and "inner_size_mm" in entry and len(faults) == faults_before:
+            box = _with_sizes(box, entry)
+        boxes.append(box)
     return boxes
 
 
@@ -59,6 +67,18 @@ def _box(entry: Entry, usual: Entry, file_format: int, place: str, faults: list[
             return _STAND_INS | usual | given
         derived |= _from_build(entry, coolant_kg, place, faults)
     return usual | derived | given
+
+
+def _with_sizes(box: Entry, entry: Entry) -> Entry:
+    """Keep the sizes of a box in whole millimetres, with the height that its coolant takes."""
+    inner_mm = [math.floor(side_mm) for side_mm in entry["inner_size_mm"]]
+    walls_mm = 2 * entry.get("wall_mm", 0)
+    outer_mm = [math.ceil(side_mm + walls_mm) for side_mm in entry["inner_size_mm"]]
+    sized = {"inner_size_mm": inner_mm, "outer_size_mm": outer_mm} | box
+    if isinstance(box.get("coolant"), dict):
+        spread_mm = math.ceil(1e6 * _coolant_kg(box["coolant"]) / (inner_mm[0] * inner_mm[1]))
+        sized["coolant"] = {"layer_mm": max(_LEAST_COOLANT_LAYER_MM, spread_mm)} | box["coolant"]
+    return sized
 
 
 def _from_build(entry: Entry, coolant_kg: float, place: str, faults: list[str]) -> Entry:

@@ -27,6 +27,10 @@ CATEGORY_KEYS = (
     SPECIFIC_HEAT,
     "unload_min",
     "vehicles",
+    "upright",
+    "unboxed",
+    "max_top_load_kg",
+    "carriers",
 )
 # A sheet may have a column for each of those keys, but has none for these.
 SETUP_ONLY_KEYS = ("box_types",)

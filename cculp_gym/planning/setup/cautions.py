@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cculp_gym.planning.setup.packing import carriers_on_floor
 from cculp_gym.planning.wording import listed
 from cculp_gym.problem.instance import Depot, outside_c
 
@@ -19,12 +20,16 @@ def cautions(depot: Depot) -> Iterator[str]:
     for vehicle in depot.vehicles:
         if any(stop.at_min >= depot.route_min for stop in vehicle.stops):
             yield f"{vehicle.name} has stops after route_min, which play no part"
-        if depot.slot_count(vehicle) * depot.pallet.volume_l > vehicle.volume_l + 1e-3:
+        if depot.carriers:
+            on_floor = carriers_on_floor(depot, vehicle)
+            if vehicle.inner_size_mm and depot.slot_count(vehicle) > on_floor:
+                yield f"{vehicle.name}: its floor takes only {on_floor} of its slot_offsets_c"
+        elif depot.slot_count(vehicle) * depot.pallet.volume_l > vehicle.volume_l + 1e-3:
             yield f"{vehicle.name}: its slot_offsets_c give more pallets than its volume_l holds"
     most_open_min = _MOST_DOOR_SHARE * depot.route_min
     busy = [
-        vehicle.name
-        for vehicle in depot.vehicles
+        vehicle.whole_name
+        for vehicle, *_ in depot.whole_vehicles
         if sum(stop.door_min for stop in vehicle.stops) > most_open_min
     ]
     if busy:

@@ -34,10 +34,10 @@ VEHICLE_BUILD_KEYS = ("inner_size_m", "k_w_per_m2_k")
 _HEAT_FLOW_KEYS = (
     *BOX_BUILD_KEYS,
     *VEHICLE_BUILD_KEYS,
-    *("ua_w_per_k", "door_ua_w_per_k", "heating_kw", "coolant"),
+    *("ua_w_per_k", "door_ua_w_per_k", "heating_kw", "coolant", "compartments"),
 )
-_TABLES = ("costs", "pallet", "rules", "columns", "sheet", "categories")
-_LISTS = ("container_types", "vehicles", "stops")
+_TABLES = ("costs", "pallet", "packing", "rules", "columns", "sheet", "categories")
+_LISTS = ("container_types", "carriers", "vehicles", "stops")
 
 
 def read_toml(path: PathLike) -> Entry:
@@ -91,7 +91,9 @@ def shape_faults(document: Entry) -> Iterator[str]:
         entries = document.get(name, [])
         if not is_list_of_tables(entries):
             yield f"{name} must be a list of tables, as in [[{name}]]"
-        elif physics and not physics.has_heat_flows:
+        elif not all(is_list_of_tables(one.get("compartments", [])) for one in entries):
+            yield "compartments must be a list of tables, as in [[vehicles.compartments]]"
+        elif physics and not physics.has_heat_flows and name != "carriers":
             keys = [key for entry in entries for key in _HEAT_FLOW_KEYS if key in entry]
             if keys:
                 line = f'physics = "{physics_with_heat_flows().name}"'

@@ -13,8 +13,9 @@ from cculp_gym.planning.setup.document import (
     shape_faults,
     value_or_usual,
 )
+from cculp_gym.planning.setup.packing import read_packing, with_carriers_counted
 from cculp_gym.planning.setup.record import Setup
-from cculp_gym.planning.setup.rules import box_type_faults, rule_values, with_category_names
+from cculp_gym.planning.setup.rules import listed_name_faults, rule_values, with_category_names
 from cculp_gym.planning.setup.sheet_settings import headers_in, sheet_faults
 from cculp_gym.planning.setup.stops import USUAL_STOPS, SetupStops
 from cculp_gym.planning.setup.vehicles import assumed_of_vehicles, read_vehicles
@@ -35,6 +36,7 @@ def load_setup(path: PathLike | None) -> Setup:
     sheet = document.get("sheet", {})
 
     faults: list[str] = []
+    packing = read_packing(document, physics, faults)
     stops = SetupStops(document, faults)
     vehicles, groups = read_vehicles(document, physics, stops, faults)
     categories = read_categories(document.get("categories", {}), physics, groups, faults)
@@ -43,9 +45,13 @@ def load_setup(path: PathLike | None) -> Setup:
     values["costs"] = _costs(document, physics)
     values["pallet"] = USUAL_DEPOT["pallet"] | values["pallet"]
     values["rules"] = rule_values(values["rules"], physics, document.get("format", FORMAT), groups)
-    values["container_types"] = read_boxes(document, physics, faults)
+    values["container_types"] = read_boxes(document, physics, packing.uses_sizes, faults)
+    values["carriers"] = document.get("carriers", []) if packing.uses_sizes else []
+    values["fill_limit"] = packing.fill_limit
     values["vehicles"] = vehicles
-    depot = _checked_depot(values, categories, source, faults)
+    depot = with_carriers_counted(_checked_depot(values, categories, source, faults), document)
+    if all(kind.pallet_room_l > depot.most_pallet_l for kind in depot.container_types):
+        raise InputError(f"{source}: no container type is small enough for pallet.volume_l")
     return Setup(
         depot=depot,
         categories=categories,
@@ -54,6 +60,7 @@ def load_setup(path: PathLike | None) -> Setup:
         vehicle_groups=groups,
         has_own_fleet="vehicles" in document,
         stops=stops,
+        packing=packing,
         assumed=_assumed(document, depot, stops),
         longest_box_side_dm=longest_box_side_dm(document),
     )
@@ -74,7 +81,7 @@ def _checked_depot(
     try:
         depot = from_dict(Depot, {"format": FORMAT, **values}, source)
         rules = with_category_names(depot.rules, categories, faults)
-        faults += box_type_faults(depot, categories)
+        faults += listed_name_faults(depot, categories)
         if not faults:
             depot = dataclasses.replace(depot, rules=rules)
     except InputError as error:
@@ -82,8 +89,6 @@ def _checked_depot(
             raise
         faults += _faults_in(error)
     raise_faults(source, faults)
-    if all(kind.pallet_room_l > depot.pallet.volume_l for kind in depot.container_types):
-        raise InputError(f"{source}: no container type is small enough for pallet.volume_l")
     return depot
 
 
@@ -110,6 +115,8 @@ def _assumed(document: Entry, depot: Depot, stops: SetupStops) -> dict[str, str]
     }
     if "costs" in document and "cold_penalty_rate" not in document["costs"]:
         described["cold_penalty_rate"] = f"a cold_penalty_rate of {costs.cold_penalty_rate:g}"
+    if depot.carriers:
+        del described["pallet"]
     if not stops.without_stops:
         del described["stops"]
     assumed = {key: text for key, text in described.items() if key not in document}

@@ -6,9 +6,10 @@ import functools
 from cculp_gym.files.text import words
 from cculp_gym.planning.setup.categories import SPECIFIC_HEAT, Category
 from cculp_gym.planning.setup.document import Entry
+from cculp_gym.planning.setup.packing import Packing
 from cculp_gym.planning.setup.stops import SetupStops
 from cculp_gym.planning.setup.vehicles import VehicleGroups
-from cculp_gym.planning.vocabulary.roles import LABELS, OF_A_LINE
+from cculp_gym.planning.vocabulary.roles import LABELS, OF_A_LINE, ON_CARRIERS
 from cculp_gym.problem.fleet_size import with_enough_trucks
 from cculp_gym.problem.instance import Depot
 from cculp_gym.problem.physics import Physics, physics_of
@@ -25,6 +26,7 @@ class Setup:
     vehicle_groups: VehicleGroups
     has_own_fleet: bool
     stops: SetupStops
+    packing: Packing
     assumed: dict[str, str]  # a phrase for each usual value that is taken, by its key
     longest_box_side_dm: float  # infinite unless every box has a size
 
@@ -55,6 +57,10 @@ class Setup:
             idle.update(("delivery_time", "window"))
         if not self.physics.has_heat_flows:
             idle.add(SPECIFIC_HEAT)
+        if not self.packing.uses_sizes:
+            idle.add("upright")
+        if not self.depot.carriers:
+            idle.update(ON_CARRIERS)
         return idle
 
     def with_depot(self, depot: Depot) -> "Setup":

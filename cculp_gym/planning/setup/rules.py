@@ -73,11 +73,14 @@ def with_category_names(rules: Rules, categories: dict[str, Category], faults: l
     )
 
 
-def box_type_faults(depot: Depot, categories: dict[str, Category]) -> Iterator[str]:
-    """Name the entries of each category's `box_types` that are no container type."""
-    known = [box.name for box in depot.container_types]
-    lists = {one.name: one.values.get("box_types", ()) for one in categories.values()}
-    for category, names in lists.items():
-        for name in names:
-            if name not in known:
-                yield f"categories.{category}.box_types: {unknown('container type', name, known)}"
+def listed_name_faults(depot: Depot, categories: dict[str, Category]) -> Iterator[str]:
+    """Name the entries of each category's `box_types` and `carriers` that the depot lacks."""
+    known = {
+        ("box_types", "container type"): [box.name for box in depot.container_types],
+        ("carriers", "carrier"): [carrier.name for carrier in depot.carriers],
+    }
+    for category in {one.name: one for one in categories.values()}.values():
+        for (key, noun), names in known.items():
+            for name in category.values.get(key, ()):
+                if name not in names:
+                    yield f"categories.{category.name}.{key}: {unknown(noun, name, names)}"

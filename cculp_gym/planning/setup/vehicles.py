@@ -1,4 +1,4 @@
-"""The vehicles of a setup file: usual values, copies, and W/K from a size and a K value."""
+"""The vehicles of a setup file: usual values, copies, compartments, and W/K from a size."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from cculp_gym.planning.setup.stops import SetupStops
 from cculp_gym.problem import equipment
 from cculp_gym.problem.consistency import MOST_VEHICLES
 from cculp_gym.problem.errors import number_fault, unknown
-from cculp_gym.problem.fields import frozen, place_in_list
+from cculp_gym.problem.fields import frozen, place_in_list, text_fault
 from cculp_gym.problem.generators import goods
 from cculp_gym.problem.physics import Physics
 from cculp_gym.problem.records import weather_fault
@@ -23,6 +23,8 @@ from cculp_gym.problem.records import weather_fault
 # The vehicles that each name in the file stands for, by the name's `words`.
 VehicleGroups = dict[str, list[str]]
 _ROOM_KEYS = ("volume_l", "inner_size_m", "slot_offsets_c")
+_KEYS_OF_A_COMPARTMENT = (*_ROOM_KEYS, "ua_w_per_k")
+_KEYS_OF_A_WHOLE_VEHICLE = ("cost", "payload_kg", "emissions_kg", "stops", "count")
 _LEAST_SIDE_M = 0.05
 
 
@@ -34,15 +36,60 @@ def read_vehicles(
     vehicles = []
     groups: VehicleGroups = {}
     for index, entry in enumerate(document.get("vehicles", [{}])):
-        place = place_in_list("vehicles", index, entry.get("name", goods.TRUCK.name))
-        vehicle = _vehicle(entry, physics, outside_c, place, faults)
-        names = _names_of_copies(vehicle["name"], vehicle.pop("count", 1), place, faults)
-        vehicle["stops"] = stops.of_vehicles(entry, names, place)
-        vehicles += [vehicle | {"name": name} for name in names]
-        if "vehicles" in document:
-            groups |= {words(name): [name] for name in names}
-            groups[words(vehicle["name"])] = names
+        name = entry.get("name", goods.TRUCK.name)
+        place = place_in_list("vehicles", index, name)
+        if fault := text_fault(name):
+            faults.append(f"{place}.name {fault}")
+            name = f"vehicle {index}"
+        copies = _names_of_copies(name, entry.get("count", 1), place, faults)
+        parts = {}
+        for ending, (own_place, own) in _compartments(entry, place, faults).items():
+            parts[ending] = _vehicle(own, physics, outside_c, own_place, faults)
+            if "carriers" in document:
+                parts[ending] = _size_in_mm(own) | parts[ending]
+        names = {(copy, ending): _joined(copy, ending) for copy in copies for ending in parts}
+        timetable = stops.of_vehicles(entry, list(names.values()), place)
+        for (copy, ending), own_name in names.items():
+            whole = {"part_of": copy} if ending else {}
+            vehicles.append(parts[ending] | {"name": own_name, "stops": timetable} | whole)
+            if "vehicles" in document:
+                for group in {own_name, copy, name, _joined(name, ending)}:
+                    groups.setdefault(words(group), []).append(own_name)
     return vehicles, groups
+
+
+def _joined(name: str, ending: str) -> str:
+    return f"{name} {ending}" if ending else name
+
+
+def _compartments(entry: Entry, place: str, faults: list[str]) -> dict[str, tuple[str, Entry]]:
+    """Give each compartment's place in the file and its keys, by name. A plain vehicle is one."""
+    shared = {key: value for key, value in entry.items() if key not in ("count", "compartments")}
+    if not entry.get("compartments"):
+        return {"": (place, shared)}
+    for key in _KEYS_OF_A_COMPARTMENT:
+        if key in shared:
+            faults.append(f"{place}: give {key} for each of its compartments")
+    found = {}
+    for index, own in enumerate(entry["compartments"]):
+        own_place = place_in_list(f"{place}.compartments", index, own.get("name"))
+        for key in _KEYS_OF_A_WHOLE_VEHICLE:
+            if key in own:
+                faults.append(f"{own_place}: give {key} for the whole vehicle")
+        if fault := text_fault(own.get("name")):
+            faults.append(f"{own_place}.name {fault}")
+        elif own["name"] in found:
+            faults.append(f"{own_place}: another compartment has that name")
+        else:
+            kept = {key: value for key, value in own.items() if key not in _KEYS_OF_A_WHOLE_VEHICLE}
+            found[own["name"]] = (own_place, shared | kept)
+    return found or {"": (place, shared)}
+
+
+def _size_in_mm(entry: Entry) -> Entry:
+    if "inner_size_m" not in entry or any(build_faults(entry, VEHICLE_BUILD_KEYS, _LEAST_SIDE_M)):
+        return {}
+    return {"inner_size_mm": [math.floor(round(1000 * side, 3)) for side in entry["inner_size_m"]]}
 
 
 def vehicle_names(given: Sequence[str], groups: VehicleGroups) -> tuple[str, ...]:
@@ -57,8 +104,10 @@ def assumed_of_vehicles(document: Entry, physics: Physics) -> Iterator[str]:
     """Name the usual values that decide what a vehicle carries, and whether its goods stay cold."""
     usual_fleet: list[Entry] = [{}] if physics.is_for_real_goods else []
     for entry in document.get("vehicles", usual_fleet):
-        if taken := list(_usual_values_taken(entry, physics)):
-            yield f"{entry.get('name', goods.TRUCK.name)} has {', '.join(taken)}"
+        for ending, (_, own) in _compartments(entry, "", []).items():
+            if taken := list(_usual_values_taken(own, physics)):
+                name = _joined(entry.get("name", goods.TRUCK.name), ending)
+                yield f"{name} has {', '.join(taken)}"
 
 
 def _usual_values_taken(entry: Entry, physics: Physics) -> Iterator[str]:

@@ -11,13 +11,15 @@ from cculp_gym.planning.setup.cautions import cautions
 from cculp_gym.planning.setup.reading import load_setup
 from cculp_gym.planning.setup.record import Setup
 from cculp_gym.planning.sheets.destinations import complete_destinations
-from cculp_gym.planning.sheets.parts import split_lines, to_skus, with_own_packing
+from cculp_gym.planning.sheets.own_packing import with_own_packing
+from cculp_gym.planning.sheets.parts import split_lines, to_skus
 from cculp_gym.planning.sheets.rows.lines import LineReader, Lines
 from cculp_gym.planning.sheets.rows.messages import Messages, with_rows
 from cculp_gym.planning.sheets.rows.products import Products
 from cculp_gym.planning.sheets.rows.statuses import rows_to_load
 from cculp_gym.planning.sheets.rows.totals import order_rows
 from cculp_gym.planning.sheets.rows.values import RowReader
+from cculp_gym.planning.sheets.sizes import with_sizes
 from cculp_gym.planning.sheets.tables.worksheets import Chosen, choose_tables
 from cculp_gym.planning.sheets.timetable import with_timetable
 from cculp_gym.planning.sheets.understood import understood
@@ -85,11 +87,12 @@ def read_orders(
     messages = sheet.messages
     setup = with_timetable(sheet.setup, sheet.lines, sheet.uses_clock, messages)
     setup = with_own_packing(setup, sheet.splits, messages)
-    skus = tuple(to_skus(sheet.splits, setup.depot.step_min, messages))
+    skus = tuple(to_skus(sheet.splits, setup, messages))
     notes = [
         # What may be a mistake comes first.
         *sheet.unread_of_orders.notes,
         *cautions(setup.depot),
+        *_notes_on_idle_sides(sheet.lines, setup),
         *file_notes,
         *sheet.notes_on_what_is_unread(),
         *_notes_on_assumptions(chosen, setup),
@@ -126,7 +129,8 @@ class _Sheet:
         if setup.delivers:
             complete_destinations(lines, table.header, setup, messages)
         self.uses_clock = set_unloading_times(lines, table.header, self.setup, messages)
-        splits = split_lines(lines, setup.depot, messages)
+        self.setup = with_sizes(lines, self.setup, messages)
+        splits = split_lines(lines, setup, messages)
 
         bad = messages.faults_by_row
         self._bad_rows = [row for row in all_rows if row.number in bad]
@@ -212,6 +216,15 @@ def _notes_on_assumptions(chosen: Chosen, setup: Setup) -> Iterator[str]:
         yield f"assumed, since no setup file says otherwise: {'; '.join(setup.assumed.values())}"
     if not any("start_c" in table.header.columns for table in chosen.tables):
         yield "goods start in the middle of their range, unless their category has a start_c"
+
+
+def _notes_on_idle_sides(lines: Lines, setup: Setup) -> Iterator[str]:
+    is_too_old = setup.physics.has_heat_flows and not setup.packing.uses_sizes
+    if is_too_old and any(line["sides_dm"] for line in lines.values()):
+        yield (
+            "the sides of the goods only give their volume, since the setup file is older than "
+            "format 3; write format = 3 in it to have every unit packed"
+        )
 
 
 def _notes_on_idle_rules(setup: Setup, skus: tuple[Sku, ...]) -> Iterator[str]:

@@ -68,8 +68,10 @@ def _with_stops(visits: set[_Visit], setup: Setup) -> Setup:
     def with_own_stops(vehicle: Vehicle) -> Vehicle:
         if vehicle.name not in setup.stops.without_stops:
             return vehicle
+        # All the compartments of a vehicle make the stops of any one of them.
+        own = {one.name for one in depot.vehicles if one.whole_name == vehicle.whole_name}
         times_min = frozenset(
-            at_min for at_min, names in visits if not names or vehicle.name in names
+            at_min for at_min, names in visits if not names or not own.isdisjoint(names)
         )
         return vehicle.with_values(stops=stops_at(times_min))
 

@@ -27,6 +27,7 @@ _NAMES = {
     "shelf_life_min": "shelf life",
     "unload_min": "unloading time",
     "window": "delivery window",
+    "max_top_load_kg": "top load",
 }
 # A line counts toward each noun if it has the first key. All the keys tell two of them apart.
 _COUNTED_BY = {

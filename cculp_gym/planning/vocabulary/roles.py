@@ -85,6 +85,9 @@ TIMES = ("unload_min", "delivery_time", "window")
 # A row of totals adds these up.
 SUMMED = ("quantity", "total_weight_kg", "total_volume_l")
 LABELS = ("description", "customer", "order", "stop")
+TICKS = ("upright", "unboxed", "stackable")
+# These mean nothing unless the setup has carriers.
+ON_CARRIERS = ("unboxed", "stackable", "max_top_load_kg", "carriers")
 # These mean nothing in a product list.
 OF_A_LINE = (*SUMMED, *TIMES, "quantity_to_ship", "packs", "status", "customer", "order", "stop")
 # Without a unit, these head other things in most exports.
@@ -325,6 +328,14 @@ ROLES = {
         is_text=True,
         is_watched=True,
     ),
+    "upright": Role(
+        "upright,keep upright,this side up,this way up,must stay upright", is_text=True
+    ),
+    "unboxed": Role("unboxed,may go unboxed", is_text=True),
+    "stackable": Role("stackable,is stackable,stapelbar,gerbable,apilable", is_text=True),
+    "max_top_load_kg": Role("max top load,top load,maximum top load,max load on top", MASS),
+    # A column "Carrier" as often names the haulier.
+    "carriers": Role("carriers,load carrier,load carriers,ladungsträger", is_text=True),
     "unload_min": Role(
         "unload,unload time,unloading time",
         TIME,

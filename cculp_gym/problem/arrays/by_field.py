@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 
 from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.problem.fields import Record, physics_fields
+from cculp_gym.problem.geometry.fitting import filled_ml
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.records import Stop, Vehicle
 from cculp_gym.problem.rules.boxes import CAPACITIES, apart, as_sides, box_conflicts
@@ -55,8 +56,8 @@ AnyRecord = TypeVar("AnyRecord", bound=Record)
 class InstanceArrays(NamedTuple):
     """The fields of an instance's records. An array's first axis runs over the records."""
 
-    # `vehicles` and `box_types` have a second axis of flags. Those two and `unload_min` are left
-    # out where nothing sets them.
+    # `vehicles` and `box_types` have a second axis of flags. Those two, `unload_min` and `unboxed`
+    # are left out where nothing sets them.
     skus: Fields
     sku_sizes: Fields  # in whole thousandths, for each of the box's capacities
     container_types: Fields
@@ -89,6 +90,11 @@ def to_arrays(instance: Instance) -> InstanceArrays:
     type_fields = _numbers(instance, kinds, (*_TYPE_FIELDS, *CAPACITIES.values()))
     type_fields["outer_volume_l"] = field(kinds, "pallet_room_l")
     type_fields["stock"] = stock.astype(np.int64)
+    if instance.fill_limit < 1 and not any(sku.size_mm for sku in instance.skus):
+        # Where some goods have sizes, the solvers' packer keeps the limit for the others.
+        type_fields["volume_l"] = np.array([filled_ml(instance, kind) / 1000 for kind in kinds])
+    depot_fields = {name: np.float64(attrgetter(name)(instance)) for name in _DEPOT_FIELDS}
+    depot_fields["pallet.volume_l"] = np.float64(instance.most_pallet_l)
 
     vehicle_fields = _numbers(instance, instance.vehicles, _VEHICLE_FIELDS)
     vehicle_fields["stops"] = _timetables(instance.vehicles)
@@ -98,7 +104,7 @@ def to_arrays(instance: Instance) -> InstanceArrays:
         sku_sizes={name: whole(instance.skus, name) for name in CAPACITIES},
         container_types=type_fields,
         vehicles=vehicle_fields,
-        depot={name: np.float64(attrgetter(name)(instance)) for name in _DEPOT_FIELDS},
+        depot=depot_fields,
     )
 
 
@@ -139,8 +145,10 @@ def _rule_fields(instance: Instance) -> Fields:
         found["unload_min"] = field(skus, "unload_min", instance.route_min)
     if rules.keep_from_freezing or any(sku.vehicles for sku in skus):
         found["vehicles"] = permitted_vehicles(instance, skus)
-    if rules.keep_from_freezing or any(sku.box_types for sku in skus):
+    if rules.keep_from_freezing or any(sku.box_types or sku.size_mm for sku in skus):
         found["box_types"] = permitted_box_types(instance, skus)
+    if any(sku.unboxed for sku in skus):
+        found["unboxed"] = np.array([sku.unboxed for sku in skus])
     return found
 
 

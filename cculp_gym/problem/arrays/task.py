@@ -41,7 +41,9 @@ class _Arrays(NamedTuple):
     pallet_ml: np.int64
     pallet_price: np.float64
     slot_zone: Int[np.ndarray, " slots"]
-    slot_vehicle: Int[np.ndarray, " slots"]
+    slot_vehicle: Int[np.ndarray, " slots"]  # its whole vehicle, which has the price and payload
+    # Its entry of the instance's `vehicles`, which has the air and the door.
+    slot_compartment: Int[np.ndarray, " slots"]
     vehicle_price: Float[np.ndarray, " vehicles"]
     payload_g: Int[np.ndarray, " vehicles"]
     # What fixed boxes leave to the solvers. A pallet on which they take room is paid for.
@@ -131,6 +133,12 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
     def price(items: Fields) -> np.ndarray:
         return items["cost"] + depot.costs.carbon_price_per_kg * items["emissions_kg"]
 
+    def of_wholes(values: np.ndarray) -> np.ndarray:
+        """Take a value once for each vehicle, though all its compartments have it."""
+        if not any(vehicle.part_of for vehicle in depot.vehicles):
+            return values
+        return values[zones.slot_compartment[np.unique(zones.slot_vehicle, return_index=True)[1]]]
+
     kinds = depot.container_types
     xp = library_of(arrays.skus["q10"])
     sku_size = xp.stack([arrays.sku_sizes[name] for name in CAPACITIES], axis=1)
@@ -145,7 +153,7 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
     fits_alone = (sku_size[:, None] <= capacity.clip(max=np.iinfo(sku_size.dtype).max)).all(2)
     usable_type = fits_alone & (stock > 0) & (outer_ml <= pallet_ml)
     if is_own_packing.any():
-        usable_type = _own_packing_as_last_resort(usable_type, is_own_packing)
+        usable_type = _with_one_own_packing(usable_type, is_own_packing, arrays.skus.get("unboxed"))
     if "box_types" in arrays.skus:
         usable_type = usable_type & arrays.skus["box_types"]
     usable_zone = served(arrays)[:, zones.climate_vehicle[zones.zone_climate]]
@@ -167,20 +175,25 @@ def to_task(depot: Depot, arrays: InstanceArrays, zones: Zones) -> Task:
         pallet_price=arrays.depot["pallet.cost"],
         slot_zone=zones.slot_zone,
         slot_vehicle=zones.slot_vehicle,
-        vehicle_price=price(arrays.vehicles),
-        payload_g=in_thousandths(arrays.vehicles["payload_kg"]),
+        slot_compartment=zones.slot_compartment,
+        vehicle_price=of_wholes(price(arrays.vehicles)),
+        payload_g=of_wholes(in_thousandths(arrays.vehicles["payload_kg"])),
         slot_taken_ml=np.zeros(len(zones.slot_zone), np.int64),
         sku_barred_slots=np.zeros((0, len(zones.slot_zone)), bool),
     )
 
 
-def _own_packing_as_last_resort(
-    usable: Bool[np.ndarray, "skus types"], is_own_packing: Bool[np.ndarray, " types"]
+def _with_one_own_packing(
+    usable: Bool[np.ndarray, "skus types"],
+    is_own_packing: Bool[np.ndarray, " types"],
+    is_unboxed: Bool[np.ndarray, " skus"] | None,
 ) -> Bool[np.ndarray, "skus types"]:
-    """Leave own packing only to a SKU that fits no box, and only the first type that it fits."""
+    """Leave a SKU the first own packing that it fits, if it is unboxed or fits no box."""
     is_first = (usable & is_own_packing).cumsum(1) == 1
-    fits_a_box = (usable & ~is_own_packing).any(1, keepdims=True)
-    return usable & (~is_own_packing | (is_first & ~fits_a_box))
+    needs_no_box = ~(usable & ~is_own_packing).any(1)
+    if is_unboxed is not None:
+        needs_no_box = needs_no_box | is_unboxed
+    return usable & (~is_own_packing | (is_first & needs_no_box[:, None]))
 
 
 def split(instance: Instance, merge_vehicles: bool = True) -> tuple[Any, Task]:

@@ -15,7 +15,9 @@ from cculp_gym.problem.instance import Depot
 
 MOST_TABLE_ENTRIES = 30_000_000
 # Vehicles that differ only in these have the same air.
-_NOT_OF_THE_AIR = ("name", "cost", "volume_l", "payload_kg", "emissions_kg", "slot_offsets_c")
+_NOT_OF_THE_AIR = (
+    *("name", "part_of", "cost", "volume_l", "payload_kg", "emissions_kg", "slot_offsets_c"),
+)
 
 
 class Zones(NamedTuple):
@@ -25,7 +27,8 @@ class Zones(NamedTuple):
     zone_climate: Int[np.ndarray, " zones"]
     zone_offset_c: Float[np.ndarray, " zones"]
     slot_zone: Int[np.ndarray, " slots"]
-    slot_vehicle: Int[np.ndarray, " slots"]
+    slot_vehicle: Int[np.ndarray, " slots"]  # among the whole vehicles
+    slot_compartment: Int[np.ndarray, " slots"]  # among the instance's `vehicles`
 
 
 def served(arrays: InstanceArrays) -> Bool[np.ndarray, "skus vehicles"]:
@@ -42,7 +45,7 @@ def find_zones(depot: Depot, arrays: InstanceArrays, merge_vehicles: bool) -> Zo
     climate_vehicle: list[int] = []
     zone_numbers: dict[tuple[int, float], int] = {}
     slot_zone = []
-    slot_vehicle = []
+    slot_compartment = []
     for number, vehicle in enumerate(depot.vehicles):
         air = vehicle.with_values(**dict.fromkeys(_NOT_OF_THE_AIR))
         key = (air, serves[:, number].tobytes()) if merge_vehicles else number
@@ -52,14 +55,17 @@ def find_zones(depot: Depot, arrays: InstanceArrays, merge_vehicles: bool) -> Zo
         for offset_c in depot.slot_offsets_c(vehicle):
             zone = (climate_numbers[key], offset_c)
             slot_zone.append(zone_numbers.setdefault(zone, len(zone_numbers)))
-            slot_vehicle.append(number)
+            slot_compartment.append(number)
     _require_room_for_tables(depot, len(serves), len(zone_numbers))
+    compartments = [len(whole) for whole in depot.whole_vehicles]
+    compartment_vehicle = np.repeat(np.arange(len(compartments)), compartments)
     return Zones(
         climate_vehicle=np.array(climate_vehicle),
         zone_climate=np.array([climate for climate, _ in zone_numbers], np.int32),
         zone_offset_c=np.array([offset_c for _, offset_c in zone_numbers], np.float64),
         slot_zone=np.array(slot_zone, np.int64),
-        slot_vehicle=np.array(slot_vehicle, np.int64),
+        slot_vehicle=compartment_vehicle[slot_compartment],
+        slot_compartment=np.array(slot_compartment, np.int64),
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from cculp_gym.problem.errors import unknown
+from cculp_gym.problem.geometry.fitting import may_fit_box
 from cculp_gym.problem.physics import HEAT_BALANCE, physics_of
 from cculp_gym.problem.records import DepotFields, Sku
 from cculp_gym.problem.rules import freezing
@@ -13,15 +14,20 @@ from cculp_gym.problem.rules import freezing
 
 def permitted_box_types(depot: DepotFields, skus: Sequence[Sku]) -> Bool[np.ndarray, "skus types"]:
     """Tell whether each SKU may go in each container type."""
+    has_sizes = any(sku.size_mm for sku in skus)
 
     def flags(sku: Sku) -> list[bool]:
         return [
             _is_listed(box.name, sku.box_types)
+            and (not has_sizes or may_fit_box(depot, sku, box))
             and not (depot.rules.keep_from_freezing and freezing.box_may_freeze(depot, sku, box))
             for box in depot.container_types
         ]
 
-    return _for_each(skus, flags)
+    def size(sku: Sku) -> object:
+        return has_sizes and (sku.size_mm, sku.upright, sku.volume_l)
+
+    return _for_each(skus, flags, size)
 
 
 def permitted_vehicles(
@@ -45,12 +51,18 @@ def _is_listed(name: str, names: tuple[str, ...] | None) -> bool:
     return names is None or name in names
 
 
-def _for_each(skus: Sequence[Sku], flags: Callable[[Sku], list[bool]]) -> np.ndarray:
+def _for_each(
+    skus: Sequence[Sku],
+    flags: Callable[[Sku], list[bool]],
+    further_trait: Callable[[Sku], object] = lambda _: None,
+) -> np.ndarray:
     """Stack the flags of all SKUs, working them out once for those that are alike."""
-    keys = [
-        (sku.category, sku.min_c, freezing.must_not_freeze(sku), sku.vehicles, sku.box_types)
-        for sku in skus
-    ]
+
+    def traits(sku: Sku) -> object:
+        lists = (sku.vehicles, sku.box_types)
+        return sku.category, sku.min_c, freezing.must_not_freeze(sku), lists, further_trait(sku)
+
+    keys = [traits(sku) for sku in skus]
     examples = dict(zip(keys, skus, strict=True))
     by_key = {key: flags(sku) for key, sku in examples.items()}
     return np.array([by_key[key] for key in keys])

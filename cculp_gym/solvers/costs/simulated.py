@@ -12,6 +12,7 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import HEAT_BALANCE
 from cculp_gym.solvers.kernels.box_simulator import BoxSimulator, among_their_like
 from cculp_gym.solvers.parts import empty_plan
+from cculp_gym.solvers.placement.packer import Packer
 from cculp_gym.thermal.exposure import Exposure
 from cculp_gym.thermal.heat.model import HeatModel, heat_model
 
@@ -83,6 +84,7 @@ def _simulating(
         np.concatenate([[planned_weight], np.zeros(len(bad_days)), weights]),
         strict,
         strict_trips=1 + len(bad_days),
+        packer=Packer.of(model.instance),
     )
     copies = (USUAL_FILL / task.shares().max(1).clip(1e-3)).clip(1)
     signed = np.empty(task.allowed.shape)

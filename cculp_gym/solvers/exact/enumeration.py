@@ -30,7 +30,7 @@ from cculp_gym.solvers.exact.labels import (
 )
 from cculp_gym.solvers.kernels.vehicle_rules import may_share_a_vehicle
 from cculp_gym.solvers.partitioning.fillings import all_fillings, filling_costs
-from cculp_gym.solvers.programs.slot_pools import slot_kinds
+from cculp_gym.solvers.programs.slot_pools import slot_kinds, vehicle_traits
 
 MOST_SKUS = 12
 _MOST_LABELS = 2_000_000
@@ -111,7 +111,7 @@ class _Enumeration:
         vehicles = []
         for vehicle, price in enumerate(task.vehicle_price):
             slots = np.flatnonzero(task.slot_vehicle == vehicle)
-            traits = task.payload_g[vehicle], self._slot_kind[slots].tobytes()
+            traits = vehicle_traits(task, self._slot_kind, vehicle)
             vehicles.append(_Part(examples.setdefault(traits, vehicle), price, int(slots[0])))
         pallet_table = functools.cache(self._pallet)
         vehicle_table = functools.cache(functools.partial(self._vehicle, pallet_table))
@@ -196,11 +196,15 @@ class _Enumeration:
         )
         kinds = self._slot_kind
         prices = parts.pallet_prices(task)
-        pallets = [
-            _Part(int(np.argmax(kinds == kinds[slot])), prices[slot], place)
-            for place, slot in enumerate(np.flatnonzero(task.slot_vehicle == vehicle))
-        ]
-        return self._join_all(pallet_table, pallets, limits)
+        slots = np.flatnonzero(task.slot_vehicle == vehicle)
+        compartments: dict[int, list[_Part]] = {}
+        for place, slot in enumerate(slots):
+            pallet = _Part(int(np.argmax(kinds == kinds[slot])), prices[slot], place)
+            compartments.setdefault(task.slot_compartment[slot], []).append(pallet)
+        tables = [self._join_all(pallet_table, row, limits) for row in compartments.values()]
+        # Each compartment has a door of its own, so the order of stops does not reach across.
+        limits = limits._replace(spans=_NO_LIMITS.spans)
+        return functools.reduce(lambda one, other: self._join(other, one, limits), tables)
 
     def _spans(self) -> Int[np.ndarray, "subsets 2"]:
         stops = self._task.sku_stop

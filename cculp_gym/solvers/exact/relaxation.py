@@ -251,7 +251,10 @@ class Relaxation(Model):
             boxes = [(group.boxes, group.box_type) for group in self._groups if group.pool in pools]
             add_payload_rule(self, task, takes, boxes, vehicles, payload_g)
             if task.has_vehicle_rules:
-                add_vehicle_rules(self, task, [self._takes_by_sku([at]) for at in sorted(pools)])
+                by_slot = {
+                    self._pools[at].example: self._takes_by_sku([at]) for at in sorted(pools)
+                }
+                add_vehicle_rules(self, task, by_slot)
             if len(self._classes) > 1:
                 # This is implied, but it keeps the LP from paying for a sliver of each vehicle.
                 for of_sku in takes.values():

@@ -171,8 +171,8 @@ def _cheapest_slot(
         charge = state.parameters.pallet_share * task.pallet_price if opens_pallet else 0.0
         behind = slot - 1
         # Where last in is first out, the room behind a box is lost to all earlier stops.
-        closes_room = len(task.sku_stop) and behind >= 0 and task.slot_vehicle[behind] == vehicle
-        if closes_room and not is_barred(task, sku, behind):
+        follows = behind >= 0 and task.slot_compartment[behind] == task.slot_compartment[slot]
+        if len(task.sku_stop) and follows and not is_barred(task, sku, behind):
             if not plan.slot_ml[behind]:
                 continue
             if opens_pallet and has_place(task, plan, behind, box_type):

@@ -21,6 +21,7 @@ from cculp_gym.solvers.kernels.box_physics import (
     sort_by_unloading,
     spoilage_of,
 )
+from cculp_gym.solvers.placement.packer import Packer
 from cculp_gym.thermal.base import in_float64, with_round_stops
 from cculp_gym.thermal.heat import balance
 from cculp_gym.thermal.heat.box_arrays import (
@@ -58,6 +59,7 @@ class BoxSimulator(NamedTuple):
     # These two let set partitioning take the cached boxes as its columns.
     row_zone: Int[np.ndarray, " rows"]
     row_skus: UInt16[np.ndarray, "rows 16"]  # how many, and then which; none if they are too many
+    packer: Packer  # which keeps the answers on what can be packed
     # Working space.
     skus: Int[np.ndarray, " skus"]  # those in the box
     state: Float[np.ndarray, "skus 3 lanes"]  # in the same order
@@ -70,6 +72,7 @@ class BoxSimulator(NamedTuple):
         weights: Float[np.ndarray, " trips"],
         strict: Bool[np.ndarray, " skus"],
         strict_trips: int = 1,
+        packer: Packer | None = None,
     ) -> "BoxSimulator":
         """Make one for the weighted mean cost over trips that share a loss curve and stop order.
 
@@ -88,6 +91,7 @@ class BoxSimulator(NamedTuple):
             least_loss=float(trips[0].loss_curve[0, 1]),
             trip_weight=weights,
             breach_cost=1.0,
+            packer=packer or Packer.empty(),
             address=0,
             **_empty_cache(len(strict), boxes.shape[1] * LANES),
         )
@@ -106,6 +110,7 @@ class BoxSimulator(NamedTuple):
         return self._replace(
             around_c=self.around_c.take(zones, 1),
             goods=self.goods.take(skus, 1),
+            packer=self.packer.of_part(skus),
             **_empty_cache(len(skus), self.row_costs.shape[1]),
         )
 

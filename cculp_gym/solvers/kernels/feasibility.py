@@ -6,9 +6,11 @@ from jaxtyping import Int
 from cculp_gym.problem.arrays.task import Task
 from cculp_gym.problem.rules.boxes import WEIGHT
 from cculp_gym.runtime.numba_jit import inline_kernel
+from cculp_gym.solvers.kernels.box_simulator import BoxSimulator
 from cculp_gym.solvers.kernels.contents import NOTHING, Contents, contents_of
 from cculp_gym.solvers.kernels.partial_plan import PartialPlan
 from cculp_gym.solvers.kernels.vehicle_rules import may_stand
+from cculp_gym.solvers.placement.packer import packs
 
 # For a search that lets boxes overflow, a SKU in conflict counts as this share of a box.
 _OVERFLOW_PER_CONFLICT = 0.2
@@ -52,7 +54,28 @@ def holds(task: Task, box_type: int, contents: Contents, sku: int) -> bool:
     """
     times = np.int64(sku != NOTHING)
     sku_load = task.sku_load[max(sku, 0)]
-    return overflow(task.box_capacity[box_type], contents.load, sku_load, times, False) == 0
+    if overflow(task.box_capacity[box_type], contents.load, sku_load, times, False):
+        return False
+    return _can_be_packed(task.simulator, box_type, contents, sku)
+
+
+@inline_kernel
+def _can_be_packed(
+    simulator: BoxSimulator | None, box_type: int, contents: Contents, sku: int
+) -> bool:
+    """Ask the packer, where goods have sizes. It is the one rule that may miss a way to fit."""
+    if simulator is None:
+        return True
+    packer = simulator.packer
+    if not len(packer.skus):
+        return True
+    member = contents.member
+    for index in range(contents.skus):
+        packer.members[index] = member
+        member = contents.next_sku[member]
+    if sku != NOTHING:
+        packer.members[contents.skus] = sku
+    return packs(packer, contents.skus + (sku != NOTHING), box_type)
 
 
 @inline_kernel
@@ -77,6 +100,7 @@ def may_ride(task: Task, plan: PartialPlan, sku: int, slot: int) -> bool:
         task.sku_vehicle_sides,
         task.sku_stop,
         task.slot_vehicle,
+        task.slot_compartment,
         plan.vehicle_sides,
         plan.slot_span,
         sku,

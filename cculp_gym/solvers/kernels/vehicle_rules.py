@@ -1,8 +1,8 @@
 """The rules on what may ride together in a vehicle, over plain arrays, for all compiled code.
 
 A conflict has two *sides*, numbered `2 k` and `2 k + 1`, whose goods may not share a vehicle. Stops
-are numbered in the order of unloading, and a vehicle's slots toward its door. The solvers and the
-host's step of the envs both ask here.
+are numbered in the order of unloading, and a compartment's slots toward its door. The solvers and
+the host's step of the envs both ask here.
 """
 
 import numpy as np
@@ -46,20 +46,20 @@ def blocks(stop_at_door: int, stop_behind: int) -> bool:
 
 @inline_kernel
 def keeps_order_of_stops(
-    slot_vehicle: Int[np.ndarray, " slots"],
+    slot_compartment: Int[np.ndarray, " slots"],
     slot_span: Int[np.ndarray, "slots 2"],
     slot: int,
     stop: int,
 ) -> bool:
     """Tell whether last in is still first out once goods for this stop stand in this slot."""
-    vehicle = slot_vehicle[slot]
+    compartment = slot_compartment[slot]
     behind = slot - 1
-    while behind >= 0 and slot_vehicle[behind] == vehicle:
+    while behind >= 0 and slot_compartment[behind] == compartment:
         if blocks(stop, slot_span[behind, FIRST_STOP]):
             return False
         behind -= 1
     nearer = slot + 1
-    while nearer < len(slot_vehicle) and slot_vehicle[nearer] == vehicle:
+    while nearer < len(slot_compartment) and slot_compartment[nearer] == compartment:
         if blocks(slot_span[nearer, LAST_STOP], stop):
             return False
         nearer += 1
@@ -71,6 +71,7 @@ def may_stand(
     sku_sides: Int[np.ndarray, "skus sides"],
     sku_stop: Int[np.ndarray, " skus"],
     slot_vehicle: Int[np.ndarray, " slots"],
+    slot_compartment: Int[np.ndarray, " slots"],
     vehicle_sides: Int[np.ndarray, "vehicles sides"],
     slot_span: Int[np.ndarray, "slots 2"],
     sku: int,
@@ -79,7 +80,9 @@ def may_stand(
     """Tell whether both rules let a SKU stand in a slot. Without stops, any order will do."""
     if not may_share_a_vehicle(sku_sides[sku], vehicle_sides[slot_vehicle[slot]]):
         return False
-    return not len(sku_stop) or keeps_order_of_stops(slot_vehicle, slot_span, slot, sku_stop[sku])
+    if not len(sku_stop):
+        return True
+    return keeps_order_of_stops(slot_compartment, slot_span, slot, sku_stop[sku])
 
 
 @inline_kernel

@@ -55,6 +55,8 @@ def _bar(instance: Instance, sku: Sku) -> str:
     payloads_kg = np.array([vehicle.payload_kg for vehicle in instance.vehicles])
     if not (permitted_vehicles(instance, [sku])[0] & (payloads_kg >= sku.weight_kg)).any():
         return "every vehicle that serves it is a freezer, which rules.keep_from_freezing bars."
+    if instance.has_sizes and split(instance.with_values(skus=(sku,)))[1].allowed.any():
+        return "no box that it may use both holds it and can stand on one of its carriers."
     rules = instance.rules.with_values(keep_from_freezing=False)
     if split(instance.with_values(skus=(sku,), rules=rules))[1].allowed.any():
         return "every box that it may use has a coolant which rules.keep_from_freezing bars."
@@ -119,7 +121,7 @@ def _out_of_range(
 def _entries_of(model: CostModel, place: Place) -> Bool[np.ndarray, "zones types"]:
     """Flag the place's box type in the zones of its vehicle."""
     task = model.task
-    zones = task.slot_zone[task.slot_vehicle == model.instance.vehicles.index(place.vehicle)]
+    zones = task.slot_zone[task.slot_compartment == model.instance.vehicles.index(place.vehicle)]
     entries = np.zeros(task.allowed.shape[1:], bool)
     entries[zones, model.instance.container_types.index(place.box)] = True
     return entries
@@ -142,5 +144,5 @@ def _nearest_miss(
     subject = "it" if physics_of(instance).has_cost_table else "by itself it"
     verb = f"holds as planned, but {day} is" if day else "is"
     miss = f"{subject} {verb} {excursion_text(warm_min, cold_min, float(found.peak_c))}"
-    vehicle = instance.vehicles[task.slot_vehicle[task.slot_zone == zone][0]]
+    vehicle = instance.vehicles[task.slot_compartment[task.slot_zone == zone][0]]
     return instance.container_types[box_type].name, vehicle.name, miss

@@ -125,7 +125,7 @@ def _held_vehicle(instance: Instance, homeless: list[Sku]) -> Remedy:
     """Add a copy of the best cooled vehicle for each range, held in the middle of it."""
     model = max(instance.vehicles, key=lambda vehicle: vehicle.cooling_kw)
     setpoints_c = list(dict.fromkeys(map(_middle_c, homeless)))[:_MOST_RANGES]
-    added = tuple(model.with_values(setpoint_c=c, start_c=c) for c in setpoints_c)
+    added = tuple(model.with_values(setpoint_c=c, start_c=c, part_of=None) for c in setpoints_c)
 
     def words(place: Place) -> str:
         if place.vehicle in instance.vehicles:

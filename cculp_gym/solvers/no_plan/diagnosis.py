@@ -19,6 +19,10 @@ from cculp_gym.solvers.parts import has_places, left_over
 from cculp_gym.thermal.base import CostModel
 
 _OUT_OF_TIME = "the time ran out before a place was found"
+_NO_STACK = (
+    "there is room by volume, but no place was found on a carrier. Look at the carriers' sizes "
+    "and weight limits, the vehicles' floors and roofs, and any max_top_load_kg."
+)
 
 
 def why_no_plan(
@@ -75,6 +79,20 @@ def missed_goods(instance: Instance, solver: str, skus: Int[np.ndarray, " left"]
     """Give a line for each SKU that could go, and that the solver has left all the same."""
     cause = f"{solver} found no place for it, although there is one. Use the solver 'milp'."
     return [f"{named(instance.skus[sku])}: {cause}" for sku in skus]
+
+
+def no_stack(instance: Instance, solver: str, skus: Int[np.ndarray, " left"]) -> str:
+    """Say that some goods have room by volume, but that no way was found to stack them."""
+    ids = listed([repr(instance.skus[sku].id) for sku in skus])
+    return (
+        f"instance {instance.name!r}: {solver} found no plan for every SKU. For SKU {ids}, "
+        f"{_NO_STACK}\nTo plan the others, use --plan-the-rest, or plan_the_rest=True in Python."
+    )
+
+
+def unstacked_goods(instance: Instance, skus: Int[np.ndarray, " left"]) -> list[str]:
+    """Give a line for each SKU that has room by volume, and no place in a stack."""
+    return [f"{named(instance.skus[sku])}: {_NO_STACK}" for sku in skus]
 
 
 def _lines_on_boxes(model: CostModel, selection: Selection, deadline: Deadline) -> Iterator[str]:

@@ -101,8 +101,9 @@ def _more_vehicles(
     counts: Counter[str] = Counter()
     for one in further:
         for index in np.unique(task.slot_vehicle[one.box_slot]):
-            vehicle = instance.vehicles[index]
-            counts[first_of_kind.setdefault(vehicle.with_values(name=None), vehicle.name)] += 1
+            whole = instance.whole_vehicles[index]
+            kind = tuple(vehicle.with_values(name=None, part_of=None) for vehicle in whole)
+            counts[first_of_kind.setdefault(kind, whole[0].whole_name)] += 1
     words = " and ".join(
         f"{counted(count, 'more vehicle')} like {name!r}" for name, count in counts.items()
     )

@@ -39,6 +39,8 @@ def recover(
             "more time, or use 'milp'"
         )
     load_solver("greedy", instance.physics)
+    if failed.room is not None:
+        model = dataclasses.replace(model, task=failed.room)
     if model.task.sku_cost is None and model.task.allowed.any():
         model = for_solvers(model)
     deadline = Deadline(left_s if left_s < math.inf else usual_time_limit_s("milp", instance))
@@ -57,7 +59,12 @@ def recover(
     going = np.flatnonzero(selection.plan.sku_box >= 0)
     result = _planned(request, model, going, start, own_deadline)
     missed = np.setdiff1d(parts.left_over(result.plan), parts.left_over(selection.plan))
-    lines += diagnosis.missed_goods(instance, request.name, missed)
+    if not request.places(instance):
+        lines += diagnosis.missed_goods(instance, request.name, missed)
+    elif len(missed) and not plan_the_rest:
+        raise NoPlanError(diagnosis.no_stack(instance, request.name, missed))
+    else:
+        lines += diagnosis.unstacked_goods(instance, missed)
     evaluations = failed.evaluations + result.evaluations
     return dataclasses.replace(result, evaluations=evaluations), lines
 
@@ -79,4 +86,7 @@ def _planned(
     if plan.complete:
         return result
     # Another choice of goods may cost less, so no bound on these holds.
-    return SolverResult(plan._replace(sku_box=plan.sku_box.clip(LEFT_BEHIND)), result.evaluations)
+    plan = plan._replace(sku_box=plan.sku_box.clip(LEFT_BEHIND))
+    left_behind = tuple(instance.skus[sku].id for sku in parts.left_over(plan))
+    named = result.named and result.named.with_values(left_behind=left_behind)
+    return SolverResult(plan, result.evaluations, named=named)

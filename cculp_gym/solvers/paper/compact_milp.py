@@ -148,7 +148,7 @@ class _CompactModel(Model):
         is_like_the_one_before = (
             slot > 0
             and task.slot_zone[slot - 1] == task.slot_zone[slot]
-            and task.slot_vehicle[slot - 1] == vehicle
+            and task.slot_compartment[slot - 1] == task.slot_compartment[slot]
         )
         if is_like_the_one_before:
             self.at_most([(pallet, 1), (self._pallet_is_used[slot - 1], -1)])
@@ -187,7 +187,7 @@ class _CompactModel(Model):
         skus_by_slot = [self._skus_in_slot(slot) for slot in range(len(task.slot_zone))]
         for vehicle in range(len(task.payload_g)):
             own_slots = np.flatnonzero(task.slot_vehicle == vehicle)
-            add_vehicle_rules(self, task, [skus_by_slot[slot] for slot in own_slots])
+            add_vehicle_rules(self, task, {slot: skus_by_slot[slot] for slot in own_slots})
 
     def _skus_in_slot(self, slot: int) -> dict[int, list[Variable]]:
         """Give each SKU a variable that is 1 if some box both holds it and stands in the slot."""

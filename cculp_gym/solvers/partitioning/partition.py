@@ -166,7 +166,8 @@ class Partition(Model):
             (count, box_type) for (bay, box_type), count in self._boxes.items() if bay >= first_bay
         ]
         add_payload_rule(self, task, takes, boxes, is_used, int(task.payload_g[vehicle]))
-        add_vehicle_rules(self, task, self._takes[first_bay:])
+        first_slots = [bay[0] for bay in bays.values()]
+        add_vehicle_rules(self, task, dict(zip(first_slots, self._takes[first_bay:], strict=True)))
         if self._hires:
             for of_sku in takes.values():
                 self.at_most([*((take, 1) for take in of_sku), (is_used, -1)])

@@ -49,12 +49,12 @@ def add_payload_rule(
     model.at_most([*((each, g / unit_g) for each, g in load), (vehicles, -most_g / unit_g)])
 
 
-def add_vehicle_rules(model: Model, task: Task, slots: list[Takes]) -> None:
-    """Add the rules on what rides together in one vehicle, whose slots are listed toward the door.
+def add_vehicle_rules(model: Model, task: Task, slots: dict[int, Takes]) -> None:
+    """Add the rules on what rides together in one vehicle, given what each of its slots takes.
 
-    Unless last in is first out, the slots may be pooled.
+    Unless last in is first out, a slot may stand for a pool of them.
     """
-    aboard = merged(slots)
+    aboard = merged(slots.values())
     for sides in task.sku_vehicle_sides.T.reshape(-1, 2, task.skus):
         takes_first_side = model.variable()
         for sku, takes in aboard.items():
@@ -64,8 +64,10 @@ def add_vehicle_rules(model: Model, task: Task, slots: list[Takes]) -> None:
                 model.at_most([*_ones(takes), (takes_first_side, 1)], 1)
     if len(task.sku_stop):
         stops = np.unique(task.sku_stop[list(aboard)]).tolist()
-        for gap in range(1, len(slots)):
-            _add_gap(model, task, stops, merged(slots[:gap]), merged(slots[gap:]))
+        for _, own_slots in itertools.groupby(sorted(slots), task.slot_compartment.__getitem__):
+            row = [slots[slot] for slot in own_slots]
+            for gap in range(1, len(row)):
+                _add_gap(model, task, stops, merged(row[:gap]), merged(row[gap:]))
 
 
 def _add_gap(model: Model, task: Task, stops: list[int], behind: Takes, nearer: Takes) -> None:

@@ -46,9 +46,15 @@ def like_vehicles(task: Task) -> list[list[int]]:
     kinds = slot_kinds(task)
     classes: dict[object, list[int]] = {}
     for vehicle, price in enumerate(task.vehicle_price):
-        traits = price, task.payload_g[vehicle], kinds[task.slot_vehicle == vehicle].tobytes()
-        classes.setdefault(traits, []).append(vehicle)
+        classes.setdefault((price, vehicle_traits(task, kinds, vehicle)), []).append(vehicle)
     return list(classes.values())
+
+
+def vehicle_traits(task: Task, kinds: Int[np.ndarray, " slots"], vehicle: int) -> object:
+    """Give all that decides how a vehicle can be loaded, given the `slot_kinds`."""
+    is_own = task.slot_vehicle == vehicle
+    bulkheads = np.diff(task.slot_compartment[is_own])
+    return task.payload_g[vehicle], kinds[is_own].tobytes(), bulkheads.tobytes()
 
 
 def make_pools(task: Task, pooling: Pooling) -> tuple[list[list[int]], list[SlotPool]]:

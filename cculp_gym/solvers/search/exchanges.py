@@ -105,7 +105,7 @@ def is_permitted(task: Task, plan: PartialPlan, exchange: Exchange) -> bool:
         len(task.sku_stop) > 0
         and len(exchange.skus) > exchange.leaving
         and source != target
-        and task.slot_vehicle[source] == task.slot_vehicle[target]
+        and task.slot_compartment[source] == task.slot_compartment[target]
     )
     for index, sku in enumerate(exchange.skus):
         if not may_ride(task, plan, sku, target if index < exchange.leaving else source):

@@ -64,7 +64,8 @@ def _a_vehicle_fewer(best: Incumbent) -> Iterator[Restriction]:
     """
     task = best.task
     for vehicles in sorted(like_vehicles(task), key=lambda like: -task.vehicle_price[like[0]]):
-        if task.slot_taken_ml[task.slot_vehicle == vehicles[0]].any():
+        has_taken_room = task.slot_taken_ml[task.slot_vehicle == vehicles[0]].any()
+        if has_taken_room and not task.vehicle_price[vehicles[0]]:
             continue
         for _ in vehicles:
             cost_before = best.cost

@@ -32,7 +32,8 @@ class Remainder:
         # The equipment that is left, in a task that still numbers all the SKUs.
         self.room = whole
         if len(fixed.box_type):
-            totals = resume(whole, fixed)
+            # Those that have been stacked may take more room than the task estimates.
+            totals = resume(whole, fixed, checked=False)
             self.fixed_cost = float(totals.cost[0])
             self.room = _room_beside(whole, totals)
 
@@ -70,6 +71,7 @@ def _room_beside(task: Task, fixed: PartialPlan) -> Task:
         task.sku_vehicle_sides,
         task.sku_stop,
         task.slot_vehicle,
+        task.slot_compartment,
         fixed.vehicle_sides,
         fixed.slot_span,
         is_barred,
@@ -78,9 +80,9 @@ def _room_beside(task: Task, fixed: PartialPlan) -> Task:
         is_barred |= task.sku_barred_slots
     return task._replace(
         box_stock=task.box_stock - fixed.type_boxes,
-        payload_g=task.payload_g - fixed.vehicle_g,
+        payload_g=(task.payload_g - fixed.vehicle_g).clip(0),
         vehicle_price=np.where(fixed.vehicle_boxes > 0, 0.0, task.vehicle_price),
-        slot_taken_ml=fixed.slot_ml,
+        slot_taken_ml=fixed.slot_ml.clip(max=task.pallet_ml),
         sku_barred_slots=is_barred,
     )
 
@@ -90,6 +92,7 @@ def _flag_barred(
     sku_sides: Int[np.ndarray, "skus sides"],
     sku_stop: Int[np.ndarray, " skus"],
     slot_vehicle: Int[np.ndarray, " slots"],
+    slot_compartment: Int[np.ndarray, " slots"],
     vehicle_sides: Int[np.ndarray, "vehicles sides"],
     slot_span: Int[np.ndarray, "slots 2"],
     is_barred: Bool[np.ndarray, "skus slots"],
@@ -97,5 +100,12 @@ def _flag_barred(
     for sku in range(len(is_barred)):
         for slot in range(len(slot_vehicle)):
             is_barred[sku, slot] = not may_stand(
-                sku_sides, sku_stop, slot_vehicle, vehicle_sides, slot_span, sku, slot
+                sku_sides,
+                sku_stop,
+                slot_vehicle,
+                slot_compartment,
+                vehicle_sides,
+                slot_span,
+                sku,
+                slot,
             )

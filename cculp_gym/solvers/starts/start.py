@@ -1,6 +1,7 @@
 """The `start` and `fixed` of `solve`, read against an instance."""
 
 import bisect
+import dataclasses
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -9,9 +10,10 @@ import numpy as np
 from jaxtyping import Int
 
 from cculp_gym.files.documents import as_plan
-from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan, slot_names
+from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan, slot_names, to_plan
 from cculp_gym.problem.checker import plan_faults
 from cculp_gym.problem.errors import InputError, raise_faults
+from cculp_gym.problem.fields import LARGEST_NUMBER
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Container, PalletLoad, Plan, VehicleLoad
 from cculp_gym.solvers import parts
@@ -23,6 +25,7 @@ class Start(NamedTuple):
 
     plan: IndexedPlan
     fixed: IndexedPlan  # the same plan without its loose boxes
+    named: Plan | None = None  # as it was given, with any places
 
     @classmethod
     def empty(cls, skus: int) -> "Start":
@@ -41,7 +44,13 @@ class Start(NamedTuple):
 
     def of_skus(self, skus: Int[np.ndarray, " chosen"]) -> "Start":
         """Give the start for some of the SKUs, among which must be all that are fixed."""
-        return Start(parts.plan_of(self.plan, skus), parts.plan_of(self.fixed, skus))
+        return Start(parts.plan_of(self.plan, skus), parts.plan_of(self.fixed, skus), self.named)
+
+    def as_plan(self, instance: Instance) -> Plan:
+        """Give it by name. It keeps its places if it is a sound plan of an instance with sizes."""
+        if instance.has_sizes and self.named and not plan_faults(instance, self.named):
+            return self.named
+        return to_plan(instance, self.plan)
 
 
 class _Box(NamedTuple):
@@ -60,7 +69,8 @@ def read_start(model: CostModel, start: Any, fixed: Iterable[str] | bool) -> Sta
         if fixed is True or _named_ids(fixed):
             raise InputError("fixed names boxes of a starting plan, so it needs start")
         return Start.empty(len(instance.skus))
-    boxes = _boxes_of(start)
+    plan = _as_plan(start)
+    boxes = _boxes_of(plan)
     listed = {sku_id for box in boxes for sku_id in box.container.skus}
     if listed and listed.isdisjoint(sku.id for sku in instance.skus):
         raise InputError(f"start: none of its SKUs is in instance {instance.name!r}")
@@ -70,7 +80,8 @@ def read_start(model: CostModel, start: Any, fixed: Iterable[str] | bool) -> Sta
     fixed_boxes = [box for box in boxes if not named.isdisjoint(box.container.skus)]
     loose_boxes = [box for box in boxes if named.isdisjoint(box.container.skus)]
     _check_fixed(model, fixed_boxes)
-    return Start(_indexed(instance, fixed_boxes + loose_boxes), _indexed(instance, fixed_boxes))
+    whole = _indexed(instance, fixed_boxes + loose_boxes)
+    return Start(whole, _indexed(instance, fixed_boxes), plan)
 
 
 def faults_of(model: CostModel, plan: Plan) -> list[str]:
@@ -91,11 +102,14 @@ def _named_ids(fixed: object) -> set[str]:
     )
 
 
-def _boxes_of(start: Any) -> list[_Box]:
+def _as_plan(start: Any) -> Plan:
     try:
-        plan = as_plan(start)
+        return as_plan(start)
     except InputError as error:
         raise InputError(f"start: {error}") from None
+
+
+def _boxes_of(plan: Plan) -> list[_Box]:
     return [
         _Box(load.vehicle, int(pallet.slot), position, container)
         for load in plan.vehicles
@@ -126,6 +140,10 @@ def _indexed(instance: Instance, boxes: Sequence[_Box]) -> IndexedPlan:
 
 def _check_fixed(model: CostModel, boxes: Sequence[_Box]) -> None:
     """Name the first fixed box that breaks a rule, by itself or beside those before it."""
+    if model.instance.has_sizes:
+        model = dataclasses.replace(model, instance=_before_placing(model.instance))
+        own_packing = {kind.name for kind in model.instance.container_types if kind.own_packing}
+        boxes = [_off_its_carrier(box, own_packing) for box in boxes]
 
     def faults_up_to(last: int) -> list[str]:
         return faults_of(model, _plan_with(model.instance, boxes[: last + 1]))
@@ -139,6 +157,25 @@ def _check_fixed(model: CostModel, boxes: Sequence[_Box]) -> None:
     faults = [re.sub(r"(?<=, box )\d+", str(box.position), fault) for fault in faults_up_to(first)]
     place = f"vehicle {box.vehicle!r}, slot {box.slot}, box {box.position}"
     raise_faults(f"the fixed box of SKU {box.container.skus[0]!r} ({place})", faults)
+
+
+def _before_placing(instance: Instance) -> Instance:
+    """Lift the limits on volume that places will take over from."""
+    if any(sku.size_mm for sku in instance.skus):
+        instance = instance.with_values(fill_limit=1)
+    if not instance.carriers:
+        return instance
+    vehicles = tuple(
+        vehicle.with_values(slot_offsets_c=instance.slot_offsets_c(vehicle))
+        for vehicle in instance.vehicles
+    )
+    pallet = instance.pallet.with_values(volume_l=LARGEST_NUMBER)
+    return instance.with_values(vehicles=vehicles, pallet=pallet)
+
+
+def _off_its_carrier(box: _Box, own_packing: set[str]) -> _Box:
+    places = () if box.container.type in own_packing else box.container.places
+    return box._replace(container=box.container.with_values(place=None, places=places))
 
 
 def _plan_with(instance: Instance, boxes: Sequence[_Box]) -> Plan:

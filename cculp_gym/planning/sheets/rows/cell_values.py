@@ -28,8 +28,17 @@ from cculp_gym.planning.setup.vehicles import vehicle_names
 from cculp_gym.planning.sheets.tables.table import Table
 from cculp_gym.planning.vocabulary import units
 from cculp_gym.planning.vocabulary.clock_cells import Clock, read_clock, read_window
-from cculp_gym.planning.vocabulary.roles import MEASURES, ROLES, SIDES, SUMMED, TIMES, unit_role
-from cculp_gym.problem.errors import number_fault, quoted
+from cculp_gym.planning.vocabulary.roles import (
+    MEASURES,
+    ROLES,
+    SIDES,
+    SUMMED,
+    TICKS,
+    TIMES,
+    unit_role,
+)
+from cculp_gym.planning.vocabulary.ticks import read_tick
+from cculp_gym.problem.errors import number_fault, quoted, unknown
 from cculp_gym.problem.fields import Rule
 
 _DECIMAL_OPTION = (
@@ -103,12 +112,15 @@ class ColumnReader:
             return lambda cell, _: _label(cell)
         if role in TIMES:
             return lambda cell, _: self._time(cell)
+        if role in TICKS:
+            return lambda cell, _: _tick(cell)
         if role == "order" or role.endswith("_unit"):
             return lambda cell, _: _code(cell)
         by_role: dict[str, Callable[[Cell], object]] = {
             "quantity": self._quantity,
             "stop": _stop,
             "vehicles": self._vehicles,
+            "carriers": self._carriers,
             # Whether these two are needed shows only when the line is counted.
             "packs": self._packs,
             "units_per_pack": lambda cell: units.pieces_stated(shown(cell)),
@@ -135,6 +147,15 @@ class ColumnReader:
 
     def _vehicles(self, cell: Cell) -> tuple[str, ...]:
         return vehicle_names(re.split("[,;|]", _name(cell)), self._setup.vehicle_groups)
+
+    def _carriers(self, cell: Cell) -> tuple[str, ...]:
+        known = {words(carrier.name): carrier.name for carrier in self._setup.depot.carriers}
+        names = re.split("[,;|]", _name(cell))
+        for name in names:
+            if words(name) not in known:
+                cause = unknown("carrier", name, known.values())
+                raise ValueError(f"{cause} (names come from the setup file)")
+        return tuple(dict.fromkeys(known[words(name)] for name in names))
 
     def _time(self, cell: Cell) -> Clock | float:
         """Return a time of day, or minutes from the departure."""
@@ -230,6 +251,13 @@ def _name(cell: Cell) -> str:
     if fault := SKU_RULES["id"](text):
         raise ValueError(fault[:_MOST_LETTERS])
     return text
+
+
+def _tick(cell: Cell) -> bool:
+    answer = read_tick(shown(cell))
+    if answer is None:
+        raise ValueError(f"{quoted(cell)} is neither yes nor no")
+    return answer
 
 
 def _code(cell: Cell) -> str:

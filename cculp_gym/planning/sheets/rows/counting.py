@@ -32,7 +32,7 @@ class Count(NamedTuple):
     units: int
     weight_kg: float
     volume_l: float
-    longest_side_dm: float  # 0 if no sides are given
+    sides_dm: tuple[float, ...]  # empty if none are given
     same_counts: tuple[int, ...]  # a column that has one of these only says the same again
     notes: list[str]
 
@@ -61,10 +61,12 @@ class _Counter:
         if number != ordered:
             things = "packs" if volume.prefix == OF_PACK or number < ordered else "pieces"
             self._notes.append(f"counted in {things}, since the sizes are those of {things}")
-        side_dm = self._source_of("volume_l").values.get(f"{volume.prefix}longest_side_dm", 0)
+        # A row with a volume of its own may still leave the sides to the product list.
+        stated = (self._listed.values if self._listed else {}) | self._own.values
+        sides_dm = stated.get(f"{volume.prefix}sides_dm", ())
         pack = self._quantity.pack
         same_counts = (number, ordered, ordered * pack.pieces if pack else ordered)
-        return Count(number, weight_kg, volume.each, side_dm, same_counts, self._notes)
+        return Count(number, weight_kg, volume.each, sides_dm, same_counts, self._notes)
 
     def _source_of(self, size: str) -> Source:
         if self._listed is None or has_size(self._own.values, size):

@@ -27,7 +27,7 @@ from cculp_gym.problem.errors import unknown
 
 # A line holds the values of its row, over those of its product and those of its category. Its
 # `quantity` counts the units whose `weight_kg` and `volume_l` it has. It also has their
-# `same_counts`, and later stages settle its `stop`, `unload_min` and `vehicles`.
+# `same_counts`, and later stages settle its `stop`, `unload_min`, `vehicles` and `size_mm`.
 Line = dict[str, Any]
 Lines = dict[int, Line]  # by the number of the row
 # A size that is this near to the quantity times the listed size may be that of the whole line.
@@ -212,7 +212,7 @@ class LineReader:
         line["quantity"] = count.units
         line["weight_kg"] = count.weight_kg
         line["volume_l"] = count.volume_l
-        line["longest_side_dm"] = count.longest_side_dm
+        line["sides_dm"] = count.sides_dm
         line["same_counts"] = count.same_counts
         for note in count.notes:
             self._messages.note(number, note)
@@ -228,8 +228,6 @@ class LineReader:
             line[SPECIFIC_HEAT] = usual
         if "start_c" in line and not line["min_c"] <= line["start_c"] <= line["max_c"]:
             note(number, "start_c is outside the allowed range")
-        if line["longest_side_dm"] > self._setup.longest_box_side_dm:
-            note(number, "longer than any box, but packed by its volume; check that it goes in")
         for role in ("customer", "stop"):
             name = line.get(role)
             if isinstance(name, str):

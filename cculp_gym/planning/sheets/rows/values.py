@@ -34,6 +34,7 @@ class RowReader:
         self.table = table
         self._columns = table.header.columns
         self._roles = tuple(self._columns)
+        self._uses_sizes = setup.packing.uses_sizes
         self._storage_columns = table.header.every("storage")
         proven = {role: _proven_marks(table, role, rows) for role in self._columns}
         anywhere = set().union(*proven.values())
@@ -47,7 +48,7 @@ class RowReader:
         """Return what the row says, and what is wrong with it.
 
         Beside the roles, the values may hold the `written_unit` of the quantity, and the
-        `longest_side_dm` of a single thing or a pack. `storage` lists each column with its text.
+        `sides_dm` of a single thing or a pack. `storage` lists each column with its text.
         """
         if len(cells) > len(self.table.header.texts):
             cause = "more cells than the header has; does a comma need quotes?"
@@ -75,7 +76,7 @@ class RowReader:
             for role, column in self._columns.items()
             if not is_blank(cell_at(cells, column.index))
         ]
-        roles = _worth_reading(tuple(filled), self._roles)
+        roles = _worth_reading(tuple(filled), self._roles, self._uses_sizes)
         values: Values = {}
         wrong = {}
         for role in roles:
@@ -112,8 +113,10 @@ def _proven_marks(table: Table, role: str, rows: list[Row]) -> set[str]:
 
 
 @functools.lru_cache(256)
-def _worth_reading(filled: tuple[str, ...], roles: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the filled roles without those that another replaces, as a volume does the sides."""
+def _worth_reading(
+    filled: tuple[str, ...], roles: tuple[str, ...], uses_sizes: bool
+) -> tuple[str, ...]:
+    """Return the filled roles without those that another replaces, as a volume may the sides."""
     unread = {role for role in filled if ROLES[role].is_repeatable}
     if "unload_min" in filled or "delivery_time" in filled:
         unread.add("window")
@@ -121,7 +124,7 @@ def _worth_reading(filled: tuple[str, ...], roles: tuple[str, ...]) -> tuple[str
         volume, dimensions, *sides = measures_of("volume_l", prefix)
         if dimensions in filled or not set(sides).issubset(roles):
             unread.update(sides)
-        if volume in filled or "total_volume_l" in filled:
+        if not uses_sizes and (volume in filled or "total_volume_l" in filled):
             unread.update([dimensions, *sides])
     return tuple(role for role in filled if role not in unread)
 
@@ -153,8 +156,10 @@ def _add_volume(values: Values, prefix: str) -> None:
         sides_dm = (values[length], values[width], values[height])
     else:
         return
-    values[f"{prefix}longest_side_dm"] = max(sides_dm)
-    values[volume] = units.rounded(math.prod(sides_dm))
+    values[f"{prefix}sides_dm"] = tuple(sides_dm)
+    # A volume that is stated goes first, and so does a total in place of sides that are 0.
+    if math.prod(sides_dm) or "total_volume_l" not in values:
+        values.setdefault(volume, units.rounded(math.prod(sides_dm)))
 
 
 def _settle_zeros(values: Values, as_read: Values) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""Sizes in millimetres: what fits where by itself, and an instance without them."""

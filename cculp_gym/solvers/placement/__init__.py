@@ -1,0 +1,1 @@
+"""Places in three dimensions: units in boxes, boxes and cases on carriers, carriers in vehicles."""

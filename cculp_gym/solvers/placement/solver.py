@@ -1,0 +1,156 @@
+"""How `greedy`, `search` and `milp` plan an instance with sizes.
+
+The solver plans by volume, with each box packed and with an estimate of what a carrier holds. The
+carriers are then stacked. A compartment that turns out too small is given the room that it has
+shown, and the solver plans what is left over beside all the other boxes, which stay fixed.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Int
+
+from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan
+from cculp_gym.problem.deliveries import order_numbers
+from cculp_gym.problem.errors import InputError
+from cculp_gym.solvers import parts
+from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.placement.box_packing import pack_box
+from cculp_gym.solvers.placement.placer import Placed, Placer
+from cculp_gym.solvers.placement.rooms import roomier, with_room_shown
+from cculp_gym.solvers.placement.stack import Pile
+from cculp_gym.solvers.placement.stacking import stacked
+from cculp_gym.solvers.result import SolverResult
+from cculp_gym.solvers.simulating import for_solvers
+from cculp_gym.solvers.starts.start import Start
+from cculp_gym.thermal.base import CostModel
+
+_FIRST_PLAN_SHARE = 0.6
+_REPAIR_SHARE = 0.2
+# A plan is repaired even late, since it is lost if cut short.
+_LEAST_REPAIR_S = 1.0
+_MOST_REPAIRS = 12
+
+# It gives the result of a solver, by volume, for a model, a deadline and a start.
+ByVolume = Callable[[CostModel, Deadline, Start], SolverResult]
+
+
+def solve(by_volume: ByVolume, model: CostModel, deadline: Deadline, start: Start) -> SolverResult:
+    """Plan an `estimated` model, and give every unit its place. The result has no bound.
+
+    With a time limit, what is left of it goes to stacking on fewer carriers.
+    """
+    share = _FIRST_PLAN_SHARE if model.instance.carriers else 1
+    found = by_volume(model, deadline.share(share), start)
+    if not found.plan.complete and model.instance.carriers:
+        # Only stacking can show that there is no room.
+        model = dataclasses.replace(model, task=roomier(model.task))
+        found = by_volume(model, _for_a_repair(deadline), start._replace(plan=found.plan))
+    if not found.plan.complete:
+        return SolverResult(found.plan, found.evaluations)
+    placer = Placer(model if model.task.simulator else for_solvers(model), start)
+    repairs = _Repairs(by_volume, model, start, deadline)
+    plan = found.plan
+    best = placed = placer.placed(plan)
+    for _ in range(_MOST_REPAIRS):
+        if not placed.plan.left_behind or not (plan := repairs.repaired(plan, placed)).complete:
+            break
+        placed = placer.placed(plan)
+        best = min(best, placed, key=lambda one: len(one.plan.left_behind))
+    if not best.plan.left_behind and deadline.left_s < np.inf:
+        placer.improve(deadline)
+        improved = placer.placed(plan)
+        best = best if improved.plan.left_behind else improved
+    return SolverResult(
+        index_plan(model.instance, best.plan),
+        found.evaluations + repairs.evaluations,
+        named=best.plan,
+        room=repairs.model.task,
+    )
+
+
+def warm_up() -> None:
+    """Compile the stacking, or load it, before any clock starts."""
+    one_case = np.array([[1, 1, 1, 1, 1]])
+    pile = Pile(one_case, np.ones(1, np.int64), np.ones(1), np.zeros(1, np.int64), np.ones(1))
+    stacked(pile, (1, 1, 1), 1, False, 1)
+    pack_box(one_case, (1, 1, 1), 1)
+
+
+def _for_a_repair(deadline: Deadline) -> Deadline:
+    if deadline.left_s == np.inf:
+        return deadline
+    return Deadline(max(_LEAST_REPAIR_S, _REPAIR_SHARE * deadline.left_s))
+
+
+class _Repairs:
+    """The solver's further runs, on a model that learns from each placing."""
+
+    def __init__(
+        self, by_volume: ByVolume, model: CostModel, start: Start, deadline: Deadline
+    ) -> None:
+        self.model = model
+        self.evaluations = 0
+        self._by_volume = by_volume
+        self._start = start
+        self._deadline = deadline
+        self._is_fixed = start.fixed.sku_box >= 0
+
+    def repaired(self, plan: IndexedPlan, placed: Placed) -> IndexedPlan:
+        """Plan what has found no place: beside the other boxes or, failing that, with them."""
+        task = self.model.task
+        unstacked = {
+            compartment: self._making_way(plan, compartment, np.array(skus))
+            for compartment, skus in placed.unstacked.items()
+        }
+        lost = [placed.unpacked, *placed.overweight.values()]
+        for skus in lost:
+            self._require_none_fixed(np.array(skus, np.int64))
+        left = np.concatenate([*unstacked.values(), *lost]).astype(np.int64)
+        kept = parts.without(plan, left)
+        task = with_room_shown(task, kept, list(unstacked), list(placed.overweight))
+        self.model = dataclasses.replace(self.model, task=task)
+        kept = parts.without(kept, self._of_the_same_orders(kept, left))
+        for fixed in (kept, self._start.fixed):
+            found = self._by_volume(self.model, _for_a_repair(self._deadline), Start(kept, fixed))
+            self.evaluations += found.evaluations
+            if found.plan.complete:
+                break
+        return found.plan
+
+    def _making_way(
+        self, plan: IndexedPlan, compartment: int, left: Int[np.ndarray, " left"]
+    ) -> Int[np.ndarray, " leaving"]:
+        """Give the SKUs that must leave a compartment. For a fixed box, others do in its place."""
+        stuck = left[self._is_fixed[left]]
+        if not len(stuck):
+            return left
+        sku_slot = plan.box_slot[plan.sku_box]
+        is_aboard = self.model.task.slot_compartment[sku_slot] == compartment
+        is_ahead = is_aboard & ~self._is_fixed & (sku_slot <= sku_slot[stuck].max())
+        is_beside = is_ahead & np.isin(sku_slot, sku_slot[stuck])
+        if not is_ahead.any():
+            self._require_none_fixed(stuck)
+        leaving = np.flatnonzero(is_beside if is_beside.any() else is_ahead)
+        return np.union1d(leaving, left[~self._is_fixed[left]])
+
+    def _require_none_fixed(self, left: Int[np.ndarray, " left"]) -> None:
+        for sku in left[self._is_fixed[left]][:1]:
+            raise InputError(
+                f"the fixed box of SKU {self.model.instance.skus[sku].id!r}: no way was found to "
+                "pack it and to stack it in its slot, beside the other fixed boxes; fix fewer"
+            )
+
+    def _of_the_same_orders(
+        self, plan: IndexedPlan, left: Int[np.ndarray, " left"]
+    ) -> Int[np.ndarray, " freed"]:
+        """Give the SKUs that must move with some that are left, to keep their orders whole."""
+        instance = self.model.instance
+        if not instance.rules.keep_orders_together:
+            return left
+        sku_order = order_numbers(instance)
+        is_freed = np.isin(sku_order, sku_order[left]) & ~self._is_fixed
+        return np.flatnonzero(np.isin(plan.sku_box, plan.sku_box[is_freed]))
