@@ -67,3 +67,8 @@ def print_written(paths: list[str], failures: dict[str, str]) -> None:
     for path in dict.fromkeys(paths):
         if path not in failures:
             print(f"wrote {path}")
+
+
+def json_notes(findings: Findings) -> dict[str, list[str]]:
+    """Give the keys with which `--json` warns, and says what was not checked."""
+    return {"warnings": findings.warnings, "not_checked": findings.not_checked}

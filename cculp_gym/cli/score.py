@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         score = findings.score
         result = {"format": FORMAT, "cost": score.cost, "metrics": score.metrics}
-        options.print_json(result | {"warnings": findings.warnings})
+        options.print_json(result | outputs.json_notes(findings))
     else:
         print(scored_text(findings))
         outputs.print_written(arguments.output, failures)

@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     failures = outputs.write(findings, arguments.output)
     outputs.print_opening(findings, arguments.json)
     if arguments.json:
-        options.print_json(solution.to_dict() | {"warnings": findings.warnings})
+        options.print_json(solution.to_dict() | outputs.json_notes(findings))
     else:
         print(summary_text(findings, with_whole_load=bool(failures)))
         if spreads:

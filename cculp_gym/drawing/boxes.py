@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from cculp_gym.problem.arrays.indexed_plan import LEFT_BEHIND, IndexedPlan
+from cculp_gym.problem.clock import time_text
 from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.traces import Traces
 
@@ -37,11 +38,14 @@ class BoxView:
     # Both are None for a box with no coolant or no goods.
     coolant_left: float | None  # the share still solid when its last SKU leaves
     coolant_spent_min: float | None  # None too if it lasts until then
+    departure: str | None = None
 
     @property
     def coolant(self) -> str:
         """Words for how long the coolant lasts, or none for a box without one."""
         if self.coolant_spent_min is not None:
+            if self.departure:
+                return f"coolant spent at {time_text(self.coolant_spent_min, self.departure)}"
             return f"coolant spent at {self.coolant_spent_min:g} min"
         return "" if self.coolant_left is None else f"coolant lasts, {self.coolant_left:.0%} left"
 
@@ -71,6 +75,7 @@ def box_views(model: CostModel, indexed: IndexedPlan, traces: Traces) -> list[Bo
                 cold_min=step_min * exposure.cold_steps[skus].max(initial=0),
                 coolant_left=float(left[-1]) if len(left) else None,
                 coolant_spent_min=step_min * int(left.argmin()) if (left == 0).any() else None,
+                departure=model.instance.departure,
             )
         )
     return views
@@ -88,9 +93,12 @@ def _coolant_left(model: CostModel, traces: Traces, skus: list[int]) -> Float[np
 def headline(model: CostModel, indexed: IndexedPlan) -> str:
     """Sum up in one line how much is loaded."""
     placed = (indexed.sku_box >= 0).sum()
+    unboxed = model.task.box_is_own_packing[indexed.box_type].sum()
     text = (
         f"{model.instance.name}: {placed} of {len(indexed.sku_box)} SKUs loaded, "
-        f"boxes: {len(indexed.box_type)}"
+        f"boxes: {len(indexed.box_type) - unboxed}"
     )
+    if unboxed:
+        text += f", with no box: {unboxed}"
     left = (indexed.sku_box == LEFT_BEHIND).sum()
     return f"{text}, left behind: {left}" if left else text

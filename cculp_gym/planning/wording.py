@@ -12,6 +12,11 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def box_count(count: int) -> str:
+    """Count boxes, as in "1 box" or "3 boxes"."""
+    return "1 box" if count == 1 else f"{count:,} boxes"
+
+
 def listed(names: Sequence[str], most: int = _MOST_NAMED) -> str:
     """Join the first few names, and say how many more there are."""
     named = ", ".join(names[:most])

@@ -21,3 +21,8 @@ def clock_text(minutes: float) -> str:
     """Write minutes after midnight as a time of day, which wraps at midnight."""
     hours, rest = divmod(round(minutes) % DAY_MIN, 60)
     return f"{hours:02}:{rest:02}"
+
+
+def time_text(minute: float, departure: str | None) -> str:
+    """Give a minute of the route as a time of day or, with no departure, as it is."""
+    return clock_text(after_midnight_min(departure) + minute) if departure else f"minute {minute:g}"

@@ -13,7 +13,7 @@ from cculp_gym.files.user_code import name_of
 from cculp_gym.problem.arrays.indexed_plan import index_plan
 from cculp_gym.problem.checking.unchecked import Unchecked
 from cculp_gym.problem.consistency import fleet_shortfall
-from cculp_gym.problem.errors import InputError, require_number, require_seed
+from cculp_gym.problem.errors import InputError, NoPlanError, require_number, require_seed
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.runtime.interrupts import interruptible
@@ -34,6 +34,7 @@ from cculp_gym.thermal.uncertainty import Uncertainties
 # After this share of its time with no plan, a search makes way for what follows it.
 _PATIENCE_BEFORE_SAYING_WHY = 0.7
 _PATIENCE_BEFORE_THE_REST = 0.4
+_KEEPS_TO_VOLUMES = "keeps to volumes and the fill_limit; greedy, search and milp use the sizes."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -150,7 +151,12 @@ def solve(
         from cculp_gym.solvers.no_plan.the_rest import recover
 
         left_s = deadline.left_s
-        result, not_carried = recover(request, prepared, begun, result, left_s, plan_the_rest)
+        try:
+            result, not_carried = recover(request, prepared, begun, result, left_s, plan_the_rest)
+        except NoPlanError as error:
+            if model.instance is instance:
+                raise
+            raise NoPlanError(f"{error}\n{request.name} {_KEEPS_TO_VOLUMES}") from None
         risk = request.risk(model, result.as_plan(instance))
     if model.instance is not instance:
         # A plan with places may cost less than any that keeps to the fill limit.

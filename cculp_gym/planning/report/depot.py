@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
+from cculp_gym.planning.wording import size_text
 from cculp_gym.problem.clock import DAY_MIN
+from cculp_gym.problem.geometry.fitting import goods_room_mm
 from cculp_gym.problem.instance import Instance, outside_c
 from cculp_gym.problem.physics import physics_of
-from cculp_gym.problem.records import ContainerType, Sku, Vehicle
+from cculp_gym.problem.records import Carrier, ContainerType, Sku, Vehicle
 
 _MOST_RANGES = 3
 # How to show each field that may say how well a box insulates.
@@ -27,7 +29,11 @@ def _lines(instance: Instance) -> Iterator[str]:
     yield f"Goods, with values in {instance.currency}:"
     yield from (f"  {name}: {_goods(skus)}" for name, skus in categories.items())
     yield "Boxes:"
-    yield from (f"  {kind.name}: {_box(instance, kind)}" for kind in instance.container_types)
+    boxes = (kind for kind in instance.container_types if not kind.own_packing)
+    yield from (f"  {kind.name}: {_box(instance, kind)}" for kind in boxes)
+    if instance.carriers:
+        yield "Carriers:"
+        yield from (f"  {carrier.name}: {_carrier(carrier)}" for carrier in instance.carriers)
     yield "Vehicles:"
     for text, (name, *others) in vehicles.items():
         alike = f" and {len(others)} alike" if others else ""
@@ -52,10 +58,19 @@ def _box(instance: Instance, kind: ContainerType) -> str:
     wall_field = physics_of(instance).wall_field
     wall = _WALL_TEXTS[wall_field].format(getattr(kind, wall_field))
     parts = [f"{kind.volume_l:.4g} L", f"up to {kind.max_weight_kg:g} kg", wall]
+    if room_mm := goods_room_mm(kind):
+        parts.insert(1, f"room of {size_text(room_mm)}")
     if kind.coolant:
         parts.append(f"{kind.coolant.kg:g} kg of coolant")
     stock = "" if kind.stock is None else f", {kind.stock:,} in stock"
     return f"{', '.join(parts)}, costs {kind.cost:g}{stock}"
+
+
+def _carrier(carrier: Carrier) -> str:
+    return (
+        f"room of {size_text(carrier.inner_size_mm)} on a deck of {carrier.deck_mm:g} mm, up to "
+        f"{carrier.max_weight_kg:g} kg, weighs {carrier.tare_kg:g} kg, costs {carrier.cost:g}"
+    )
 
 
 def _vehicle(instance: Instance, vehicle: Vehicle) -> str:
@@ -65,9 +80,10 @@ def _vehicle(instance: Instance, vehicle: Vehicle) -> str:
         cooling = "no cooling"
     else:
         cooling = "no thermostat"
+    shared = "; payload and cost are for all its compartments" if vehicle.part_of else ""
     return (
         f"pallet slots: {instance.slot_count(vehicle)}, up to {vehicle.payload_kg:,g} kg, "
-        f"{cooling}, costs {vehicle.cost:g}"
+        f"{cooling}, costs {vehicle.cost:g}{shared}"
     )
 
 

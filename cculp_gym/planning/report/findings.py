@@ -3,8 +3,9 @@
 import dataclasses
 import functools
 
-from cculp_gym.planning.report import hazards
-from cculp_gym.planning.report.manifest import Item, Manifest, make_manifest
+from cculp_gym.planning.report import hazards, verified
+from cculp_gym.planning.report.items import Item
+from cculp_gym.planning.report.manifest import Manifest, make_manifest
 from cculp_gym.planning.report.out_of_range import Excursion, find_excursions
 from cculp_gym.problem.arrays.indexed_plan import to_plan
 from cculp_gym.problem.instance import Instance
@@ -72,6 +73,11 @@ class Findings:
             return list(self.solution.not_carried)
         return [item.described for item in self.manifest.left_behind]
 
+    @functools.cached_property
+    def not_checked(self) -> list[str]:
+        """What has no places, so that its packing was not checked."""
+        return verified.not_checked(self.manifest.instance, self.plan)
+
     @property
     def caution(self) -> str:
         """A word of warning if the physics is not meant for real goods, or else nothing."""
@@ -81,8 +87,8 @@ class Findings:
 
     @functools.cached_property
     def ffd_score(self) -> Score | None:
-        """The score of packing by size alone, unless that plan or this one leaves goods behind."""
-        if self.score.left_behind:
+        """The score of packing by size alone, if both plans are whole and go by volume."""
+        if self.score.left_behind or self.manifest.instance.has_sizes:
             return None
         # Not through `solve`, which would spend seconds on finding out why there is no plan.
         instance = self.manifest.instance

@@ -1,6 +1,7 @@
 """What packers and drivers must do about the coolants in a plan."""
 
-from cculp_gym.planning.report.manifest import Load, Manifest, named_boxes
+from cculp_gym.planning.report.loads import Load, named_boxes
+from cculp_gym.planning.report.manifest import Manifest
 
 BARRIER = "put a barrier between the frozen packs and the goods"
 

@@ -6,7 +6,9 @@ A setup of format 3 rules them out. Older files keep their meaning, so their pla
 import math
 from collections.abc import Iterator, Sequence
 
-from cculp_gym.planning.report.manifest import Box, Item, Load, Manifest, named_boxes
+from cculp_gym.planning.report.items import Item
+from cculp_gym.planning.report.loads import Box, Load, named_boxes
+from cculp_gym.planning.report.manifest import Manifest
 from cculp_gym.planning.wording import listed
 from cculp_gym.problem import equipment
 from cculp_gym.problem.physics import physics_of

@@ -7,10 +7,16 @@ from cculp_gym.drawing.boxes import TYPE_COLOURS
 from cculp_gym.files.atomic import PathLike, write_atomically
 from cculp_gym.files.documents import FORMAT
 from cculp_gym.files.instances import as_instance
-from cculp_gym.planning.report import charts, handling
+from cculp_gym.planning.report import handling
 from cculp_gym.planning.report.findings import Findings, gather_findings
+from cculp_gym.planning.report.items import joined_parts
+from cculp_gym.planning.report.loads import counted_parcels
+from cculp_gym.planning.report.pictures import charts, loads
 from cculp_gym.planning.report.summary import saving_text
-from cculp_gym.planning.wording import number_ranges, percent
+from cculp_gym.planning.report.totals import to_fetch
+from cculp_gym.planning.report.verified import ALL_VERIFIED
+from cculp_gym.planning.wording import number_ranges, percent, size_text
+from cculp_gym.problem.clock import time_text
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import physics_of
@@ -56,6 +62,8 @@ def _template() -> "Template":
     templates.filters["percent"] = percent
     templates.filters["plain"] = lambda number: f"{number:,g}"
     templates.filters["ranges"] = number_ranges
+    templates.filters["size"] = size_text
+    templates.filters["parcels"] = counted_parcels
     return templates.get_template("report.html")
 
 
@@ -73,6 +81,11 @@ def report_html(findings: Findings) -> str:
         saving=saving_text(findings) if findings.solution else "",
         notes_on=handling.notes_on,
         barrier=handling.BARRIER,
+        all_verified=ALL_VERIFIED,
+        to_fetch=to_fetch(manifest),
+        pictures=loads,
+        joined_parts=joined_parts,
+        time_text=time_text,
         fragile=[one for one in risks if one.verdict == "fine" and one.chance >= _NOTABLE_CHANCE],
         colours=TYPE_COLOURS,
         charts=[charts.chart(manifest, risk) for risk in risks[:_MOST_CHARTS]],

@@ -3,28 +3,39 @@
 from collections.abc import Iterator
 
 from cculp_gym.planning.report import handling
-from cculp_gym.planning.report.manifest import Item, Manifest, Pallet
+from cculp_gym.planning.report.findings import Findings
+from cculp_gym.planning.report.items import Item
+from cculp_gym.planning.report.layers import how_it_lies
+from cculp_gym.planning.report.loads import Box, Pallet
+from cculp_gym.planning.report.manifest import Manifest
+from cculp_gym.planning.report.totals import to_fetch
+from cculp_gym.planning.report.verified import ALL_VERIFIED
 from cculp_gym.planning.report.xlsx import Sheet, Value
+from cculp_gym.planning.wording import joined, number_ranges, size_text
+from cculp_gym.problem.plan import Place
 from cculp_gym.thermal.excursions import excursion_text
 
 _Row = dict[str, Value]  # by the header of each column
 
 
-def warehouse_lists(manifest: Manifest) -> list[Sheet]:
+def warehouse_lists(findings: Findings) -> list[Sheet]:
     """Return a worksheet for each list that has any rows."""
+    manifest = findings.manifest
     sheets = [
+        _sheet("Fetch", _fetching(manifest)),
         _sheet("Packing", _packing(manifest), "Box"),
-        _sheet("Loading", _loading(manifest), "Vehicle", "Pallet"),
+        _sheet("Places", _places(manifest), "Box"),
+        _sheet("Loading", _loading(manifest), "Vehicle", "Pallet", "Layer"),
         _sheet("Drops", _drops(manifest), "Vehicle", "Stop", "Time", "Customer", "Order"),
-        _sheet("Notes", _notes(manifest)),
+        _sheet("Notes", _notes(manifest, findings.not_checked or [ALL_VERIFIED])),
     ]
     return [sheet for sheet in sheets if sheet.rows]
 
 
 def _sheet(title: str, given: Iterator[_Row], *grouped_by: str) -> Sheet:
-    """Make a worksheet with the columns of the first row, but none that is empty throughout."""
+    """Make a worksheet with the columns of its fullest row, but none that is empty throughout."""
     rows = list(given)
-    names = rows[0] if rows else ()
+    names = max(rows, key=len, default=())
     header = [name for name in names if any(row.get(name, "") != "" for row in rows)]
     return Sheet(title, header, [[row.get(name) for name in header] for row in rows], grouped_by)
 
@@ -42,12 +53,24 @@ def _goods(item: Item) -> _Row:
     }
 
 
+def _fetching(manifest: Manifest) -> Iterator[_Row]:
+    for total in to_fetch(manifest):
+        yield {
+            "Fetch": total.heading,
+            "Amount": total.amount,
+            "Unit": total.unit,
+            "What": total.what,
+        }
+
+
 def _packing(manifest: Manifest) -> Iterator[_Row]:
     for box in manifest.boxes:
+        if box.kind.own_packing and box.on_carrier:
+            continue
         barrier = handling.BARRIER if box.needs_barrier else ""
-        for item in box.items:
+        for line, item in enumerate(box.lines):
             # Only once, or a packer might add the coolant for each line.
-            is_first = item is box.items[0]
+            is_first = line == 0
             yield {
                 "Vehicle": box.vehicle,
                 "Pallet": box.pallet,
@@ -62,6 +85,39 @@ def _packing(manifest: Manifest) -> Iterator[_Row]:
             }
 
 
+def _places(manifest: Manifest) -> Iterator[_Row]:
+    for box in manifest.boxes:
+        for number, unit in enumerate(box.units, 1):
+            yield {
+                "Vehicle": box.vehicle,
+                "Box": box.number,
+                "Pack as": number,
+                "Layer": unit.layer,
+                "Product": unit.item.product,
+                "Description": unit.item.sku.description or "",
+                **_place(unit.place, unit.lies),
+            }
+
+
+def _place(place: Place, lies: str) -> _Row:
+    along_mm, across_mm, up_mm = place.at_mm
+    return {
+        "Along, mm": along_mm,
+        "Across, mm": across_mm,
+        "Up, mm": up_mm,
+        "Lies": lies,
+        "Size as it lies": size_text(place.size_mm),
+    }
+
+
+def _stacking(box: Box) -> _Row:
+    """Say what a box or a case is, and where it goes on its carrier."""
+    if not box.on_carrier:
+        return {}
+    goods = joined(item.described for item in box.lines) if box.kind.own_packing else ""
+    return {"Goods": goods, **_place(box.on_carrier[0].place, box.lies)}
+
+
 def _loading(manifest: Manifest) -> Iterator[_Row]:
     for load in manifest.loads:
         first = load.boxes[0]
@@ -72,8 +128,11 @@ def _loading(manifest: Manifest) -> Iterator[_Row]:
                     "Load as": box.number - first.number + 1,
                     "Pallet": pallet.number,
                     "Position": _position(pallet),
+                    "Carrier": _carrier(pallet) if box is pallet.boxes[0] else "",
+                    "Layer": box.layer or "",
                     "Box": box.number,
-                    "Box type": box.kind.name,
+                    "Box type": box.type_name,
+                    **_stacking(box),
                     "Stop": box.listed("stop"),
                     "Time": box.listed("time"),
                     "Customer": box.listed("customer"),
@@ -86,6 +145,17 @@ def _loading(manifest: Manifest) -> Iterator[_Row]:
                 }
 
 
+def _carrier(pallet: Pallet) -> str:
+    if pallet.carrier is None:
+        return ""
+    text = f"{pallet.carrier.name}, {pallet.height_mm:,} mm high"
+    if pallet.place is None:
+        return text
+    front_mm, side_mm, _ = pallet.place.at_mm
+    lies = how_it_lies(pallet.place, pallet.place.size_mm[2])
+    return f"{text}; {lies}, {front_mm:,} mm from the front wall and {side_mm:,} from the left"
+
+
 def _position(pallet: Pallet) -> str:
     if pallet.is_at_door:
         return "at the door"
@@ -94,26 +164,30 @@ def _position(pallet: Pallet) -> str:
 
 def _drops(manifest: Manifest) -> Iterator[_Row]:
     for load in manifest.loads:
-        for to, goods in load.drops:
-            for box, item in goods:
+        for drop in load.drops:
+            to = drop.to
+            for boxes, item in drop.lines:
+                numbers = {box.number for box in boxes}
                 yield {
                     "Vehicle": load.vehicle.name,
+                    "Stop no.": to.stop_number if item.sku.stop and to.stop_number else "",
                     "Stop": to.stop or "end of route",
                     "Time": to.time,
                     "Customer": to.customer,
                     "Order": to.order,
-                    "Pallet": box.pallet,
-                    "Box": box.number,
+                    "Pallet": boxes[0].pallet,
+                    "Box": number_ranges(numbers) if len(numbers) > 1 else boxes[0].number,
                     **_goods(item),
                 }
     for row in manifest.instance.skipped:
         yield {"Vehicle": "not loaded", "Warning": row}
 
 
-def _notes(manifest: Manifest) -> Iterator[_Row]:
+def _notes(manifest: Manifest, on_packing: list[str]) -> Iterator[_Row]:
     instance = manifest.instance
     topics = {
         "Handling": handling.handling_notes(manifest),
+        "Packing": on_packing,
         "Skipped, and not loaded": instance.skipped,
         "Left behind": [item.described for item in manifest.left_behind],
         "Order on several vehicles": manifest.split_orders,

@@ -12,8 +12,9 @@ from cculp_gym.files.tables import spreadsheet_safe
 from cculp_gym.planning.report import handling
 from cculp_gym.planning.report.findings import Findings, findings_on_plan
 from cculp_gym.planning.report.hazards import freezing_causes
+from cculp_gym.planning.report.items import Item
 from cculp_gym.planning.report.lists import warehouse_lists
-from cculp_gym.planning.report.manifest import Item
+from cculp_gym.planning.report.loads import Box
 from cculp_gym.planning.report.xlsx import Sheet, Value, workbook_bytes
 from cculp_gym.problem.errors import InputError, raise_faults
 from cculp_gym.problem.instance import Instance
@@ -25,7 +26,7 @@ _HEADER = [
     *("vehicle", "slot", "box", "box_type", "sku", "category", "quantity", "weight_kg", "volume_l"),
     *("peak_c", "too_warm_min", "too_cold_min", "id", "format", "description", "customer", "order"),
     *("stop", "time", "unload_min", "lowest_c", "pallet_no", "box_no", "coolant", "note"),
-    "handling",
+    *("handling", "carrier", "layer", "packing"),
 ]
 _Row = dict[str, Value]  # by the header of each column
 
@@ -33,7 +34,7 @@ _Row = dict[str, Value]  # by the header of each column
 def save_load_sheet(instance: Instance, plan: Plan, path: PathLike) -> None:
     """Write a row for each SKU of `instance`, with its place in `plan`, to a CSV or XLSX `path`.
 
-    A workbook also has a packing list, a loading list and a drop list.
+    A workbook also has lists for fetching, packing, stacking and loading, and of the drops.
     """
     if Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(f"cannot write {path}: a load sheet is a .csv or an .xlsx file")
@@ -49,7 +50,7 @@ def save_sheet(findings: Findings, path: PathLike) -> None:
     if Path(path).suffix.lower() == ".csv":
         write_atomically(path, _csv(rows))
     else:
-        sheets = [Sheet("Load", _HEADER, rows), *warehouse_lists(findings.manifest)]
+        sheets = [Sheet("Load", _HEADER, rows), *warehouse_lists(findings)]
         if findings.warnings:
             sheets.append(Sheet("Warnings", ["Warning"], [[text] for text in findings.warnings]))
         write_atomically(path, workbook_bytes(sheets))
@@ -62,6 +63,11 @@ def _cells(row: _Row) -> list[Value]:
 def _rows(findings: Findings) -> Iterator[_Row]:
     manifest = findings.manifest
     notes = _notes_by_box(findings)
+    carriers = {
+        (load.vehicle.name, pallet.number): pallet.carrier.name if pallet.carrier else None
+        for load in manifest.loads
+        for pallet in load.pallets
+    }
     for box in sorted(manifest.boxes, key=lambda box: box.view.number):
         of_box: _Row = {
             "vehicle": box.vehicle,
@@ -72,6 +78,9 @@ def _rows(findings: Findings) -> Iterator[_Row]:
             "box_no": box.number,
             "coolant": box.coolant,
             "handling": notes.get(box.number),
+            "carrier": carriers[box.vehicle, box.pallet],
+            "layer": box.layer or None,
+            "packing": "verified" if _has_all_places(box) else "not checked",
         }
         for item in sorted(box.items, key=lambda item: item.position):
             yield of_box | _goods(item) | _temperatures(item)
@@ -79,6 +88,11 @@ def _rows(findings: Findings) -> Iterator[_Row]:
         yield _goods(item) | {"note": "left behind"}
     for row in manifest.instance.skipped:
         yield {"note": f"skipped: {row}"}
+
+
+def _has_all_places(box: Box) -> bool:
+    is_packed = len(box.units) == sum(item.sku.units or 1 for item in box.items)
+    return bool(box.on_carrier) and (is_packed or box.kind.own_packing)
 
 
 def _notes_by_box(findings: Findings) -> dict[int, str]:

@@ -2,156 +2,20 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
-
-import numpy as np
 
 from cculp_gym.drawing.boxes import BoxView, box_views
-from cculp_gym.planning.wording import joined, number_ranges
+from cculp_gym.planning.report.items import Destination, Item, items_of
+from cculp_gym.planning.report.layers import layer_numbers
+from cculp_gym.planning.report.loads import Box, Drop, Layered, Load, Pallet, Unit
+from cculp_gym.planning.wording import joined
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan, slot_names
 from cculp_gym.problem.checker import check_plan
-from cculp_gym.problem.clock import after_midnight_min, clock_text
-from cculp_gym.problem.deliveries import numbered_stops
-from cculp_gym.problem.equipment import coolant_name
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.plan import Plan
-from cculp_gym.problem.records import ContainerType, Sku, Vehicle
-from cculp_gym.problem.rules.freezing import needs_barrier
+from cculp_gym.problem.plan import Container, PalletLoad, Plan, VehicleLoad
+from cculp_gym.problem.records import Vehicle
 from cculp_gym.thermal.base import CostModel
-from cculp_gym.thermal.excursions import shown_c
 from cculp_gym.thermal.models import cost_model, without_margin
 from cculp_gym.thermal.traces import Traces, trace_plan
-
-
-class Destination(NamedTuple):
-    """When and for whom a SKU leaves. A text is empty where the instance does not say."""
-
-    leaves_min: float
-    stop: str
-    customer: str
-    order: str
-    time: str  # of day, or the minute of the route
-
-
-class Item(NamedTuple):
-    """A SKU with where it goes, and what the route does to it."""
-
-    position: int  # among the instance's SKUs
-    sku: Sku
-    to: Destination
-    lowest_c: float
-    highest_c: float
-    warm_min: float
-    cold_min: float
-
-    @property
-    def product(self) -> str:
-        """The name by which the order sheet knows it."""
-        return self.sku.product or self.sku.id
-
-    @property
-    def described(self) -> str:
-        """Its units and its name, as in "3 x H-12 (ham)"."""
-        name = f"{self.product} ({self.sku.description})" if self.sku.description else self.product
-        return f"{self.sku.units} x {name}" if self.sku.units else name
-
-    @property
-    def shown_lowest_c(self) -> float:
-        """Its lowest temperature, rounded so that no excursion is hidden."""
-        return shown_c(self.lowest_c, too_cold=self.cold_min > 0)
-
-    @property
-    def shown_highest_c(self) -> float:
-        """Its highest temperature, rounded so that no excursion is hidden."""
-        return shown_c(self.highest_c, too_warm=self.warm_min > 0)
-
-
-class Box(NamedTuple):
-    """A packed box in its place."""
-
-    number: int  # through all vehicles, so that it can be written on the box
-    pallet: int  # its slot, from the front wall
-    vehicle: str
-    kind: ContainerType
-    view: BoxView
-    items: list[Item]
-
-    @property
-    def weight_kg(self) -> float:
-        """Its weight with its goods."""
-        return self.kind.tare_kg + sum(item.sku.weight_kg for item in self.items)
-
-    @property
-    def coolant(self) -> str:
-        """What the packer puts in."""
-        coolant = self.kind.coolant
-        if coolant is None:
-            return ""
-        return f"{coolant.kg:g} kg {coolant_name(coolant)} at {coolant.start_c:g} °C"
-
-    @property
-    def needs_barrier(self) -> bool:
-        """Whether it holds frozen coolant and goods that must not touch that."""
-        return any(needs_barrier(item.sku, self.kind) for item in self.items)
-
-    @property
-    def dry_ice_kg(self) -> float:
-        """The dry ice in it."""
-        coolant = self.kind.coolant
-        return coolant.kg if coolant and coolant.is_dry_ice else 0
-
-    def listed(self, field: str) -> str:
-        """Name its customers, orders, stops or times, by that field of a destination."""
-        return joined(getattr(item.to, field) for item in self.items)
-
-
-class Pallet(NamedTuple):
-    """The boxes in one slot of a vehicle."""
-
-    number: int
-    boxes: list[Box]  # from the bottom
-    is_at_door: bool  # no other stands between it and the door
-
-    @property
-    def weight_kg(self) -> float:
-        """The weight of its boxes."""
-        return sum(box.weight_kg for box in self.boxes)
-
-
-class Drop(NamedTuple):
-    """The goods that leave a vehicle for one destination."""
-
-    to: Destination
-    goods: list[tuple[Box, Item]]
-
-    @property
-    def boxes(self) -> list[Box]:
-        """The boxes that hold them."""
-        return list({box.number: box for box, _ in self.goods}.values())
-
-
-class Load(NamedTuple):
-    """All that one vehicle carries."""
-
-    vehicle: Vehicle
-    pallets: list[Pallet]
-    drops: list[Drop]  # in the order of the route
-
-    @property
-    def boxes(self) -> list[Box]:
-        """Its boxes in the order of loading."""
-        return [box for pallet in self.pallets for box in pallet.boxes]
-
-    @property
-    def weight_kg(self) -> float:
-        """The weight of its boxes."""
-        return sum(pallet.weight_kg for pallet in self.pallets)
-
-    @property
-    def dry_ice_kg(self) -> float:
-        """The dry ice in its boxes."""
-        return sum(box.dry_ice_kg for box in self.boxes)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -179,17 +43,31 @@ class Manifest:
     @property
     def split_orders(self) -> list[str]:
         """A line for each order that arrives on several vehicles."""
-        vehicles: dict[Destination, list[str]] = {}
+        vehicles: dict[tuple[float, str, str], dict[str, None]] = {}
         for load in self.loads:
             for to, _ in load.drops:
                 if to.customer or to.order:
-                    vehicles.setdefault(to, []).append(load.vehicle.name)
+                    names = vehicles.setdefault((to.leaves_min, to.customer, to.order), {})
+                    names[load.vehicle.whole_name] = None
         lines = []
-        for to, names in sorted(vehicles.items()):
+        for (_, customer, order), names in sorted(vehicles.items()):
             if len(names) > 1:
-                order = f"order {to.order}" if to.order else ""
-                lines.append(f"{joined([to.customer, order])}: on {' and '.join(names)}")
+                whose = joined([customer, f"order {order}" if order else ""])
+                lines.append(f"{whose}: on {' and '.join(names)}")
         return lines
+
+    def weight_text(self, load: Load) -> str:
+        """Give a load's weight against the payload, which compartments share."""
+        vehicle = load.vehicle
+        if not vehicle.part_of:
+            return f"{load.weight_kg:,.1f} of {vehicle.payload_kg:,g} kg"
+        whole_kg = sum(
+            one.weight_kg for one in self.loads if one.vehicle.part_of == vehicle.part_of
+        )
+        return (
+            f"{load.weight_kg:,.1f} kg; all of {vehicle.part_of} has {whole_kg:,.1f} of "
+            f"{vehicle.payload_kg:,g} kg"
+        )
 
 
 def make_manifest(instance: Instance, plan: Plan) -> Manifest:
@@ -199,60 +77,33 @@ def make_manifest(instance: Instance, plan: Plan) -> Manifest:
     priced = cost_model(instance)
     model = without_margin(priced)
     traces = trace_plan(model, indexed)
-    items = list(_items(model, indexed, traces))
-    boxes = _boxes(instance, box_views(model, indexed, traces), items)
+    items = list(items_of(model, indexed, traces))
+    boxes = _boxes(instance, plan, box_views(model, indexed, traces), items)
     vehicles = {vehicle.name: vehicle for vehicle in instance.vehicles}
-    by_vehicle = itertools.groupby(boxes, lambda box: box.vehicle)
-    loads = [_load(vehicles[name], list(aboard)) for name, aboard in by_vehicle]
+    listed = {load.vehicle: load for load in plan.vehicles}
+    loads = [
+        _load(instance, vehicles[name], listed[name], list(aboard))
+        for name, aboard in itertools.groupby(boxes, lambda box: box.vehicle)
+    ]
     return Manifest(instance, model, indexed, traces, items, loads, priced.range_faults(indexed))
 
 
-def named_boxes(boxes: Iterable[Box]) -> str:
-    """Name some boxes by their numbers, as in "box 2" or "boxes 3 to 6, 9"."""
-    numbers = {box.number for box in boxes}
-    noun = "box" if len(numbers) == 1 else "boxes"
-    return f"{noun} {number_ranges(numbers)}"
+def _boxes(instance: Instance, plan: Plan, views: list[BoxView], items: list[Item]) -> list[Box]:
+    """Number the boxes in the order of loading. The views are in the order of the plan."""
+    containers = [container for _, _, container in plan.containers()]
+    pallets = (pallet for load in plan.vehicles for pallet in load.pallets)
+    on_carriers = [layered for pallet in pallets for layered in _on_carrier(pallet)]
 
-
-def _items(model: CostModel, indexed: IndexedPlan, traces: Traces) -> Iterator[Item]:
-    instance = model.instance
-    exposure = model.exposure_in(indexed)
-    lowest_c = np.fmin.reduce(traces.sku_c, axis=1)
-    stops = numbered_stops(instance)
-    for position, sku in enumerate(instance.skus):
-        to = Destination(
-            leaves_min=instance.leaves_min(sku),
-            stop=stops[sku.id] or "",
-            customer=sku.customer or "",
-            order=sku.order or "",
-            time=_time_of(sku, instance.departure),
-        )
-        yield Item(
-            position,
-            sku,
-            to,
-            lowest_c=float(lowest_c[position]),
-            highest_c=float(exposure.peak_c[position]),
-            warm_min=instance.step_min * float(exposure.warm_steps[position]),
-            cold_min=instance.step_min * float(exposure.cold_steps[position]),
-        )
-
-
-def _time_of(sku: Sku, departure: str | None) -> str:
-    if sku.unload_min is None:
-        return ""
-    if departure:
-        return clock_text(after_midnight_min(departure) + sku.unload_min)
-    return f"minute {sku.unload_min:g}"
-
-
-def _boxes(instance: Instance, views: Iterable[BoxView], items: list[Item]) -> list[Box]:
-    """Number the boxes in the order of loading."""
-
-    def loading_order(view: BoxView) -> tuple[int, float, Destination, float]:
-        # On a pallet, what leaves last is at the bottom, and so is the heavier of a drop's boxes.
-        last = max((items[sku].to for sku in view.skus), default=Destination(0, "", "", "", ""))
-        return view.slot, -last.leaves_min, last, -view.weight_share
+    def loading_order(view: BoxView) -> tuple[object, ...]:
+        layer = min((one.layer for one in on_carriers[view.number]), default=0)
+        # With no places, what leaves last is at the bottom, and so is a drop's heavier box.
+        last = max((items[sku].to for sku in view.skus), default=Destination(0, "", "", "", "", 0))
+        if not layer:
+            return view.slot, layer, -last.leaves_min, last, -view.weight_share
+        products = [items[sku].product for sku in view.skus]
+        is_case = instance.container_types[view.box_type].own_packing
+        corner_mm = on_carriers[view.number][0].place.at_mm
+        return view.slot, layer, -last.leaves_min, last, is_case, products, corner_mm
 
     slots = slot_names(instance)
     boxes = []
@@ -260,13 +111,42 @@ def _boxes(instance: Instance, views: Iterable[BoxView], items: list[Item]) -> l
         vehicle, slot = slots[view.slot]
         kind = instance.container_types[view.box_type]
         inside = sorted((items[sku] for sku in view.skus), key=lambda item: (item.to, item.product))
-        boxes.append(Box(number, slot + 1, vehicle, kind, view, inside))
+        units = [] if kind.own_packing else _units(containers[view.number], inside)
+        on_carrier = on_carriers[view.number]
+        boxes.append(Box(number, slot + 1, vehicle, kind, view, inside, on_carrier, units))
     return boxes
 
 
-def _load(vehicle: Vehicle, boxes: list[Box]) -> Load:
+def _on_carrier(pallet: PalletLoad) -> list[list[Layered]]:
+    """Give the places that each of a pallet's containers has on it."""
+    if pallet.carrier is None:
+        return [[] for _ in pallet.containers]
+    places = [[box.place] if box.place else box.places for box in pallet.containers]
+    layers = iter(layer_numbers([place for own in places for place in own]))
+    return [[Layered(place, next(layers)) for place in own] for own in places]
+
+
+def _units(container: Container, inside: list[Item]) -> list[Unit]:
+    items = {item.sku.id: item for item in inside}
+    lines = {line: number for number, line in enumerate(dict.fromkeys(i.line for i in inside), 1)}
+    units = []
+    for place, layer in zip(container.places, layer_numbers(container.places), strict=True):
+        item = items[place.sku or ""]
+        units.append(Unit(layer, place, lines[item.line], item))
+    return sorted(units, key=lambda unit: (unit.layer, unit.line, unit.place.at_mm))
+
+
+def _load(instance: Instance, vehicle: Vehicle, listed: VehicleLoad, boxes: list[Box]) -> Load:
+    carriers = {carrier.name: carrier for carrier in instance.carriers}
+    by_number = {pallet.slot + 1: pallet for pallet in listed.pallets}
     pallets = [
-        Pallet(number, list(on_it), is_at_door=number == boxes[-1].pallet)
+        Pallet(
+            number,
+            list(on_it),
+            is_at_door=number == boxes[-1].pallet,
+            carrier=carriers.get(by_number[number].carrier or ""),
+            place=by_number[number].place,
+        )
         for number, on_it in itertools.groupby(boxes, lambda box: box.pallet)
     ]
     drops: dict[Destination, list[tuple[Box, Item]]] = {}

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cculp_gym.planning.report.manifest import Box, Item, Manifest
+from cculp_gym.planning.report.items import Item
+from cculp_gym.planning.report.loads import Box
+from cculp_gym.planning.report.manifest import Manifest
 from cculp_gym.planning.wording import number_ranges
 from cculp_gym.thermal.excursions import excursion_text
 

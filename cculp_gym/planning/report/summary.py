@@ -1,14 +1,26 @@
 """A plan and a score as text for the terminal."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from cculp_gym.drawing.boxes import headline
 from cculp_gym.drawing.text import box_figures
 from cculp_gym.planning.report.findings import Findings
 from cculp_gym.planning.report.handling import handling_notes
-from cculp_gym.planning.report.manifest import Box, Load, Manifest
+from cculp_gym.planning.report.items import Item, joined_parts
+from cculp_gym.planning.report.loads import Box, Load
+from cculp_gym.planning.report.manifest import Manifest
 from cculp_gym.planning.report.out_of_range import Excursion
-from cculp_gym.planning.wording import joined, notes_text, paragraphs, percent, wrapped
+from cculp_gym.planning.report.totals import to_fetch
+from cculp_gym.planning.report.verified import ALL_VERIFIED
+from cculp_gym.planning.wording import (
+    joined,
+    notes_text,
+    number_ranges,
+    paragraphs,
+    percent,
+    wrapped,
+)
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.thermal.scoring import Score
@@ -88,7 +100,9 @@ def summary_text(findings: Findings, with_whole_load: bool = False) -> str:
         _section("Orders on several vehicles:", split, _MOST_GOODS_NAMED, "the HTML report"),
         findings.caution,
         _load_text(manifest, with_whole_load),
+        _fetching_text(manifest),
         _handling_text(manifest),
+        _packing_text(findings),
         "\n".join([_cost_and_chance_text(findings), *_solver_lines(findings)]),
     )
 
@@ -99,6 +113,7 @@ def scored_text(findings: Findings) -> str:
         _not_carried_text(findings),
         excursions_text(findings.excursions),
         _handling_text(findings.manifest),
+        _packing_text(findings),
         _cost_and_chance_text(findings),
     )
 
@@ -107,7 +122,9 @@ def _load_text(manifest: Manifest, is_whole: bool) -> str:
     """List the load. If that is cut short, each vehicle's weight follows."""
     lines = list(_load_lines(manifest))
     most = len(lines) if is_whole else _MOST_LOAD_LINES
-    vehicles = [_vehicle_line(load) for load in manifest.loads] if len(lines) > most else []
+    vehicles = (
+        [_vehicle_line(manifest, load) for load in manifest.loads] if len(lines) > most else []
+    )
     return paragraphs(
         _section(headline(manifest.model, manifest.indexed), lines, most, "the load sheet"),
         _section("Vehicles:", vehicles, _MOST_GOODS_NAMED, "the load sheet"),
@@ -121,6 +138,19 @@ def _cost_and_chance_text(findings: Findings) -> str:
 
 def _not_carried_text(findings: Findings) -> str:
     return _section("Not carried:", findings.not_carried, _MOST_GOODS_NAMED, "the HTML report")
+
+
+def _fetching_text(manifest: Manifest) -> str:
+    by_heading = itertools.groupby(to_fetch(manifest), lambda total: total.heading)
+    lines = [
+        wrapped("  ", f"{heading}: {'; '.join(total.described for total in totals)}", 2).lstrip()
+        for heading, totals in by_heading
+    ]
+    return _section("To fetch:", lines, len(lines), "")
+
+
+def _packing_text(findings: Findings) -> str:
+    return "\n".join(wrapped("", text) for text in findings.not_checked or [ALL_VERIFIED])
 
 
 def _handling_text(manifest: Manifest) -> str:
@@ -167,26 +197,37 @@ def saving_text(findings: Findings) -> str:
     )
 
 
-def _vehicle_line(load: Load) -> str:
-    return f"{load.vehicle.name}: {load.weight_kg:,.1f} of {load.vehicle.payload_kg:,g} kg"
+def _vehicle_line(manifest: Manifest, load: Load) -> str:
+    return f"{load.vehicle.name}: {manifest.weight_text(load)}"
 
 
 def _load_lines(manifest: Manifest) -> Iterator[str]:
     for load in manifest.loads:
-        yield _vehicle_line(load)
+        yield _vehicle_line(manifest, load)
         for pallet in load.pallets:
             door = ", at the door" if pallet.is_at_door else ""
-            yield f"  pallet {pallet.number}{door}: {pallet.weight_kg:,.1f} kg"
-            for box in pallet.boxes:
-                yield f"    box {box.number:<3} {box_figures(manifest.model, box.view)}"
-                yield f"            {_contents(box)}"
+            height = f", {pallet.height_mm:,} mm high" if pallet.carrier else ""
+            yield f"  {pallet.title}{door}: {pallet.weight_kg:,.1f} kg{height}"
+            for step in pallet.steps:
+                yield from _step_lines(manifest, step)
 
 
-def _contents(box: Box) -> str:
+def _step_lines(manifest: Manifest, step: list[Box]) -> Iterator[str]:
+    box = step[0]
+    goods = joined_parts(item for one in step for item in one.items)
+    if box.kind.own_packing and box.on_carrier:
+        numbers = number_ranges(one.number for one in step)
+        yield f"    {'cases' if len(step) > 1 else 'case'} {numbers}: {_contents(box, goods)}"
+    else:
+        yield f"    box {box.number:<3} {box_figures(manifest.model, box.view)}"
+        yield f"            {_contents(box, goods)}"
+
+
+def _contents(box: Box, items: list[Item]) -> str:
     labels = {name: box.listed(name) for name in ("order", "stop")}
     named = [f"{name} {text}" for name, text in labels.items() if text]
     to = joined([box.listed("customer"), *named, box.listed("time")])
-    goods = ", ".join(item.described for item in box.items)
+    goods = ", ".join(item.described for item in items)
     return f"{to}: {goods}" if to else goods
 
 

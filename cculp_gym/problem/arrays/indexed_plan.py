@@ -44,6 +44,13 @@ def slot_names(depot: Depot) -> list[tuple[str, int]]:
     ]
 
 
+def whole_vehicles_of_skus(instance: Instance, indexed: IndexedPlan) -> list[int]:
+    """Give the number of each SKU's vehicle, whatever its compartment, or -1 if it has none."""
+    slots = [sum(map(instance.slot_count, whole)) for whole in instance.whole_vehicles]
+    box_vehicle = np.repeat(np.arange(len(slots)), slots)[indexed.box_slot]
+    return np.append(box_vehicle, -1)[indexed.sku_box.clip(-1)].tolist()
+
+
 def to_plan(instance: Instance, indexed: IndexedPlan) -> Plan:
     """Name the vehicles, box types and SKUs of an indexed plan."""
 
@@ -81,7 +88,9 @@ def _vehicle_loads(
     instance: Instance, indexed: IndexedPlan, contents: list[list[Sku]]
 ) -> list[dict[str, Any]]:
     names = slot_names(instance)
-    stops = stop_names(instance)
+    stops = {}
+    if any(sku.customer or sku.order or sku.stop for sku in instance.skus):
+        stops = stop_names(instance, whole_vehicles_of_skus(instance, indexed))
     has_units = any(sku.units for sku in instance.skus)
     boxes = zip(indexed.box_slot.tolist(), indexed.box_type.tolist(), contents, strict=True)
     pallets_by_vehicle: dict[str, dict[int, list[dict[str, Any]]]] = {}

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from cculp_gym.planning.report.manifest import Box, Item, Manifest
+from cculp_gym.planning.report.items import Item
+from cculp_gym.planning.report.loads import Box
+from cculp_gym.planning.report.manifest import Manifest
 from cculp_gym.problem.records import Stop
 from cculp_gym.thermal.montecarlo import StressTest
 
