@@ -73,4 +73,6 @@ def _settle_packing(line: Line, setup: Setup) -> dict[str, str]:
             assumed["least_unboxed_l"] = (
                 f"units of {packing.least_unboxed_l:g} L or more need no box"
             )
+    if line["unboxed"] and "max_top_load_kg" not in line:
+        assumed["max_top_load_kg"] = "a case with no max_top_load_kg bears any weight"
     return assumed

@@ -21,7 +21,7 @@ from cculp_gym.thermal.base import CostModel
 _OUT_OF_TIME = "the time ran out before a place was found"
 _NO_STACK = (
     "there is room by volume, but no place was found on a carrier. Look at the carriers' sizes "
-    "and weight limits, the vehicles' floors and roofs, and any max_top_load_kg."
+    "and weights, the vehicles' floors, roofs and payloads, and any max_top_load_kg."
 )
 
 

@@ -6,13 +6,14 @@ import math
 import numpy as np
 from jaxtyping import Int
 
-from cculp_gym.problem.arrays.indexed_plan import LEFT_BEHIND
+from cculp_gym.problem.arrays.indexed_plan import LEFT_BEHIND, index_plan
 from cculp_gym.problem.errors import NoPlanError
 from cculp_gym.solvers import parts
 from cculp_gym.solvers.conflicts import merged_model
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.no_plan import diagnosis
 from cculp_gym.solvers.no_plan.selection import select
+from cculp_gym.solvers.placement.solver import as_far_as_placed
 from cculp_gym.solvers.registry import load_solver, usual_time_limit_s
 from cculp_gym.solvers.request import Request
 from cculp_gym.solvers.result import SolverResult
@@ -81,12 +82,17 @@ def _planned(
     going = instance.with_values(skus=tuple(instance.skus[sku] for sku in skus))
     left_s = deadline.left_s
     prepared = request.prepared(merged_model(cost_model(going)))
-    result, _ = request.run(prepared, Deadline(left_s), start.of_skus(skus))
+    start = start.of_skus(skus)
+    result, _ = request.run(prepared, Deadline(left_s), start)
     plan = parts.among_all(result.plan, skus, model.task.skus)
     if plan.complete:
         return result
     # Another choice of goods may cost less, so no bound on these holds.
-    plan = plan._replace(sku_box=plan.sku_box.clip(LEFT_BEHIND))
-    left_behind = tuple(instance.skus[sku].id for sku in parts.left_over(plan))
-    named = result.named and result.named.with_values(left_behind=left_behind)
-    return SolverResult(plan, result.evaluations, named=named)
+    if result.named is None and not request.places(instance):
+        plan = plan._replace(sku_box=plan.sku_box.clip(LEFT_BEHIND))
+        return SolverResult(plan, result.evaluations)
+    named = result.named or as_far_as_placed(prepared, result.plan, start)
+    aboard = {sku_id for _, _, box in named.containers() for sku_id in box.skus}
+    left_behind = tuple(sku.id for sku in instance.skus if sku.id not in aboard)
+    named = named.with_values(left_behind=left_behind)
+    return SolverResult(index_plan(instance, named), result.evaluations, named=named)

@@ -74,8 +74,8 @@ class Parcels(NamedTuple):
             planned_slot=planned_slot,
             is_fixed=is_fixed[boxes],
             cost=cost,
-            first_min=np.array([first_min[box] for box in boxes]),
-            last_min=np.array([leaves_min[box] for box in boxes]),
+            first_min=np.array([first_min[box] for box in boxes], float),
+            last_min=np.array([leaves_min[box] for box in boxes], float),
         )
 
 

@@ -36,6 +36,7 @@ class Placed(NamedTuple):
     """A plan with places, which leaves behind whatever found none."""
 
     plan: Plan
+    by_volume: IndexedPlan  # that which it was made from
     unpacked: list[int]  # the SKUs of the boxes in which they could not be packed
     unstacked: dict[int, list[int]]  # by compartment, the SKUs for which it had no room
     overweight: dict[int, list[int]]  # by vehicle, those that made way for its carriers' weight
@@ -89,14 +90,14 @@ class Placer:
                 unpacked += self._skus_in(box)
             else:
                 boxes[self._sku_index[box.skus[0]]] = packed
-        plan = parts.without(plan, np.array(unpacked, np.int64))
-        loads = [self._with_boxes(load, boxes) for load in to_plan(instance, plan).vehicles]
+        packed_plan = parts.without(plan, np.array(unpacked, np.int64))
+        loads = [self._with_boxes(load, boxes) for load in to_plan(instance, packed_plan).vehicles]
         unstacked: dict[int, list[int]] = {}
         overweight: dict[int, list[int]] = {}
         if instance.carriers:
-            loads = self._stacked(plan, loads, boxes, unstacked)
+            loads = self._stacked(packed_plan, loads, boxes, unstacked)
             loads = self._within_payloads(loads, overweight)
-        return Placed(_plan_of(instance, loads), unpacked, unstacked, overweight)
+        return Placed(_plan_of(instance, loads), plan, unpacked, unstacked, overweight)
 
     def improve(self, deadline: Deadline) -> None:
         """Give more rounds to the latest plan's compartments that could gain, as time allows."""

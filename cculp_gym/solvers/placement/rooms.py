@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from jaxtyping import Bool, Int
@@ -111,6 +111,7 @@ def _with_stacks_estimated(instance: Instance, task: Task) -> Task:
     # Each parcel bears its share of a carrier's own weight.
     tare_g = task.box_tare_g + thousandths(largest.tare_kg) * outer_ml // pallet_ml
     taken_ml = [_missing_ml(instance, vehicle, pallet_ml) for vehicle in instance.vehicles]
+    borne_g = [sum(_borne_g(instance, one) for one in whole) for whole in instance.whole_vehicles]
     return task._replace(
         allowed=_with_frozen_cases_apart(instance, task, task.allowed & _can_stand(instance, task)),
         box_outer_ml=outer_ml,
@@ -118,6 +119,7 @@ def _with_stacks_estimated(instance: Instance, task: Task) -> Task:
         pallet_ml=np.int64(pallet_ml),
         pallet_price=np.float64(largest.cost),
         slot_taken_ml=np.concatenate(taken_ml),
+        payload_g=np.minimum(task.payload_g, borne_g),
     )
 
 
@@ -131,17 +133,32 @@ def _room_taken_ml(instance: Instance, task: Task, box_type: int, carrier: Carri
     return max(among_its_like_mm3, math.prod(size_mm) / _MOST_FILL_OF_BOXES) / 1000
 
 
-def _missing_ml(instance: Instance, vehicle: Vehicle, pallet_ml: int) -> Int[np.ndarray, " slots"]:
-    """Give the room that each slot lacks, for the floor, the roof and the vehicle's carriers."""
+def _floor_loads(instance: Instance, vehicle: Vehicle) -> Iterator[tuple[int, Carrier, Size]]:
+    """Yield each carrier that a vehicle takes, after how many it takes and before their room."""
     slots = instance.slot_count(vehicle)
-    rooms_ml = [0.0]
     for carrier in instance.carriers:
         if room_mm := fitting.load_room_mm(carrier, vehicle):
             count = slots
             if vehicle.inner_size_mm:
                 footprint = fitting.empty_size_mm(carrier)[:2]
                 count = most_on_floor(vehicle.inner_size_mm[:2], footprint, slots)
-            rooms_ml.append(count * math.prod(room_mm) / 1000)
+            yield count, carrier, room_mm
+
+
+def _borne_g(instance: Instance, vehicle: Vehicle) -> int:
+    """Give the most that a vehicle's carriers weigh when they are full."""
+    return max(
+        count * thousandths(carrier.max_weight_kg + carrier.tare_kg)
+        for count, carrier, _ in _floor_loads(instance, vehicle)
+    )
+
+
+def _missing_ml(instance: Instance, vehicle: Vehicle, pallet_ml: int) -> Int[np.ndarray, " slots"]:
+    """Give the room that each slot lacks, for the floor, the roof and the vehicle's carriers."""
+    slots = instance.slot_count(vehicle)
+    rooms_ml = [
+        count * math.prod(room) / 1000 for count, _, room in _floor_loads(instance, vehicle)
+    ]
     # Whole slots are shut, and evenly, since a slot that is partly taken counts as paid for.
     open_slots = np.linspace(0, slots - 1, max(1, round(max(rooms_ml) / pallet_ml)))
     missing_ml = np.full(slots, pallet_ml)

@@ -16,6 +16,7 @@ from jaxtyping import Int
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan
 from cculp_gym.problem.deliveries import order_numbers
 from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers import parts
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.placement.box_packing import pack_box
@@ -50,26 +51,36 @@ def solve(by_volume: ByVolume, model: CostModel, deadline: Deadline, start: Star
         model = dataclasses.replace(model, task=roomier(model.task))
         found = by_volume(model, _for_a_repair(deadline), start._replace(plan=found.plan))
     if not found.plan.complete:
-        return SolverResult(found.plan, found.evaluations)
-    placer = Placer(model if model.task.simulator else for_solvers(model), start)
+        return SolverResult(found.plan, found.evaluations, room=model.task)
+    placer = _placer(model, start)
     repairs = _Repairs(by_volume, model, start, deadline)
-    plan = found.plan
-    best = placed = placer.placed(plan)
+    best = placed = placer.placed(found.plan)
     for _ in range(_MOST_REPAIRS):
-        if not placed.plan.left_behind or not (plan := repairs.repaired(plan, placed)).complete:
+        if not placed.plan.left_behind or not (plan := repairs.repaired(placed)).complete:
             break
         placed = placer.placed(plan)
         best = min(best, placed, key=lambda one: len(one.plan.left_behind))
-    if not best.plan.left_behind and deadline.left_s < np.inf:
+    evaluations = found.evaluations + repairs.evaluations
+    if best.plan.left_behind:
+        # To go on from it, its slots must be those for which the room has been worked out.
+        aboard = parts.without(
+            best.by_volume, parts.left_over(index_plan(model.instance, best.plan))
+        )
+        return SolverResult(aboard, evaluations, named=best.plan, room=repairs.model.task)
+    if deadline.left_s < np.inf:
         placer.improve(deadline)
-        improved = placer.placed(plan)
+        improved = placer.placed(best.by_volume)
         best = best if improved.plan.left_behind else improved
-    return SolverResult(
-        index_plan(model.instance, best.plan),
-        found.evaluations + repairs.evaluations,
-        named=best.plan,
-        room=repairs.model.task,
-    )
+    return SolverResult(index_plan(model.instance, best.plan), evaluations, named=best.plan)
+
+
+def as_far_as_placed(model: CostModel, plan: IndexedPlan, start: Start) -> Plan:
+    """Give places to an unfinished plan by volume, and leave behind whatever finds none."""
+    return _placer(model, start).placed(plan).plan
+
+
+def _placer(model: CostModel, start: Start) -> Placer:
+    return Placer(model if model.task.simulator else for_solvers(model), start)
 
 
 def warm_up() -> None:
@@ -99,8 +110,9 @@ class _Repairs:
         self._deadline = deadline
         self._is_fixed = start.fixed.sku_box >= 0
 
-    def repaired(self, plan: IndexedPlan, placed: Placed) -> IndexedPlan:
+    def repaired(self, placed: Placed) -> IndexedPlan:
         """Plan what has found no place: beside the other boxes or, failing that, with them."""
+        plan = placed.by_volume
         task = self.model.task
         unstacked = {
             compartment: self._making_way(plan, compartment, np.array(skus))

@@ -10,6 +10,7 @@ from cculp_gym.problem.records import Size
 
 _WOOD = "#dfbf8e"
 _LEAST_DECK_MM = 40
+_LETTER_SHARE_IN_A_BOX = 0.16
 
 
 class Picture(NamedTuple):
@@ -52,5 +53,8 @@ def goods(box: Box) -> Picture | None:
     room_mm = box.kind.inner_size_mm
     if room_mm is None or len(box.units) < 2:
         return None
-    things = [Thing(one.place, str(one.line), colour(one.line), one.layer) for one in box.units]
+    things = [
+        Thing(one.place, str(one.line), colour(one.line), one.layer, False, _LETTER_SHARE_IN_A_BOX)
+        for one in box.units
+    ]
     return Picture(room_mm, stacks.from_above(things, room_mm))

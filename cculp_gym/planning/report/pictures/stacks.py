@@ -15,9 +15,7 @@ from cculp_gym.problem.records import Size
 # In perspective, a millimetre of depth goes this far to the right, and this far up.
 _DEPTH_RIGHT = 0.45
 _DEPTH_UP = 0.35
-# A label's letters are at most this share of the room's length high, and this wide for a height.
-_LETTER_SHARE = 0.075
-_LETTER_WIDTH = 0.62
+_LETTER_WIDTH_PER_HEIGHT = 0.62
 
 
 class Thing(NamedTuple):
@@ -28,6 +26,7 @@ class Thing(NamedTuple):
     colour: str
     layer: int = 1
     is_box: bool = False
+    letter_share: float = 0.075  # the most height of its label, over the room's length
 
 
 class Tile(NamedTuple):
@@ -86,8 +85,8 @@ def _top_tile(thing: Thing, room_mm: Size) -> Tile:
 
 
 def _tile(x: float, y: float, width: float, height: float, thing: Thing, room_mm: Size) -> Tile:
-    by_width = 0.9 * width / (_LETTER_WIDTH * max(1, len(thing.label)))
-    letter_mm = min(_LETTER_SHARE * room_mm[0], 0.8 * height, by_width)
+    by_width = 0.9 * width / (_LETTER_WIDTH_PER_HEIGHT * max(1, len(thing.label)))
+    letter_mm = min(thing.letter_share * room_mm[0], 0.8 * height, by_width)
     return Tile(round(x), round(y), width, height, thing, round(letter_mm))
 
 
