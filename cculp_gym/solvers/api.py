@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from cculp_gym.files.documents import FORMAT, to_dict
 from cculp_gym.files.instances import as_instance
 from cculp_gym.files.user_code import name_of
@@ -147,6 +149,7 @@ def solve(
         result = dataclasses.replace(result, plan=begun.plan, history=(), named=named)
         risk = request.risk(model, named)
     elif not result.plan.complete:
+        _require_fixed_aboard(instance, begun, result)
         # Numba is slow to import, and the environments need none of it.
         from cculp_gym.solvers.no_plan.the_rest import recover
 
@@ -157,6 +160,7 @@ def solve(
             if model.instance is instance:
                 raise
             raise NoPlanError(f"{error}\n{request.name} {_KEEPS_TO_VOLUMES}") from None
+        _require_fixed_aboard(instance, begun, result)
         risk = request.risk(model, result.as_plan(instance))
     if model.instance is not instance:
         # A plan with places may cost less than any that keeps to the fill limit.
@@ -174,6 +178,16 @@ def _check_options(
         raise InputError(f"gap is an option of milp, not of {name_of(solver)}")
     if cvar and uncertainty is None:
         raise InputError("cvar needs an uncertainty to sample trips from")
+
+
+def _require_fixed_aboard(instance: Instance, start: Start, result: SolverResult) -> None:
+    """Raise an `InputError` if a plan with places has found none for a fixed box."""
+    stuck = np.flatnonzero((start.fixed.sku_box >= 0) & (result.plan.sku_box < 0))
+    if result.named and len(stuck):
+        raise InputError(
+            f"the fixed box of SKU {instance.skus[stuck[0]].id!r}: no way was found to pack it and "
+            "to stack it in its slot, beside the other fixed boxes; fix fewer"
+        )
 
 
 def _is_hopeless(model: CostModel) -> bool:

@@ -32,6 +32,7 @@ _WORTH_OF_A_LAST_CHANCE = 20
 _SHARE_NOT_WORTH_A_TRY = 0.1
 
 _Waiting = Int[np.ndarray, " waiting"]
+_Flags = Bool[np.ndarray, " parcels"]
 
 
 class Stand(NamedTuple):
@@ -156,17 +157,23 @@ class Compartment:
             return 1
         return self._slots / most_on_floor(self._floor, _footprint(carrier), self._slots)
 
+    def _has_floor_for(self, footprints: tuple[Footprint, ...]) -> bool:
+        return not self._floor or floor_layout(self._floor, footprints) is not None
+
     def _best_stand(
         self, way: _Way, waiting: _Waiting, slot: int, ahead: tuple[Footprint, ...], rounds: int
     ) -> Stand | None:
         """Stack each kind of carrier that the floor has room for, and give the best, if any."""
         stands = []
-        for number, room_mm in self._rooms_mm.items():
+        for number in self._rooms_mm:
             carrier = self._carriers[number]
-            if self._floor and floor_layout(self._floor, (*ahead, _footprint(carrier))) is None:
+            with_it = (*ahead, _footprint(carrier))
+            if not self._has_floor_for(with_it):
                 continue
-            is_taken = way.takes[waiting, slot] & self.parcels.may_use[waiting, number]
-            stack = self._stack(way, waiting, is_taken, slot, carrier, room_mm, rounds)
+            is_taken = way.takes[:, slot] & self.parcels.may_use[:, number]
+            can_wait = way.takes[:, slot + 1 :].any(1)
+            can_wait &= self._has_floor_for((*with_it, self._empty_slot))
+            stack = self._stack(number, waiting, is_taken, can_wait, rounds)
             if len(stack.parcels):
                 stands.append(Stand(slot, carrier, stack))
 
@@ -179,44 +186,36 @@ class Compartment:
         return min(stands, key=outlay_for_a_volume, default=None)
 
     def _stack(
-        self,
-        way: _Way,
-        waiting: _Waiting,
-        is_taken: Bool[np.ndarray, " waiting"],
-        slot: int,
-        carrier: Carrier,
-        room_mm: Size,
-        rounds: int,
+        self, carrier: int, waiting: _Waiting, is_taken: _Flags, can_wait: _Flags, rounds: int
     ) -> Stacked:
-        """Stack one carrier from those of the waiting parcels that it may take."""
-        parcels = self.parcels
-        is_last_chance = ~way.takes[:, slot + 1 :].any(1)
-        offered = self._offered(waiting, is_taken, is_last_chance, room_mm)
+        """Stack one carrier from those of the waiting parcels that it takes."""
+        room_mm = self._rooms_mm[carrier]
+        most_g = thousandths(self._carriers[carrier].max_weight_kg)
+        offered = self._offered(waiting, is_taken, can_wait, room_mm)
         while len(offered):
-            pile = parcels.pile.of(offered)
-            weights = np.where(is_last_chance[offered], _WORTH_OF_A_LAST_CHANCE, 1)
+            pile = self.parcels.pile.of(offered)
+            weights = np.where(can_wait[offered], 1, _WORTH_OF_A_LAST_CHANCE)
             pile = pile._replace(worth=pile.worth * weights / weights.min() / math.prod(room_mm))
-            most_g = thousandths(carrier.max_weight_kg)
             stack = stacked(pile, room_mm, most_g, self._is_last_in_first_out, rounds)
             chosen = offered[stack.parcels]
-            is_blocked = self._would_be_blocked(chosen, np.setdiff1d(waiting, chosen))
+            is_blocked = self._would_be_blocked(
+                chosen, np.setdiff1d(waiting[can_wait[waiting]], chosen)
+            )
             if not is_blocked.any():
                 return Stacked(chosen, stack.cuboids)
             offered = np.sort(chosen[~is_blocked])
         return Stacked(offered, np.zeros((0, 2 * END), np.int64))
 
     def _offered(
-        self,
-        waiting: _Waiting,
-        is_taken: Bool[np.ndarray, " waiting"],
-        is_last_chance: Bool[np.ndarray, " parcels"],
-        room_mm: Size,
+        self, waiting: _Waiting, is_taken: _Flags, can_wait: _Flags, room_mm: Size
     ) -> _Waiting:
-        """Give the first of the parcels that a carrier may take, a little more than it holds."""
-        offered = waiting[is_taken]
-        offered = offered[~self._would_be_blocked(offered, waiting[~is_taken])]
+        """Give the first of the parcels that a carrier takes, a little more than it holds."""
+        offered = waiting[is_taken[waiting]]
+        offered = offered[
+            ~self._would_be_blocked(offered, waiting[(can_wait & ~is_taken)[waiting]])
+        ]
         if not self._is_last_in_first_out:
-            offered = offered[np.argsort(~is_last_chance[offered], kind="stable")]
+            offered = offered[np.argsort(can_wait[offered], kind="stable")]
         volumes_mm3 = self.parcels.pile.worth[offered].cumsum()
         count = 1 + np.searchsorted(volumes_mm3, _ROOMS_TO_CHOOSE_FROM * math.prod(room_mm))
         return np.sort(offered[: min(count, _MOST_PARCELS_TO_CHOOSE_FROM)])

@@ -11,11 +11,10 @@ import dataclasses
 from collections.abc import Callable
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan
 from cculp_gym.problem.deliveries import order_numbers
-from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers import parts
 from cculp_gym.solvers.deadline import Deadline
@@ -111,19 +110,26 @@ class _Repairs:
         self._is_fixed = start.fixed.sku_box >= 0
 
     def repaired(self, placed: Placed) -> IndexedPlan:
-        """Plan what has found no place: beside the other boxes or, failing that, with them."""
+        """Plan what has found no place: beside the other boxes or, failing that, with them.
+
+        The plan is unfinished if neither works.
+        """
         plan = placed.by_volume
         task = self.model.task
-        unstacked = {
-            compartment: self._making_way(plan, compartment, np.array(skus))
-            for compartment, skus in placed.unstacked.items()
-        }
-        lost = [placed.unpacked, *placed.overweight.values()]
-        for skus in lost:
-            self._require_none_fixed(np.array(skus, np.int64))
-        left = np.concatenate([*unstacked.values(), *lost]).astype(np.int64)
+        sku_slot = plan.box_slot[plan.sku_box]
+        leaving = [np.array(placed.unpacked, np.int64)]
+        for owners, lost in (
+            (task.slot_compartment, placed.unstacked),
+            (task.slot_vehicle, placed.overweight),
+        ):
+            for number, skus in lost.items():
+                is_aboard = owners[sku_slot] == number
+                leaving.append(self._making_way(sku_slot, is_aboard, np.array(skus)))
+        left = np.concatenate(leaving)
+        if self._is_fixed[left].any():
+            return parts.empty_plan(task.skus)
         kept = parts.without(plan, left)
-        task = with_room_shown(task, kept, list(unstacked), list(placed.overweight))
+        task = with_room_shown(task, kept, list(placed.unstacked), list(placed.overweight))
         self.model = dataclasses.replace(self.model, task=task)
         kept = parts.without(kept, self._of_the_same_orders(kept, left))
         for fixed in (kept, self._start.fixed):
@@ -134,27 +140,18 @@ class _Repairs:
         return found.plan
 
     def _making_way(
-        self, plan: IndexedPlan, compartment: int, left: Int[np.ndarray, " left"]
+        self,
+        sku_slot: Int[np.ndarray, " skus"],
+        is_aboard: Bool[np.ndarray, " skus"],
+        left: Int[np.ndarray, " left"],
     ) -> Int[np.ndarray, " leaving"]:
-        """Give the SKUs that must leave a compartment. For a fixed box, others do in its place."""
+        """Give the SKUs that must leave. For a fixed box, the nearest loose ones do, if any."""
         stuck = left[self._is_fixed[left]]
-        if not len(stuck):
+        loose = np.flatnonzero(is_aboard & ~self._is_fixed)
+        if not len(stuck) or not len(loose):
             return left
-        sku_slot = plan.box_slot[plan.sku_box]
-        is_aboard = self.model.task.slot_compartment[sku_slot] == compartment
-        is_ahead = is_aboard & ~self._is_fixed & (sku_slot <= sku_slot[stuck].max())
-        is_beside = is_ahead & np.isin(sku_slot, sku_slot[stuck])
-        if not is_ahead.any():
-            self._require_none_fixed(stuck)
-        leaving = np.flatnonzero(is_beside if is_beside.any() else is_ahead)
-        return np.union1d(leaving, left[~self._is_fixed[left]])
-
-    def _require_none_fixed(self, left: Int[np.ndarray, " left"]) -> None:
-        for sku in left[self._is_fixed[left]][:1]:
-            raise InputError(
-                f"the fixed box of SKU {self.model.instance.skus[sku].id!r}: no way was found to "
-                "pack it and to stack it in its slot, beside the other fixed boxes; fix fewer"
-            )
+        distance = abs(sku_slot[loose] - sku_slot[stuck].min())
+        return np.union1d(loose[distance == distance.min()], left[~self._is_fixed[left]])
 
     def _of_the_same_orders(
         self, plan: IndexedPlan, left: Int[np.ndarray, " left"]
