@@ -18,7 +18,8 @@ import cculp_gym as cc
 from cculp_gym.cli import main
 from cculp_gym.drawing import fonts
 from cculp_gym.files.documents import to_dict
-from cculp_gym.planning.report.manifest import make_manifest, number_ranges
+from cculp_gym.planning.report.manifest import make_manifest
+from cculp_gym.planning.wording import number_ranges
 
 INIT = (resources.files("cculp_gym.planning.setup") / "samples" / "sample_setup.toml").read_text(
     "utf-8"

@@ -9,6 +9,7 @@ from cculp_gym.env.coolant.sku_in_hand import sku_of_observation
 from cculp_gym.env.table.dynamics import REWARD_SCALE
 from cculp_gym.files.documents import to_dict
 from cculp_gym.problem.arrays.task import split
+from cculp_gym.problem.geometry.by_volume import without_sizes
 from cculp_gym.problem.rules.ranges import with_ranges_priced
 
 OFFLINE, ONLINE = COOLANT_IDS
@@ -18,7 +19,7 @@ NOTICE = "no action mask can keep stay_in_range"
 @pytest.fixture
 def sample(cculp):
     cculp("init")
-    return cc.load_instance("orders.csv", "setup.toml")
+    return without_sizes(cc.load_instance("orders.csv", "setup.toml"))
 
 
 def test_only_the_goods_of_the_rule_get_the_high_rate(sample):

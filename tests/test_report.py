@@ -8,8 +8,8 @@ from support import box, sku, tiny, vehicle
 
 import cculp_gym as cc
 from cculp_gym.planning.report.findings import gather_findings
-from cculp_gym.planning.report.lists import warehouse_lists
 from cculp_gym.planning.report.summary import summary_text
+from cculp_gym.planning.report.workbook.lists import warehouse_lists
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=HYPERLINK(1)"
 INSTANCE = tiny(
@@ -87,7 +87,11 @@ def test_the_report_and_the_lists_round_away_from_a_broken_limit(tmp_path, air_c
     solution = cc.solve(instance := held_at(air_c), "ffd")
     cc.save_report(instance, solution, tmp_path / "r.html")
     assert "a: {} to {} °C".format(*shown) in Page(tmp_path / "r.html").text
-    packing = warehouse_lists(gather_findings(instance, solution).manifest)[0]
+    packing = next(
+        one
+        for one in warehouse_lists(gather_findings(instance, solution))
+        if one.title == "Packing"
+    )
     row = dict(zip(packing.header, packing.rows[0], strict=True))
     assert (row["Lowest, °C"], row["Highest, °C"]) == shown
 

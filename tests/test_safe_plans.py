@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-import shutil
 from pathlib import Path
 
 import openpyxl
@@ -26,13 +25,17 @@ payload_kg = 2500
 setpoint_c = -23
 cooling_kw = 5
 """
+BY_VOLUME = """sku,category,quantity,weight_kg,volume_l,customer,delivery time
+lettuce,vegetables,1,6.2,40.8,Shop A,08:27
+peas,frozen,1,11.2,23.751,Shop A,08:27
+"""
 
 
 def setup_for(case, sample):
     if case == "insulin_hot_day":
         return re.sub("(?m)^ambient_c = .*", "ambient_c = 38", sample)
     if case == "milk_and_freezer":
-        return sample[: sample.rindex("[[vehicles]]")] + FREEZER
+        return sample[: sample.rindex("\n[[vehicles]]") + 1] + FREEZER
     return sample
 
 
@@ -55,7 +58,7 @@ def box_of(findings, product):
     [
         ("insulin_hot_day", "insulin pens", "chilled", "eps"),
         ("insulin_early_stop", "insulin", "dry van", "eps"),
-        ("lettuce_and_peas", "lettuce", "dry van", "cardboard"),
+        ("lettuce_and_peas", "lettuce", "dry van", "no box"),
         ("milk_and_freezer", "milk", "chilled", "cardboard"),
     ],
 )
@@ -63,7 +66,7 @@ def test_the_sample_setup_gives_a_safe_plan(solved, case, product, vehicle, box_
     findings = solved(case, SAMPLE)
     box = box_of(findings, product)
     assert box.vehicle.startswith(vehicle)
-    assert box.kind.name == box_type
+    assert box.type_name == box_type
     assert len(box.items) == 1
     assert findings.stress.forbidden_chance <= 0.05
     assert findings.warnings == []
@@ -135,15 +138,15 @@ def test_a_pack_conducts_as_the_format_of_its_setup_says(load):
     ],
 )
 def test_a_safety_setting_that_would_protect_nothing_is_refused(load, old, new, message):
-    tube = '[[container_types]]\nname = "tube"\ncost = 1\nua_w_per_k = 1\nvolume_l = 0.1\n'
-    setup = SAMPLE.replace(old, new).replace("[pallet]", f"{tube}max_weight_kg = 1\n[pallet]")
+    tube = '[[container_types]]\nname = "tube"\ncost = 1\nua_w_per_k = 1\nmax_weight_kg = 1\n'
+    setup = f"{SAMPLE.replace(old, new)}{tube}inner_size_mm = [100, 30, 30]\n"
     with pytest.raises(cc.InputError, match=message):
         load((DATA / "safety/insulin_hot_day.csv").read_bytes(), setup)
 
 
 def written(setup, *boxes):
     """The lettuce and the peas with this setup and a plan of these boxes, as arguments."""
-    shutil.copy(DATA / "safety/lettuce_and_peas.csv", "orders.csv")
+    Path("orders.csv").write_text(BY_VOLUME, encoding="utf-8")
     Path("setup.toml").write_text(setup, encoding="utf-8")
     cc.save_plan(plan_of(*boxes), "plan.json")
     return "orders.csv plan.json --setup setup.toml -o l.csv -o l.xlsx -o r.html"

@@ -1,27 +1,33 @@
-"""A made-up day from a two-sheet workbook to all outputs, timed as a planner would run it."""
+"""Made-up days from a two-sheet workbook to all outputs, timed as a planner would run them."""
 
 import argparse
+import contextlib
 import datetime as dt
-import json
+import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import openpyxl
+import psutil
 from tools.publish import add_write_option, machine, publish
 
 import cculp_gym as cc
 from cculp_gym.files.tables import markdown_table
 from cculp_gym.planning.report.findings import findings_on_plan
+from cculp_gym.problem.checking.unchecked import Unchecked
+from cculp_gym.problem.clock import after_midnight_min, clock_text
 
+DAYS = Path(__file__).parent / "days"
 SIZES = (1, 10)
 LINES = 400
 CUSTOMERS = 30
 PRODUCTS_OF_A_KIND = 30
+COPIES_OF_THE_ROUTED_DAY = 2
 KG_PER_L = {"meat": 0.6, "dairy": 0.7, "vegetables": 0.25, "frozen": 0.5}
 
 
@@ -69,12 +75,44 @@ def write_setup(folder: Path, size: int) -> None:
     (folder / "setup.toml").write_text(setup, encoding="utf-8")
 
 
-def cculp(folder: Path, line: str) -> float:
-    """Run the command in a new process, and return its seconds."""
+def write_day_of_cases(folder: Path, size: int, seed: int = 1) -> None:
+    """Write copies of the routed day, each with its own vehicles, times and quantities."""
+    rng = np.random.default_rng(seed)
+    copies = COPIES_OF_THE_ROUTED_DAY * size
+    routed = openpyxl.load_workbook(DAYS / "routed.xlsx")
+    book = openpyxl.Workbook(write_only=True)
+    orders = book.create_sheet("Orders")
+    products = book.create_sheet("Products")
+    for row in routed["Products"].values:
+        products.append(row)
+    orders.append(["Order", "Customer", "Delivery time", "Vehicles", "Item no", "Cases"])
+    _, *lines = ([str(cell) for cell in row] for row in routed["Orders"].values)
+    for copy in range(1, copies + 1):
+        for order, customer, _, _, clock, vehicles, item, cases in lines:
+            time_of_day = clock_text(after_midnight_min(clock) + copy - 1)
+            vehicle = "dual" if vehicles.startswith("dual") else vehicles
+            names = [f"{order}-{copy}", f"{customer}-{copy}", time_of_day, f"{vehicle}-{copy}"]
+            orders.append([*names, item, max(1, int(cases) + int(rng.integers(-1, 2)))])
+    book.save(folder / "day.xlsx")
+    setup = (DAYS / "routed.toml").read_text(encoding="utf-8")
+    setup = setup.replace("[[vehicles]]\n", f"[[vehicles]]\ncount = {copies}\n")
+    setup = re.sub(r"stock = (\d+)", lambda found: f"stock = {copies * int(found[1])}", setup)
+    (folder / "setup.toml").write_text(setup, encoding="utf-8")
+
+
+def cculp(folder: Path, line: str) -> tuple[float, float]:
+    """Run the command in a new process, and return its seconds and the most MB that it held."""
     command = [sys.executable, "-m", "cculp_gym", *line.split()]
     started = time.perf_counter()
-    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - started
+    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    peak_mb = 0.0
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak_mb = max(peak_mb, process.memory_info().rss / 1e6)
+        time.sleep(0.02)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - started, peak_mb
 
 
 def shown(figure: float) -> str:
@@ -82,34 +120,34 @@ def shown(figure: float) -> str:
     return f"{figure:,.1f}" if isinstance(figure, float) else f"{figure:,}"
 
 
-def measure(folder: Path, size: int) -> dict[str, float]:
+def measure(folder: Path, write: Callable[[Path, int], None], size: int) -> dict[str, float]:
     """Plan a day, and return its times and what the plan is like."""
-    write_day(folder, size)
-    cculp(folder, "solve orders.csv --setup setup.toml --time-limit 1")  # compiles, if need be
+    write(folder, size)
     given = "day.xlsx --setup setup.toml"
-    check_s = cculp(folder, f"check {given}")
+    check_s, _ = cculp(folder, f"check {given}")
     outputs = "-o plan.json -o load.xlsx -o report.html"
-    solve_s = cculp(folder, f"solve {given} --plan-the-rest {outputs}")
+    solve_s, peak_mb = cculp(folder, f"solve {given} --plan-the-rest {outputs}")
     findings = findings_on_plan(
         cc.load_instance(folder / "day.xlsx", folder / "setup.toml"),
         cc.load_plan(folder / "plan.json"),
     )
     score = findings.score
-    loads = json.loads((folder / "plan.json").read_text(encoding="utf-8"))["vehicles"]
-    mixing = 0
-    vehicles_by_order: Counter[str] = Counter()
-    for load in loads:
-        boxes = [box for pallet in load["pallets"] for box in pallet["containers"]]
-        mixing += sum(len(set(box["stops"])) > 1 for box in boxes)
-        vehicles_by_order.update({box["orders"][0] for box in boxes})
+    boxes = findings.manifest.boxes
     return {
         "`cculp check`, s": check_s,
         "`cculp solve` with three outputs, s": solve_s,
+        "Its peak memory, MB": round(peak_mb),
+        "Units": sum(sku.units or 1 for sku in findings.manifest.instance.skus),
         "SKUs that cannot be carried": score.left_behind,
         "Vehicles used": score.vehicles,
+        "Carriers": score.pallets,
         "Boxes": score.boxes,
-        "Boxes that mix stops": mixing,
-        "Orders on several vehicles": sum(count > 1 for count in vehicles_by_order.values()),
+        "Cases with no box": len(boxes) - score.boxes,
+        "Boxes and carriers not checked": sum(
+            Unchecked.of(findings.manifest.instance, findings.plan)
+        ),
+        "Boxes that mix stops": sum(len({item.to.stop for item in box.items}) > 1 for box in boxes),
+        "Orders on several vehicles": len(findings.manifest.split_orders),
         "SKU-minutes out of range, %": 100 * (score.violation_rate + score.cold_rate),
         "Chance of a forbidden excursion, %": 100 * findings.stress.forbidden_chance,
         "Dry ice, kg": float(sum(load.dry_ice_kg for load in findings.manifest.loads)),
@@ -123,14 +161,18 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the files there")
     add_write_option(parser)
     arguments = parser.parse_args()
-    columns = []
+    columns = {}
     with tempfile.TemporaryDirectory() as temporary:
-        for size in SIZES:
-            folder = (arguments.keep or Path(temporary)) / f"{size * LINES}-lines"
-            folder.mkdir(parents=True)
-            columns.append(measure(folder, size))
-    body = [[name, *(shown(column[name]) for column in columns)] for name in columns[0]]
-    text = markdown_table(["", *(f"{size * LINES:,} lines" for size in SIZES)], body)
+        cculp(Path(temporary), "init")
+        cculp(Path(temporary), "solve orders.csv --setup setup.toml")  # compiles, if need be
+        for goods, write in (("Pieces", write_day), ("Cases", write_day_of_cases)):
+            for size in SIZES:
+                folder = (arguments.keep or Path(temporary)) / f"{goods}-{size * LINES}"
+                folder.mkdir(parents=True)
+                columns[f"{goods}, {size * LINES:,} lines"] = measure(folder, write, size)
+    names = next(iter(columns.values()))
+    body = [[name, *(shown(column[name]) for column in columns.values())] for name in names]
+    text = markdown_table(["", *columns], body)
     publish(f"{text}\n{machine()}", "benchmarks.md", "day", arguments.write)
 
 

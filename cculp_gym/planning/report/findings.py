@@ -8,12 +8,14 @@ from cculp_gym.planning.report.items import Item
 from cculp_gym.planning.report.manifest import Manifest, make_manifest
 from cculp_gym.planning.report.out_of_range import Excursion, find_excursions
 from cculp_gym.problem.arrays.indexed_plan import to_plan
+from cculp_gym.problem.geometry.by_volume import without_sizes
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.records import USUAL_BAD_DAY
 from cculp_gym.solvers.api import Solution
 from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.parts import has_places
 from cculp_gym.solvers.registry import load_solver
 from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.thermal.models import cost_model
@@ -87,12 +89,14 @@ class Findings:
 
     @functools.cached_property
     def ffd_score(self) -> Score | None:
-        """The score of packing by size alone, if both plans are whole and go by volume."""
-        if self.score.left_behind or self.manifest.instance.has_sizes:
+        """The score of packing by size alone, unless that plan or this one leaves goods behind."""
+        if self.score.left_behind:
             return None
         # Not through `solve`, which would spend seconds on finding out why there is no plan.
-        instance = self.manifest.instance
+        instance = without_sizes(self.manifest.instance)
         model = cost_model(instance)
+        if not has_places(model.task).all():
+            return None
         plan = load_solver("ffd", instance.physics)(for_solvers(model), 0, Deadline(None)).plan
         return score_plan(model, to_plan(instance, plan)) if plan.complete else None
 

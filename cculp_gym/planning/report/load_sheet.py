@@ -13,9 +13,9 @@ from cculp_gym.planning.report import handling
 from cculp_gym.planning.report.findings import Findings, findings_on_plan
 from cculp_gym.planning.report.hazards import freezing_causes
 from cculp_gym.planning.report.items import Item
-from cculp_gym.planning.report.lists import warehouse_lists
 from cculp_gym.planning.report.loads import Box
-from cculp_gym.planning.report.xlsx import Sheet, Value, workbook_bytes
+from cculp_gym.planning.report.workbook.lists import warehouse_lists
+from cculp_gym.planning.report.workbook.xlsx import Sheet, Value, workbook_bytes
 from cculp_gym.problem.errors import InputError, raise_faults
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan

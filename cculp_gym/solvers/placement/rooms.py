@@ -20,9 +20,9 @@ from cculp_gym.problem.units import thousandths
 from cculp_gym.solvers.placement.contents import fits_alone
 from cculp_gym.thermal.base import CostModel
 
-# The share of a carrier's room that mixed cases are taken to fill, and that boxes do at most.
-_FILL_OF_CASES = 0.76
-_MOST_FILL_OF_BOXES = 0.92
+# The share of a carrier's room that mixed cases are taken to fill. It is on the high side, since
+# too little room is repaired, and a vehicle too many is not.
+_FILL_OF_CASES = 0.83
 # At best, parcels take this share of the room that is estimated.
 _LEAST_SHARE_OF_THE_ESTIMATE = 0.8
 
@@ -129,8 +129,7 @@ def _room_taken_ml(instance: Instance, task: Task, box_type: int, carrier: Carri
         cases_mm3 = [math.prod(case) for case in _cases_in(instance, task, box_type)] or [0]
         return float(np.mean(cases_mm3)) / 1000 / _FILL_OF_CASES
     on_a_carrier = fitting.units_in_a_grid(size_mm, True, carrier.inner_size_mm)
-    among_its_like_mm3 = math.prod(carrier.inner_size_mm) / max(1, on_a_carrier)
-    return max(among_its_like_mm3, math.prod(size_mm) / _MOST_FILL_OF_BOXES) / 1000
+    return math.prod(carrier.inner_size_mm) / 1000 / max(1, on_a_carrier)
 
 
 def _floor_loads(instance: Instance, vehicle: Vehicle) -> Iterator[tuple[int, Carrier, Size]]:

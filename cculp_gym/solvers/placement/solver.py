@@ -15,6 +15,7 @@ from jaxtyping import Bool, Int
 
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan
 from cculp_gym.problem.deliveries import order_numbers
+from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers import parts
 from cculp_gym.solvers.deadline import Deadline
@@ -28,7 +29,9 @@ from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.solvers.starts.start import Start
 from cculp_gym.thermal.base import CostModel
 
-_FIRST_PLAN_SHARE = 0.6
+# The shares of the time that are kept for stacking: boxes are quick, and mixed cases are not.
+_SHARE_FOR_BOXES = 0.1
+_SHARE_FOR_CASES = 0.4
 _REPAIR_SHARE = 0.2
 # A plan is repaired even late, since it is lost if cut short.
 _LEAST_REPAIR_S = 1.0
@@ -43,8 +46,7 @@ def solve(by_volume: ByVolume, model: CostModel, deadline: Deadline, start: Star
 
     With a time limit, what is left of it goes to stacking on fewer carriers.
     """
-    share = _FIRST_PLAN_SHARE if model.instance.carriers else 1
-    found = by_volume(model, deadline.share(share), start)
+    found = by_volume(model, deadline.share(1 - _stacking_share(model.instance)), start)
     if not found.plan.complete and model.instance.carriers:
         # Only stacking can show that there is no room.
         model = dataclasses.replace(model, task=roomier(model.task))
@@ -76,6 +78,13 @@ def solve(by_volume: ByVolume, model: CostModel, deadline: Deadline, start: Star
 def as_far_as_placed(model: CostModel, plan: IndexedPlan, start: Start) -> Plan:
     """Give places to an unfinished plan by volume, and leave behind whatever finds none."""
     return _placer(model, start).placed(plan).plan
+
+
+def _stacking_share(instance: Instance) -> float:
+    if not instance.carriers:
+        return 0
+    cases = np.mean([sku.unboxed for sku in instance.skus])
+    return float(cases * _SHARE_FOR_CASES + (1 - cases) * _SHARE_FOR_BOXES)
 
 
 def _placer(model: CostModel, start: Start) -> Placer:

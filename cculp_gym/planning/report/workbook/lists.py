@@ -10,7 +10,7 @@ from cculp_gym.planning.report.loads import Box, Pallet
 from cculp_gym.planning.report.manifest import Manifest
 from cculp_gym.planning.report.totals import to_fetch
 from cculp_gym.planning.report.verified import ALL_VERIFIED
-from cculp_gym.planning.report.xlsx import Sheet, Value
+from cculp_gym.planning.report.workbook.xlsx import Sheet, Value
 from cculp_gym.planning.wording import joined, number_ranges, size_text
 from cculp_gym.problem.plan import Place
 from cculp_gym.thermal.excursions import excursion_text
