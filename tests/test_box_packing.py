@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from packing_support import case, crate, sized
 
-from cculp_gym.problem.checking.places import box_faults
+from cculp_gym.problem.checking.boxes import box_faults
 from cculp_gym.problem.geometry.floors import floor_layout, most_on_floor
 from cculp_gym.problem.plan import Container
 from cculp_gym.solvers.placement.box_packing import MOST_UNITS_SETTLED, pack_box

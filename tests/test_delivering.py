@@ -99,7 +99,8 @@ def test_vehicles_stop_where_their_goods_leave_and_goods_ride_where_their_stop_i
 def test_other_days_other_routes_and_long_goods_get_a_note(load):
     rows = ["a,meat,1,5,200x15x15,Mon,R1", "b,meat,1,5,50x15x15,Tue,R2"]
     header = "sku,category,qty,weight_kg,size (cm),Delivery date,Route"
-    notes = "\n".join(load("\n".join([header, *rows]), INIT).notes)
+    older = (DATA / "safety" / "setup_of_0.2.0.toml").read_text(encoding="utf-8")
+    notes = "\n".join(load("\n".join([header, *rows]), older).notes)
     assert all(part in notes for part in ("row 2: longer than any", "for one day", "as vehicles"))
 
 
@@ -222,7 +223,7 @@ def test_every_output_has_customer_order_stop_and_the_skipped_rows(tmp_path, mon
         assert all(
             part in text for part in ("Shop D", "D-3", "row 8, column D (weight_kg): is empty")
         )
-    assert json.loads(texts[0])["format"] == 2
+    assert json.loads(texts[0])["format"] == 3
     assert cc.load_plan("p.json").skipped
 
     rows = list(csv.DictReader(texts[1].lstrip("\ufeff").splitlines()))[:-1]
@@ -245,7 +246,7 @@ def test_every_output_has_customer_order_stop_and_the_skipped_rows(tmp_path, mon
     assert loading[-1]["Position"] == "at the door"
     tares_kg = {kind.name: kind.tare_kg for kind in instance.container_types}
     assert sum(row["Pallet, kg"] or 0 for row in loading) == pytest.approx(
-        22.5 + sum(tares_kg[row["Box type"]] for row in loading), abs=0.1
+        22.5 + 25 + sum(tares_kg[row["Box type"]] for row in loading), abs=0.1
     )
 
 

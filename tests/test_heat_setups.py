@@ -48,6 +48,7 @@ def test_the_sample_keeps_medicines_and_frozen_goods_in_range_and_raw_meat_apart
 @pytest.mark.parametrize("env_id", COOLANT_IDS)
 @pytest.mark.integration
 @pytest.mark.filterwarnings("ignore:no action mask can keep stay_in_range")
+@pytest.mark.filterwarnings("ignore:the env keeps to volumes")
 def test_the_sample_is_a_history_for_the_coolant_envs(env_id, tmp_path):
     main(["init", str(tmp_path)])
     files = {"orders": tmp_path / "orders.csv", "setup": tmp_path / "setup.toml"}
@@ -237,7 +238,7 @@ def test_check_shows_the_goods_and_the_equipment_as_they_were_read(tmp_path, cap
     assert {
         "frozen: -30 to -18 °C, loaded at -23 °C, 45 a kg, a shelf life of 180 days",
         "chilled-1 and 1 alike: pallet slots: 6, up to 2,500 kg, held at 3 °C by 3.5 kW, costs 180",
-        "dry van: pallet slots: 4, up to 1,200 kg, no cooling, costs 70",
+        "dry van: pallet slots: 5, up to 1,200 kg, no cooling, costs 70",
         "Route: 300 min, at 22 to 30 °C outside",
     } <= set(lines)
     assert any(

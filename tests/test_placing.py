@@ -250,7 +250,7 @@ def test_an_env_replays_every_plan_of_a_vehicle_with_compartments_at_its_cost():
     env = gym.make("CCULP-Coolant-v0", instance=instance)
     for plan in list(all_plans(instance))[::3]:
         played = cc.play(env, cc.make_policy(lambda instance, plan=plan: plan), seed=0)
-        assert played["cost"]["total"] == pytest.approx(cc.score(instance, plan).total)
+        assert played.score.total == pytest.approx(cc.score(instance, plan).total)
 
 
 @pytest.mark.integration
@@ -260,10 +260,11 @@ def test_an_env_plays_by_the_fill_limit_and_says_so(env_id):
     with warnings.catch_warnings(record=True, action="always") as caught:
         env = gym.make(env_id, instance=instance)
     assert any("up to the fill_limit of 75%" in str(one.message) for one in caught)
-    for seed in range(5):
-        played = cc.play(env, "random", seed=seed)
-        plan = cc.files.documents.as_plan(played["plan"])
-        assert plan_faults(instance, plan) == []
+    for policy in ("random", "greedy", "agent"):
+        with warnings.catch_warnings(action="ignore"):
+            played = cc.play(env, policy, seed=0)
+        assert plan_faults(instance, played.plan) == []
+        assert not played.plan.left_behind
 
 
 def random_days(first, end):
@@ -275,7 +276,7 @@ def random_days(first, end):
 def test_random_days_get_places_for_all_that_is_carried():
     whole = 0
     for _, instance in random_days(0, 12):
-        solution = cc.solve(instance, "greedy", plan_the_rest=True)
+        solution = cc.solve(instance, "greedy", time_limit=2, plan_the_rest=True)
         assert Unchecked.of(instance, solution.plan).pallets == 0
         whole += not solution.plan.left_behind
     assert whole >= 10

@@ -64,6 +64,7 @@ def test_the_env_the_core_and_the_score_charge_it_alike(sample):
 
 
 @pytest.mark.integration
+@pytest.mark.filterwarnings("ignore:the env keeps to volumes")
 def test_a_history_and_a_users_generator_are_priced_too(sample):
     cc.register_env("Sample-v0", lambda scale, seed: sample)
     for env_id, arguments in [

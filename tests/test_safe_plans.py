@@ -59,7 +59,7 @@ def box_of(findings, product):
         ("insulin_hot_day", "insulin pens", "chilled", "eps"),
         ("insulin_early_stop", "insulin", "dry van", "eps"),
         ("lettuce_and_peas", "lettuce", "dry van", "no box"),
-        ("milk_and_freezer", "milk", "chilled", "cardboard"),
+        ("milk_and_freezer", "milk", "chilled", "no box"),
     ],
 )
 def test_the_sample_setup_gives_a_safe_plan(solved, case, product, vehicle, box_type):

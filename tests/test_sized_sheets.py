@@ -56,7 +56,7 @@ def test_an_older_setup_keeps_to_volumes_and_says_how_to_change_that(load):
 
 
 def test_goods_with_only_a_volume_keep_the_fill_limit_and_their_boxes_are_stacked(load):
-    instance = load("sku,category,quantity,weight_kg,volume_l\nsalad,vegetables,8,0.1,10", INIT)
+    instance = load("sku,category,quantity,weight_kg,volume_l\nsalad,vegetables,8,1,10", INIT)
     findings = gather_findings(instance, cc.solve(instance, "greedy"))
     assert findings.score.boxes == 2
     (sentence,) = findings.not_checked
@@ -147,7 +147,7 @@ def outputs(cculp):
     """All that is written for two vehicles with stops of their own, and one line in two boxes."""
     rows = [
         "butter,dairy,60,0.25,100x75x40,Ann,08:30,chilled-1",
-        "milk,dairy,5,9,300x200x240,Ann,08:30,chilled-1",
+        "milk,dairy,5,13,390x390x240,Ann,08:30,chilled-1",
         "ham,meat,30,1.2,250x140x60,Bo,09:00,chilled-2",
         "ice,frozen,20,1,300x160x40,Cy,10:00,chilled-1",
         "cream,dairy,6,1,100x100x100,Di,11:00,dry van",

@@ -16,7 +16,7 @@ import cculp_gym as cc
 from benchmarks.planners_day import DAYS, write_day
 from cculp_gym.files.tables import markdown_table
 from cculp_gym.problem.arrays.indexed_plan import to_plan
-from cculp_gym.problem.checking.places import box_faults
+from cculp_gym.problem.checking.boxes import box_faults
 from cculp_gym.problem.plan import Container
 from cculp_gym.problem.records import ContainerType
 from cculp_gym.solvers.conflicts import merged_model

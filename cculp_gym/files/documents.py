@@ -104,11 +104,13 @@ def _format_of(instance: Instance) -> int:
 def _needs_format_3(instance: Instance) -> bool:
     coolants = [kind.coolant for kind in instance.container_types if kind.coolant]
     lists = (*instance.container_types, *coolants, *instance.vehicles, *instance.skus)
-    return any(coolant.starts_liquid for coolant in coolants) or any(
-        getattr(item, name) != _specs(type(item))[name].default
-        for item in (instance, instance.rules, *lists)
-        for name in _KEYS_OF_FORMAT_3[type(item)]
-    )
+    starts_liquid = any(coolant.starts_liquid for coolant in coolants)
+    return starts_liquid or any(map(_has_key_of_format_3, (instance, instance.rules, *lists)))
+
+
+def _has_key_of_format_3(item: Record) -> bool:
+    kind: type = type(item)
+    return any(getattr(item, key) != _specs(kind)[key].default for key in _KEYS_OF_FORMAT_3[kind])
 
 
 def _needs_format_2(instance: Instance) -> bool:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from cculp_gym.problem.checking import freezing, places
+from cculp_gym.problem.checking import boxes, freezing, stacks
 from cculp_gym.problem.errors import raise_faults, unknown
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import PalletLoad, Plan, VehicleLoad
@@ -55,10 +55,10 @@ def _count_faults(instance: Instance, plan: Plan, skus: dict[str, Sku]) -> Itera
         elif count > 1:
             yield f"SKU {sku_id!r} is listed {count} times"
     yield from (f"SKU {sku_id!r} is missing" for sku_id in skus if sku_id not in uses)
-    boxes = Counter(box.type for _, _, box in plan.containers())
+    used = Counter(box.type for _, _, box in plan.containers())
     for kind in instance.container_types:
-        if kind.stock is not None and boxes[kind.name] > kind.stock:
-            yield f"{boxes[kind.name]} {kind.name!r} boxes are used, but the stock is {kind.stock}"
+        if kind.stock is not None and used[kind.name] > kind.stock:
+            yield f"{used[kind.name]} {kind.name!r} boxes are used, but the stock is {kind.stock}"
 
 
 def _fleet_faults(instance: Instance, plan: Plan, skus: dict[str, Sku]) -> Iterator[str]:
@@ -95,7 +95,7 @@ def _vehicle_faults(
         if sku.vehicles is not None and vehicle.name not in sku.vehicles:
             yield f"SKU {sku.id!r} is in {place}, which does not serve it"
     yield from freezing.vehicle_faults(instance, place, vehicle, aboard)
-    yield from places.floor_faults(place, vehicle, load)
+    yield from stacks.floor_faults(place, vehicle, load)
     if instance.rules.last_in_first_out:
         yield from _blocked(instance, load, skus)
 
@@ -167,11 +167,11 @@ def _pallet_faults(
             yield f"{box_place}: units {list(box.units)} are not those of its SKUs"
         for check in BOX_CHECKS:
             yield from check(instance, box_place, kinds[box.type], inside)
-        yield from places.box_faults(instance, box_place, kinds[box.type], box, inside)
+        yield from boxes.box_faults(instance, box_place, kinds[box.type], box, inside)
     if pallet.carrier is not None:
-        yield from places.carrier_faults(instance, place, vehicle, pallet, skus)
+        yield from stacks.carrier_faults(instance, place, vehicle, pallet, skus)
         return
-    yield from places.loose_place_faults(instance, place, pallet)
+    yield from stacks.loose_place_faults(instance, place, pallet)
     volumes_l = [kinds[box.type].pallet_room_l for box in pallet.containers if box.type in kinds]
     yield from _over(place, volumes_l, "pallet.volume_l", instance.pallet.volume_l)
 

@@ -13,7 +13,7 @@ from cculp_gym.files.instances import load_instance
 from cculp_gym.problem.errors import InputError, require_known, require_seed
 from cculp_gym.problem.generators.random_streams import RandomStreams, seed_words
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.rules.ranges import with_ranges_priced
+from cculp_gym.problem.rules.playable import playable
 
 # The suite goes by this preset, and each family then stands in the place of a scale.
 UNSEEN = "unseen"
@@ -73,7 +73,7 @@ def unseen_instance(family: str, seed: int, grocery: PathLike | None = None) -> 
         instance = _another_day(_loaded(Path(grocery), _FOLDER / "grocery.toml"), seed)
     # Remarks name the file, and may be reworded.
     plain = instance.with_values(name=f"{family}-{seed}", notes=(), understood=())
-    return with_ranges_priced(plain)
+    return playable(plain)
 
 
 _loaded = functools.lru_cache(maxsize=4)(load_instance)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cculp_gym.problem.checking.places import has_all_places
+from cculp_gym.problem.checking.boxes import has_all_places
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 

@@ -26,7 +26,8 @@ def _without_size(instance: Instance, sku: Sku) -> Sku:
     if not sku.unboxed and not needs_own_packing(instance, sku):
         kinds = [kind for kind in kinds if not kind.own_packing]
     names = tuple(kind.name for kind in kinds if may_fit_box(instance, sku, kind))
-    return plain.with_values(box_types=names) if names else plain
+    is_narrower = 0 < len(names) < len(instance.container_types)
+    return plain.with_values(box_types=names) if is_narrower else plain
 
 
 def by_volume_with_notice(instances: Sequence[Instance]) -> list[Instance]:

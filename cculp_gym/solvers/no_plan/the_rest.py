@@ -13,6 +13,7 @@ from cculp_gym.solvers.conflicts import merged_model
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.no_plan import diagnosis
 from cculp_gym.solvers.no_plan.selection import select
+from cculp_gym.solvers.placement.loads import plan_of
 from cculp_gym.solvers.placement.solver import as_far_as_placed
 from cculp_gym.solvers.registry import load_solver, usual_time_limit_s
 from cculp_gym.solvers.request import Request
@@ -92,7 +93,5 @@ def _planned(
         plan = plan._replace(sku_box=plan.sku_box.clip(LEFT_BEHIND))
         return SolverResult(plan, result.evaluations)
     named = result.named or as_far_as_placed(prepared, result.plan, start)
-    aboard = {sku_id for _, _, box in named.containers() for sku_id in box.skus}
-    left_behind = tuple(sku.id for sku in instance.skus if sku.id not in aboard)
-    named = named.with_values(left_behind=left_behind)
+    named = plan_of(instance, named.vehicles)
     return SolverResult(index_plan(instance, named), result.evaluations, named=named)

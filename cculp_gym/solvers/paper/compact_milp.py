@@ -186,7 +186,7 @@ class _CompactModel(Model):
         task = self._task
         skus_by_slot = [self._skus_in_slot(slot) for slot in range(len(task.slot_zone))]
         for vehicle in range(len(task.payload_g)):
-            own_slots = np.flatnonzero(task.slot_vehicle == vehicle)
+            own_slots = np.flatnonzero(task.slot_vehicle == vehicle).tolist()
             add_vehicle_rules(self, task, {slot: skus_by_slot[slot] for slot in own_slots})
 
     def _skus_in_slot(self, slot: int) -> dict[int, list[Variable]]:

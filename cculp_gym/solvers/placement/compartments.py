@@ -59,6 +59,8 @@ class Loading(NamedTuple):
 
 
 class _Way(NamedTuple):
+    """How closely a loading follows the hint, and how it chooses among carriers."""
+
     takes: Bool[np.ndarray, "parcels slots"]
     skips_slots: bool  # those before which the hint has nothing that still waits
     saves_floor: bool  # it prefers the carrier that holds most for its floor, not for its price
@@ -91,11 +93,14 @@ class Compartment:
         planned = cost[np.arange(len(cost)), self.parcels.planned_slot]
         good_enough = planned.sum() + _SHARE_NOT_WORTH_A_TRY * self._least_price
         best = None
-        for way in self._ways():
+        ways = self._ways()
+        for way in ways:
             found = self._loaded_in(way, rounds)
             best = found if best is None or found.rank < best.rank else best
             carriers_cost = sum(stand.carrier.cost for stand in best.stands)
-            if not len(best.left) and best.cost - carriers_cost <= good_enough:
+            has_tried_all_kinds = len(self._rooms_mm) == 1 or way is not ways[0]
+            is_good = not len(best.left) and best.cost - carriers_cost <= good_enough
+            if is_good and has_tried_all_kinds:
                 break
         assert best is not None
         return best
@@ -171,7 +176,7 @@ class Compartment:
             if not self._has_floor_for(with_it):
                 continue
             is_taken = way.takes[:, slot] & self.parcels.may_use[:, number]
-            can_wait = way.takes[:, slot + 1 :].any(1)
+            can_wait = np.count_nonzero(way.takes[:, slot + 1 :], axis=1) > 0
             can_wait &= self._has_floor_for((*with_it, self._empty_slot))
             stack = self._stack(number, waiting, is_taken, can_wait, rounds)
             if len(stack.parcels):
@@ -198,9 +203,8 @@ class Compartment:
             pile = pile._replace(worth=pile.worth * weights / weights.min() / math.prod(room_mm))
             stack = stacked(pile, room_mm, most_g, self._is_last_in_first_out, rounds)
             chosen = offered[stack.parcels]
-            is_blocked = self._would_be_blocked(
-                chosen, np.setdiff1d(waiting[can_wait[waiting]], chosen)
-            )
+            passed_on = np.setdiff1d(waiting[can_wait[waiting]], chosen)
+            is_blocked = self._would_be_blocked(chosen, passed_on)
             if not is_blocked.any():
                 return Stacked(chosen, stack.cuboids)
             offered = np.sort(chosen[~is_blocked])
@@ -211,9 +215,8 @@ class Compartment:
     ) -> _Waiting:
         """Give the first of the parcels that a carrier takes, a little more than it holds."""
         offered = waiting[is_taken[waiting]]
-        offered = offered[
-            ~self._would_be_blocked(offered, waiting[(can_wait & ~is_taken)[waiting]])
-        ]
+        passed_on = waiting[(can_wait & ~is_taken)[waiting]]
+        offered = offered[~self._would_be_blocked(offered, passed_on)]
         if not self._is_last_in_first_out:
             offered = offered[np.argsort(can_wait[offered], kind="stable")]
         volumes_mm3 = self.parcels.pile.worth[offered].cumsum()

@@ -10,26 +10,23 @@ from jaxtyping import Int
 
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, to_plan
 from cculp_gym.problem.checker import plan_faults
-from cculp_gym.problem.checking.places import has_all_places
-from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.plan import Container, PalletLoad, Plan, VehicleLoad
-from cculp_gym.problem.units import thousandths
+from cculp_gym.problem.checking.boxes import has_all_places
+from cculp_gym.problem.plan import Container, Plan, VehicleLoad
 from cculp_gym.solvers import parts
 from cculp_gym.solvers.deadline import Deadline
-from cculp_gym.solvers.placement.compartments import Compartment, Loading, Stand
-from cculp_gym.solvers.placement.contents import places_in_box, to_place
+from cculp_gym.solvers.placement.compartments import Compartment
+from cculp_gym.solvers.placement.contents import places_in_box
+from cculp_gym.solvers.placement.loads import load_of, plan_of, within_payloads
 from cculp_gym.solvers.placement.parcels import Parcels
-from cculp_gym.solvers.placement.stacking import Stacked
 from cculp_gym.solvers.starts.start import Start
 from cculp_gym.thermal.base import CostModel
 
 _FIRST_ROUNDS = 150
 _GROWTH = 4
-# A compartment that leaves parcels over gets this many, whatever the time.
+# A compartment that leaves parcels over gets up to this many, unless they are this share of all.
 _ROUNDS_BEFORE_GIVING_UP = 2_400
-_MOST_ROUNDS = 10_000
-# It gets no more than the first rounds if it leaves over this share of what it has taken.
 _HOPELESS_SHARE = 0.25
+_MOST_ROUNDS = 10_000
 
 
 class Placed(NamedTuple):
@@ -51,8 +48,19 @@ class _Work:
         started_s = perf_counter()
         self.loading = compartment.loaded(self.rounds)
         self.seconds = perf_counter() - started_s
-        hopeless_mm3 = _HOPELESS_SHARE * compartment.parcels.pile.worth.sum()
-        while 0 < self.loading.left_mm3 < hopeless_mm3 and self.rounds < _ROUNDS_BEFORE_GIVING_UP:
+
+    def has_time(self, deadline: Deadline) -> bool:
+        """Tell whether a try with more rounds would end before a deadline."""
+        return self.seconds * _GROWTH < deadline.left_s
+
+    def squeeze(self, deadline: Deadline) -> None:
+        """Try harder for as long as a few parcels are left over."""
+        hopeless_mm3 = _HOPELESS_SHARE * self.compartment.parcels.pile.worth.sum()
+        while (
+            0 < self.loading.left_mm3 < hopeless_mm3
+            and self.rounds < _ROUNDS_BEFORE_GIVING_UP
+            and self.has_time(deadline)
+        ):
             self.try_harder()
 
     def try_harder(self) -> None:
@@ -79,8 +87,8 @@ class Placer:
         self._work: dict[object, _Work] = {}
         self._latest: list[_Work] = []
 
-    def placed(self, plan: IndexedPlan) -> Placed:
-        """Pack each box of a plan, and stack each compartment."""
+    def placed(self, plan: IndexedPlan, deadline: Deadline) -> Placed:
+        """Pack each box of a plan, and stack each compartment. The deadline limits only retries."""
         instance = self._instance
         boxes = {}
         unpacked = []
@@ -95,9 +103,11 @@ class Placer:
         unstacked: dict[int, list[int]] = {}
         overweight: dict[int, list[int]] = {}
         if instance.carriers:
-            loads = self._stacked(packed_plan, loads, boxes, unstacked)
-            loads = self._within_payloads(loads, overweight)
-        return Placed(_plan_of(instance, loads), plan, unpacked, unstacked, overweight)
+            loads = self._stacked(packed_plan, loads, boxes, deadline, unstacked)
+            loads, lifted = within_payloads(instance, loads)
+            for number, heavy in lifted.items():
+                overweight[number] = [sku for box in heavy for sku in self._skus_in(box)]
+        return Placed(plan_of(instance, loads), plan, unpacked, unstacked, overweight)
 
     def improve(self, deadline: Deadline) -> None:
         """Give more rounds to the latest plan's compartments that could gain, as time allows."""
@@ -105,7 +115,7 @@ class Placer:
             work
             for work in self._latest
             if work.rounds * _GROWTH <= _MOST_ROUNDS
-            and work.seconds * _GROWTH < deadline.left_s
+            and work.has_time(deadline)
             and work.compartment.may_save_a_carrier(work.loading)
         ]:
             min(hopeful, key=lambda work: work.rounds).try_harder()
@@ -136,6 +146,7 @@ class Placer:
         plan: IndexedPlan,
         loads: list[VehicleLoad],
         boxes: dict[int, Container],
+        deadline: Deadline,
         unstacked: dict[int, list[int]],
     ) -> list[VehicleLoad]:
         """Stack each load, and add what is left over to `unstacked`."""
@@ -155,9 +166,10 @@ class Placer:
                 vehicle = self._instance.vehicles[number]
                 self._work[key] = _Work(Compartment(self._instance, vehicle, parcels))
             work = self._work[key]
+            work.squeeze(deadline)
             self._latest.append(work)
             in_order = [boxes[sku] for sku in work.compartment.parcels.first_sku]
-            stacked.append(self._load_of(load.vehicle, work.loading, in_order))
+            stacked.append(load_of(self._instance, load.vehicle, work.loading, in_order))
             for parcel in work.loading.left:
                 unstacked.setdefault(number, []).extend(self._skus_in(in_order[parcel]))
         return stacked
@@ -171,53 +183,8 @@ class Placer:
         return (
             all(pallet.carrier for pallet in given.pallets)
             and all(len(old.places) >= len(new.places) for (_, old), (_, new) in boxes)
-            and not plan_faults(self._instance, _plan_of(self._instance, [given]))
+            and not plan_faults(self._instance, plan_of(self._instance, [given]))
         )
-
-    def _load_of(self, vehicle: str, loading: Loading, boxes: list[Container]) -> VehicleLoad:
-        pallets = (self._pallet_of(stand, boxes) for stand in loading.stands)
-        return VehicleLoad(vehicle=vehicle, pallets=tuple(pallets))
-
-    def _pallet_of(self, stand: Stand, boxes: list[Container]) -> PalletLoad:
-        containers = []
-        for parcel, cuboid in zip(*_from_the_bottom(stand.stack), strict=True):
-            box = boxes[parcel]
-            if self._kinds[box.type].own_packing:
-                containers.append(box.with_values(places=(to_place(cuboid, box.skus[0]),)))
-            else:
-                containers.append(box.with_values(place=to_place(cuboid)))
-        return PalletLoad(
-            slot=stand.slot,
-            carrier=stand.carrier.name,
-            place=stand.place,
-            containers=tuple(containers),
-        )
-
-    def _within_payloads(
-        self, loads: list[VehicleLoad], overweight: dict[int, list[int]]
-    ) -> list[VehicleLoad]:
-        """Lift parcels off, from the door and the top, where carriers make a vehicle too heavy."""
-        by_name = {load.vehicle: load for load in loads}
-        for number, whole in enumerate(self._instance.whole_vehicles):
-            names = [vehicle.name for vehicle in whole if vehicle.name in by_name]
-            most_g = thousandths(whole[0].payload_kg)
-            while sum(self._weight_g(by_name[name]) for name in names) > most_g:
-                name = next(name for name in reversed(names) if by_name[name].pallets)
-                *pallets, last = by_name[name].pallets
-                *kept, lifted = last.containers
-                overweight.setdefault(number, []).extend(self._skus_in(lifted))
-                if kept:
-                    pallets.append(last.with_values(containers=tuple(kept)))
-                by_name[name] = by_name[name].with_values(pallets=tuple(pallets))
-        return list(by_name.values())
-
-    def _weight_g(self, load: VehicleLoad) -> int:
-        tare_kg = {carrier.name: carrier.tare_kg for carrier in self._instance.carriers}
-        weights_kg = [tare_kg[pallet.carrier or ""] for pallet in load.pallets]
-        for _, box in _sorted_boxes(load):
-            weights_kg.append(self._kinds[box.type].tare_kg)
-            weights_kg += [self._instance.skus[sku].weight_kg for sku in self._skus_in(box)]
-        return sum(map(thousandths, weights_kg))
 
 
 def _members_of_boxes(plan: IndexedPlan) -> list[Int[np.ndarray, " members"]]:
@@ -233,16 +200,3 @@ def _sorted_boxes(load: VehicleLoad) -> list[tuple[int, Container]]:
 
 def _contents(load: VehicleLoad) -> tuple[object, ...]:
     return tuple((slot, box.type, frozenset(box.skus)) for slot, box in _sorted_boxes(load))
-
-
-def _from_the_bottom(stack: Stacked) -> Stacked:
-    order = np.lexsort(stack.cuboids[:, [1, 0, 2]].T)
-    return Stacked(stack.parcels[order], stack.cuboids[order])
-
-
-def _plan_of(instance: Instance, loads: list[VehicleLoad]) -> Plan:
-    """Make a plan of these loads, which leaves all other SKUs behind."""
-    loads = [load for load in loads if load.pallets]
-    aboard = {name for load in loads for _, box in _sorted_boxes(load) for name in box.skus}
-    left_behind = tuple(sku.id for sku in instance.skus if sku.id not in aboard)
-    return Plan(vehicles=tuple(loads), left_behind=left_behind, skipped=instance.skipped)

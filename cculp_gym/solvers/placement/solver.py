@@ -55,29 +55,34 @@ def solve(by_volume: ByVolume, model: CostModel, deadline: Deadline, start: Star
         return SolverResult(found.plan, found.evaluations, room=model.task)
     placer = _placer(model, start)
     repairs = _Repairs(by_volume, model, start, deadline)
-    best = placed = placer.placed(found.plan)
+    best = placed = placer.placed(found.plan, deadline)
     for _ in range(_MOST_REPAIRS):
         if not placed.plan.left_behind or not (plan := repairs.repaired(placed)).complete:
             break
-        placed = placer.placed(plan)
-        best = min(best, placed, key=lambda one: len(one.plan.left_behind))
+        placed = placer.placed(plan, deadline)
+        best = _fuller(best, placed)
+    if best.plan.left_behind:
+        best = _fuller(best, placer.placed(best.by_volume, Deadline(None)))
     evaluations = found.evaluations + repairs.evaluations
     if best.plan.left_behind:
         # To go on from it, its slots must be those for which the room has been worked out.
-        aboard = parts.without(
-            best.by_volume, parts.left_over(index_plan(model.instance, best.plan))
-        )
+        left = parts.left_over(index_plan(model.instance, best.plan))
+        aboard = parts.without(best.by_volume, left)
         return SolverResult(aboard, evaluations, named=best.plan, room=repairs.model.task)
     if deadline.left_s < np.inf:
         placer.improve(deadline)
-        improved = placer.placed(best.by_volume)
-        best = best if improved.plan.left_behind else improved
+        improved = placer.placed(best.by_volume, deadline)
+        best = _fuller(improved, best)
     return SolverResult(index_plan(model.instance, best.plan), evaluations, named=best.plan)
 
 
 def as_far_as_placed(model: CostModel, plan: IndexedPlan, start: Start) -> Plan:
     """Give places to an unfinished plan by volume, and leave behind whatever finds none."""
-    return _placer(model, start).placed(plan).plan
+    return _placer(model, start).placed(plan, Deadline(None)).plan
+
+
+def _fuller(one: Placed, other: Placed) -> Placed:
+    return min(one, other, key=lambda placed: len(placed.plan.left_behind))
 
 
 def _stacking_share(instance: Instance) -> float:

@@ -48,8 +48,8 @@ class Spots(NamedTuple):
     @classmethod
     def empty(cls, pile: Pile, random: RandomState) -> Spots:
         """Make the arrays for a pile."""
-        cuboids = np.zeros((2, 2 * AXES), np.int64)
-        return cls(*cuboids, np.zeros(len(pile.lots), np.int64), random)
+        best, trial = np.zeros((2, 2 * AXES), np.int64)
+        return cls(best, trial, np.zeros(len(pile.lots), np.int64), random)
 
 
 @inner_kernel
@@ -115,7 +115,7 @@ def _list_supports(stack: Stack, spots: Spots, space: Cuboid) -> tuple[int, int]
         return 0, base_mm2(space)
     count = 0
     area_mm2 = 0
-    for index in range(stack.count[0]):
+    for index in range(stack.parcel_count[0]):
         if stack.cuboids[index, END + Z] == space[Z] and shared_area(stack.cuboids[index], space):
             spots.supports[count] = index
             count += 1
@@ -168,7 +168,7 @@ def _share_at_edges(stack: Stack, cuboid: Cuboid) -> float:
 @inline_kernel
 def _share_at_neighbours(stack: Stack, cuboid: Cuboid) -> float:
     area_mm2 = 0
-    for other in stack.cuboids[: stack.count[0]]:
+    for other in stack.cuboids[: stack.parcel_count[0]]:
         height_mm = shared(cuboid, other, Z)
         along_x_mm = shared(cuboid, other, X)
         along_y_mm = shared(cuboid, other, Y)

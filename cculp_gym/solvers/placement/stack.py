@@ -54,7 +54,7 @@ class Stack(NamedTuple):
     cuboids: Int[np.ndarray, "parcels 6"]  # in the order in which they were set down
     parcels: Int[np.ndarray, " parcels"]  # in the same order
     top_g: Float[np.ndarray, " parcels"]  # in the same order
-    count: Int[np.ndarray, "1"]
+    parcel_count: Int[np.ndarray, "1"]
     is_on: Bool[np.ndarray, " parcels"]  # in the order of the pile
     weight_g: Int[np.ndarray, "1"]
     spaces: Spaces  # each is open to the top
@@ -78,7 +78,7 @@ class Stack(NamedTuple):
             cuboids=np.zeros((count, 2 * AXES), np.int64),
             parcels=np.zeros(count, np.int64),
             top_g=np.zeros(count),
-            count=np.zeros(1, np.int64),
+            parcel_count=np.zeros(1, np.int64),
             is_on=np.zeros(count, bool),
             weight_g=np.zeros(1, np.int64),
             spaces=np.zeros((_MOST_SPACES, 2 * AXES), np.int64),
@@ -93,7 +93,7 @@ class Stack(NamedTuple):
 @inline_kernel
 def clear(stack: Stack) -> None:
     """Take everything off."""
-    stack.count[0] = 0
+    stack.parcel_count[0] = 0
     stack.is_on[:] = False
     stack.weight_g[0] = 0
     stack.space_count[0] = empty_room(stack.spaces, stack.room_mm)
@@ -114,14 +114,14 @@ def is_enough_support(support_mm2: int, area_mm2: int) -> bool:
 @inner_kernel
 def may_bear(pile: Pile, stack: Stack, parcel: int, cuboid: Cuboid) -> bool:
     """Tell whether the stops and the top loads of all that is beneath let a parcel lie here."""
-    for index in range(stack.count[0]):
+    for index in range(stack.parcel_count[0]):
         leaves_sooner = pile.stop[stack.parcels[index]] < pile.stop[parcel]
         if leaves_sooner and shared_area(stack.cuboids[index], cuboid):
             return False
     if not stack.has_top_limits:
         return True
     _spread_weight(stack, cuboid, pile.weight_g[parcel])
-    for index in range(stack.count[0]):
+    for index in range(stack.parcel_count[0]):
         if stack.top_g[index] + stack.added_g[index] > pile.most_top_g[stack.parcels[index]]:
             return False
     return True
@@ -130,7 +130,7 @@ def may_bear(pile: Pile, stack: Stack, parcel: int, cuboid: Cuboid) -> bool:
 @inner_kernel
 def set_down(pile: Pile, stack: Stack, parcel: int, cuboid: Cuboid) -> None:
     """Add a parcel. Nothing is checked."""
-    count = stack.count[0]
+    count = stack.parcel_count[0]
     if stack.has_top_limits:
         _spread_weight(stack, cuboid, pile.weight_g[parcel])
         for index in range(count):
@@ -138,7 +138,7 @@ def set_down(pile: Pile, stack: Stack, parcel: int, cuboid: Cuboid) -> None:
     copy_cuboid(cuboid, stack.cuboids[count])
     stack.parcels[count] = parcel
     stack.top_g[count] = 0
-    stack.count[0] += 1
+    stack.parcel_count[0] += 1
     stack.is_on[parcel] = True
     stack.weight_g[0] += pile.weight_g[parcel]
     # Any hollow beneath it is closed for good.
@@ -151,7 +151,7 @@ def set_down(pile: Pile, stack: Stack, parcel: int, cuboid: Cuboid) -> None:
 @inner_kernel
 def _spread_weight(stack: Stack, cuboid: Cuboid, weight_g: int) -> None:
     """Fill in `added_g`, which is what each parcel would bear of a further one."""
-    count = stack.count[0]
+    count = stack.parcel_count[0]
     stack.added_g[:count] = 0
     _pass_down(stack, cuboid, count, float(weight_g))
     for index in range(count - 1, 0, -1):

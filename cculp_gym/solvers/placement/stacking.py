@@ -41,13 +41,15 @@ class _Saved(NamedTuple):
 
     parcels: Int[np.ndarray, " parcels"]
     cuboids: Int[np.ndarray, "parcels 6"]
-    count: Int[np.ndarray, "1"]
+    parcel_count: Int[np.ndarray, "1"]
     merit: Float[np.ndarray, "1"]
 
     @classmethod
     def empty(cls, stack: Stack) -> _Saved:
         """Make the arrays, with a merit that any stack beats."""
-        return cls(stack.parcels.copy(), stack.cuboids.copy(), stack.count.copy(), np.full(1, -1.0))
+        return cls(
+            stack.parcels.copy(), stack.cuboids.copy(), stack.parcel_count.copy(), np.full(1, -1.0)
+        )
 
 
 class _Search(NamedTuple):
@@ -80,7 +82,7 @@ def stacked(pile: Pile, room_mm: Size, most_g: int, is_stop_by_stop: bool, round
     )
     _run_rounds(pile, stack, spots, search, rounds)
     best = search.best
-    return Stacked(best.parcels[: best.count[0]], best.cuboids[: best.count[0]])
+    return Stacked(best.parcels[: best.parcel_count[0]], best.cuboids[: best.parcel_count[0]])
 
 
 @lean_kernel
@@ -94,7 +96,7 @@ def _run_rounds(pile: Pile, stack: Stack, spots: Spots, search: _Search, rounds:
         noise = uniform(spots.random) if number else 0.0
         first_stop = _recreate(pile, stack, spots, search, noise)
         merit = _merit(pile, stack, first_stop)
-        is_complete = stack.count[0] == len(pile.lots)
+        is_complete = stack.parcel_count[0] == len(pile.lots)
         if is_complete or merit > search.best.merit[0]:
             _save(pile, stack, first_stop, merit, search.best)
         if is_complete:
@@ -111,9 +113,9 @@ def _ruin(pile: Pile, stack: Stack, spots: Spots, search: _Search) -> None:
     is_lifted = search.is_lifted
     is_lifted[:] = False
     for _ in range(1 + below(spots.random, _MOST_PARCELS_PICKED)):
-        is_lifted[below(spots.random, kept.count[0])] = True
+        is_lifted[below(spots.random, kept.parcel_count[0])] = True
     clear(stack)
-    for index in range(kept.count[0]):
+    for index in range(kept.parcel_count[0]):
         cuboid = kept.cuboids[index]
         for lower in range(index):
             if is_lifted[lower] and shared_area(kept.cuboids[lower], cuboid):
@@ -177,7 +179,7 @@ def _set_down_queue(
 @inline_kernel
 def _merit(pile: Pile, stack: Stack, first_stop: int) -> float:
     merit = 0.0
-    for index in range(stack.count[0]):
+    for index in range(stack.parcel_count[0]):
         parcel = stack.parcels[index]
         if pile.stop[parcel] >= first_stop:
             height = stack.cuboids[index, END + Z] / stack.room_mm[Z]
@@ -188,10 +190,10 @@ def _merit(pile: Pile, stack: Stack, first_stop: int) -> float:
 @inner_kernel
 def _save(pile: Pile, stack: Stack, first_stop: int, merit: float, saved: _Saved) -> None:
     count = 0
-    for index in range(stack.count[0]):
+    for index in range(stack.parcel_count[0]):
         if pile.stop[stack.parcels[index]] >= first_stop:
             saved.parcels[count] = stack.parcels[index]
             copy_cuboid(stack.cuboids[index], saved.cuboids[count])
             count += 1
-    saved.count[0] = count
+    saved.parcel_count[0] = count
     saved.merit[0] = merit
