@@ -9,9 +9,9 @@ from packing_support import case, crate, sized
 from cculp_gym.problem.checking.boxes import box_faults
 from cculp_gym.problem.geometry.floors import floor_layout, most_on_floor
 from cculp_gym.problem.plan import Container
-from cculp_gym.solvers.placement.box_packing import MOST_UNITS_SETTLED, pack_box
+from cculp_gym.solvers.placement.boxes.packer import PASSES_IN_A_SEARCH
+from cculp_gym.solvers.placement.boxes.packing import MOST_UNITS_SETTLED, pack_box
 from cculp_gym.solvers.placement.contents import places_in_box, to_place
-from cculp_gym.solvers.placement.packer import PASSES_IN_A_SEARCH
 
 ROOM_MM = (580, 380, 280)
 

@@ -22,9 +22,9 @@ from cculp_gym.problem.records import ContainerType
 from cculp_gym.solvers.conflicts import merged_model
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.placement import rooms
-from cculp_gym.solvers.placement.box_packing import pack_box
+from cculp_gym.solvers.placement.boxes.packer import PASSES_IN_A_SEARCH
+from cculp_gym.solvers.placement.boxes.packing import pack_box
 from cculp_gym.solvers.placement.contents import places_in_box, to_place
-from cculp_gym.solvers.placement.packer import PASSES_IN_A_SEARCH
 from cculp_gym.solvers.registry import load_solver
 from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.thermal.models import cost_model

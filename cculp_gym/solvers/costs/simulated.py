@@ -12,7 +12,7 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import HEAT_BALANCE
 from cculp_gym.solvers.kernels.box_simulator import BoxSimulator, among_their_like
 from cculp_gym.solvers.parts import empty_plan
-from cculp_gym.solvers.placement.packer import Packer
+from cculp_gym.solvers.placement.boxes.packer import Packer
 from cculp_gym.thermal.exposure import Exposure
 from cculp_gym.thermal.heat.model import HeatModel, heat_model
 

@@ -21,7 +21,7 @@ from cculp_gym.solvers.kernels.box_physics import (
     sort_by_unloading,
     spoilage_of,
 )
-from cculp_gym.solvers.placement.packer import Packer
+from cculp_gym.solvers.placement.boxes.packer import Packer
 from cculp_gym.thermal.base import in_float64, with_round_stops
 from cculp_gym.thermal.heat import balance
 from cculp_gym.thermal.heat.box_arrays import (

@@ -10,7 +10,7 @@ from cculp_gym.solvers.kernels.box_simulator import BoxSimulator
 from cculp_gym.solvers.kernels.contents import NOTHING, Contents, contents_of
 from cculp_gym.solvers.kernels.partial_plan import PartialPlan
 from cculp_gym.solvers.kernels.vehicle_rules import may_stand
-from cculp_gym.solvers.placement.packer import packs
+from cculp_gym.solvers.placement.boxes.packer import packs
 
 # For a search that lets boxes overflow, a SKU in conflict counts as this share of a box.
 _OVERFLOW_PER_CONFLICT = 0.2

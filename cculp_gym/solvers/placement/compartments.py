@@ -21,7 +21,7 @@ from cculp_gym.problem.records import Carrier, Size, Vehicle
 from cculp_gym.problem.units import thousandths
 from cculp_gym.solvers.placement.parcels import Parcels
 from cculp_gym.solvers.placement.spaces import END, Z
-from cculp_gym.solvers.placement.stacking import Stacked, stacked
+from cculp_gym.solvers.placement.stacks.stacking import Stacked, stacked
 
 # A stack is chosen from parcels of about this many times its room, and at most so many.
 _ROOMS_TO_CHOOSE_FROM = 1.3

@@ -10,12 +10,12 @@ from cculp_gym.problem.geometry.fitting import goods_room_mm
 from cculp_gym.problem.plan import Place
 from cculp_gym.problem.records import ContainerType, Size, Sku
 from cculp_gym.problem.units import thousandths
-from cculp_gym.solvers.placement.box_packing import Cuboids, pack_box
+from cculp_gym.solvers.placement.boxes.packer import PASSES_IN_A_SEARCH, lot_of
+from cculp_gym.solvers.placement.boxes.packing import Cuboids, pack_box
 from cculp_gym.solvers.placement.lots import UNITS
-from cculp_gym.solvers.placement.packer import PASSES_IN_A_SEARCH, lot_of
 from cculp_gym.solvers.placement.spaces import AXES
-from cculp_gym.solvers.placement.stack import Pile
-from cculp_gym.solvers.placement.stacking import stacked
+from cculp_gym.solvers.placement.stacks.stack import Pile
+from cculp_gym.solvers.placement.stacks.stacking import stacked
 
 # The first finds all that a search has found. The second is for boxes from elsewhere.
 _PASSES = (PASSES_IN_A_SEARCH, 5_000)

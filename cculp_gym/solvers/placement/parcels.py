@@ -15,9 +15,9 @@ from cculp_gym.problem.units import thousandths
 from cculp_gym.runtime.numba_jit import lean_kernel
 from cculp_gym.runtime.reference import by_reference
 from cculp_gym.solvers.kernels.box_cost import legal_cost
-from cculp_gym.solvers.placement.packer import lot_of
+from cculp_gym.solvers.placement.boxes.packer import lot_of
 from cculp_gym.solvers.placement.spaces import AXES
-from cculp_gym.solvers.placement.stack import Pile
+from cculp_gym.solvers.placement.stacks.stack import Pile
 from cculp_gym.thermal.base import CostModel
 
 _Members = Int[np.ndarray, " members"]

@@ -19,11 +19,11 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers import parts
 from cculp_gym.solvers.deadline import Deadline
-from cculp_gym.solvers.placement.box_packing import pack_box
+from cculp_gym.solvers.placement.boxes.packing import pack_box
 from cculp_gym.solvers.placement.placer import Placed, Placer
 from cculp_gym.solvers.placement.rooms import roomier, with_room_shown
-from cculp_gym.solvers.placement.stack import Pile
-from cculp_gym.solvers.placement.stacking import stacked
+from cculp_gym.solvers.placement.stacks.stack import Pile
+from cculp_gym.solvers.placement.stacks.stacking import stacked
 from cculp_gym.solvers.result import SolverResult
 from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.solvers.starts.start import Start

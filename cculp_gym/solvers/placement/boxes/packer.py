@@ -14,7 +14,7 @@ from cculp_gym.problem.records import Sku
 from cculp_gym.problem.units import thousandths
 from cculp_gym.runtime.numba_jit import inline_kernel
 from cculp_gym.runtime.reference import call, entry_point
-from cculp_gym.solvers.placement.box_packing import Bench, pack_job
+from cculp_gym.solvers.placement.boxes.packing import Bench, pack_job
 from cculp_gym.solvers.placement.lots import LOT_COLUMNS, UNITS, add_lot
 from cculp_gym.solvers.placement.spaces import AXES, copy_row
 

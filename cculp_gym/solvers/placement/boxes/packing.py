@@ -12,6 +12,13 @@ from jaxtyping import Int
 from cculp_gym.runtime.numba_jit import inner_kernel, lean_kernel
 from cculp_gym.runtime.reference import by_reference
 from cculp_gym.solvers.kernels.random_state import uniform
+from cculp_gym.solvers.placement.boxes.passes import Passes, pack_by_passes
+from cculp_gym.solvers.placement.boxes.relations import (
+    PACKED,
+    UNDECIDED,
+    Relations,
+    pack_by_relations,
+)
 from cculp_gym.solvers.placement.lots import (
     BLOCK_LOT,
     BLOCK_TURN,
@@ -25,8 +32,6 @@ from cculp_gym.solvers.placement.lots import (
     turned,
     unit_mm3,
 )
-from cculp_gym.solvers.placement.passes import Passes, pack_by_passes
-from cculp_gym.solvers.placement.relations import PACKED, UNDECIDED, Relations, pack_by_relations
 from cculp_gym.solvers.placement.spaces import AXES, END, X, Y, Z
 
 # For up to so many units the answer is exact, whatever the effort.

@@ -17,8 +17,8 @@ from cculp_gym.runtime.numba_jit import inline_kernel, inner_kernel, lean_kernel
 from cculp_gym.runtime.reference import by_reference
 from cculp_gym.solvers.kernels.random_state import below, new_random_state, uniform
 from cculp_gym.solvers.placement.spaces import END, X, Y, Z, copy_cuboid, shared_area
-from cculp_gym.solvers.placement.spots import Spots, find_spot
-from cculp_gym.solvers.placement.stack import Pile, Stack, clear, set_down
+from cculp_gym.solvers.placement.stacks.spots import Spots, find_spot
+from cculp_gym.solvers.placement.stacks.stack import Pile, Stack, clear, set_down
 
 _MOST_PARCELS_PICKED = 8
 _FIRST_TEMPERATURE = 0.01  # as a share of the carrier's room

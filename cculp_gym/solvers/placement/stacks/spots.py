@@ -24,7 +24,13 @@ from cculp_gym.solvers.placement.spaces import (
     shared_area,
     side,
 )
-from cculp_gym.solvers.placement.stack import Pile, Stack, base_mm2, is_enough_support, may_bear
+from cculp_gym.solvers.placement.stacks.stack import (
+    Pile,
+    Stack,
+    base_mm2,
+    is_enough_support,
+    may_bear,
+)
 
 _CORNERS = 4
 # What counts against a spot.

@@ -1,0 +1,1 @@
+"""Packing one box. `packing.py` joins the two methods, and `packer.py` serves the searches."""

@@ -1,0 +1,1 @@
+"""Stacking one carrier. Begin with `stacking.py`."""
