@@ -218,6 +218,9 @@ def train(settings: Settings) -> list[ppo.Entry]:
     """Make any plans that are missing, run what is left of the training, and return the log."""
     started = time.perf_counter()
     wanted = parse_lessons(settings.lessons)
+    for lesson in wanted:
+        # A wrong scale is then refused before anything is compiled.
+        cc.functional.make(settings.env, scale=lesson.scale, preset=lesson.preset)
     by_scale = {name: ppo.make_core(settings.env, name) for name in settings.scales.split(",")}
     cores = list(by_scale.values())
     play, reinforce = ppo.on_all_devices(cores, settings)

@@ -71,3 +71,10 @@ def test_each_step_has_a_right_candidate_of_the_experts_own_kind():
 def test_a_lesson_that_cannot_be_read_is_named(text):
     with pytest.raises(cc.InputError, match=f"--lessons has '{text}'"):
         imitate.parse_lessons(f"small=1x1,{text}")
+
+
+def test_a_lesson_of_an_unknown_scale_is_refused_before_the_run_starts(tmp_path):
+    arguments = ["--lessons", "lagre=1x1", "--output", str(tmp_path / "run")]
+    with pytest.raises(SystemExit, match="did you mean 'large'"):
+        imitate.main(arguments)
+    assert not (tmp_path / "run").exists()

@@ -144,6 +144,14 @@ def test_goods_with_room_only_by_volume_are_named_and_the_rest_is_planned():
     assert len(solution.plan.left_behind) == len(solution.not_carried) == 2
 
 
+def test_an_order_that_cannot_be_stacked_whole_is_left_whole():
+    skus = [one for name in "abc" for one in cases(3, name, customer=name, max_top_load_kg=0)]
+    vehicles = [lorry(slot_offsets_c=[0, 0])]
+    instance = sized(skus, vehicles=vehicles, rules=dict(keep_orders_together=True))
+    left_behind = solved(instance, plan_the_rest=True).plan.left_behind
+    assert (len(left_behind), len({sku_id[0] for sku_id in left_behind})) == (3, 1)
+
+
 def test_fixed_boxes_keep_their_places_while_a_late_order_joins_them():
     tins = [case(f"t{n}", (190, 120, 90), units=9) for n in range(3)]
     first = solved(sized([*tins, *cases(11)]))

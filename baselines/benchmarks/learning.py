@@ -98,6 +98,20 @@ def online(evaluate: Evaluate, write: bool) -> tuple[list[Row], list[list[str]]]
     return rows, difference_lines(rows + equal_time, "agent", ["greedy", EQUAL_TIME, "lookahead"])
 
 
+def seeds_table(evaluate: Evaluate) -> str:
+    """Compare the online agent of each training seed with `greedy`, on the test seeds."""
+    agents: dict[str, object] = {"0, the shipped agent": "agent"}
+    for path in sorted(WEIGHTS.glob(f"{COOLANT_ONLINE_ENV}.seed-*.npz")):
+        agents[path.stem.rpartition("-")[2]] = path
+    rows = evaluate({"greedy": "greedy", **agents}, SCALES, "test", env=COOLANT_ONLINE_ENV)
+    body = []
+    for name in agents:
+        summaries = [paired(rows_at(scale, rows), name, "greedy")[0] for scale in SCALES]
+        cells = [f"{one['avoidable']:.0f} ({interval(one, 'difference')})" for one in summaries]
+        body.append([name, *cells])
+    return markdown_table(["Training seed", *map(str.title, SCALES)], body)
+
+
 def before_training(weights: Path, folder: Path) -> Path:
     """Save the first weights of the run with seed 0 that made this file, and return their path."""
     trained = SetNetwork.load(weights)
@@ -151,6 +165,7 @@ def main() -> None:
     )
     further = against_greedy_table(evaluate, (COOLANT_ONLINE_ENV, COOLANT_ENV), FURTHER)
     publish(further, "ppo.md", "further", write)
+    publish(seeds_table(evaluate), "ppo.md", "seeds", write)
     publish(xlarge_table(evaluate), "ppo.md", "xlarge", write)
     publish(paper_model_table(evaluate, journal.parent), "ppo.md", "paper-model", write)
 

@@ -20,8 +20,8 @@ from cculp_gym.thermal.base import CostModel
 
 _OUT_OF_TIME = "the time ran out before a place was found"
 _NO_STACK = (
-    "there is room by volume, but no place was found on a carrier. Look at the carriers' sizes "
-    "and weights, the vehicles' floors, roofs and payloads, and any max_top_load_kg."
+    "there is room by volume, but no way was found to stack it, or the rest of its order. Add a "
+    "vehicle, or look at the carriers' limits, the floors, roofs and payloads, and the top loads."
 )
 
 

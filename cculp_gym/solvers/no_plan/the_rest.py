@@ -7,7 +7,9 @@ import numpy as np
 from jaxtyping import Int
 
 from cculp_gym.problem.arrays.indexed_plan import LEFT_BEHIND, index_plan
+from cculp_gym.problem.deliveries import order_numbers
 from cculp_gym.problem.errors import NoPlanError
+from cculp_gym.problem.instance import Instance
 from cculp_gym.solvers import parts
 from cculp_gym.solvers.conflicts import merged_model
 from cculp_gym.solvers.deadline import Deadline
@@ -60,6 +62,10 @@ def recover(
     own_deadline = deadline if left_s < math.inf else Deadline(None)
     going = np.flatnonzero(selection.plan.sku_box >= 0)
     result = _planned(request, model, going, start, own_deadline)
+    if request.places(instance) and plan_the_rest:
+        whole = _without_broken_orders(instance, going, result, start)
+        if len(whole) < (result.plan.sku_box >= 0).sum():
+            result = _planned(request, model, whole, start, own_deadline)
     missed = np.setdiff1d(parts.left_over(result.plan), parts.left_over(selection.plan))
     if not request.places(instance):
         lines += diagnosis.missed_goods(instance, request.name, missed)
@@ -69,6 +75,18 @@ def recover(
         lines += diagnosis.unstacked_goods(instance, missed)
     evaluations = failed.evaluations + result.evaluations
     return dataclasses.replace(result, evaluations=evaluations), lines
+
+
+def _without_broken_orders(
+    instance: Instance, going: Int[np.ndarray, " going"], result: SolverResult, start: Start
+) -> Int[np.ndarray, " whole"]:
+    """Drop the orders that stacking has left in part, unless they are most of the goods."""
+    if not instance.rules.keep_orders_together:
+        return going
+    sku_order = order_numbers(instance)[going]
+    is_broken = np.isin(sku_order, sku_order[result.plan.sku_box[going] < 0])
+    is_broken &= ~np.isin(sku_order, sku_order[start.fixed.sku_box[going] >= 0])
+    return going if is_broken.mean() > 0.5 else going[~is_broken]
 
 
 def _planned(

@@ -49,10 +49,13 @@ def solve(by_volume: ByVolume, model: CostModel, deadline: Deadline, start: Star
     found = by_volume(model, deadline.share(1 - _stacking_share(model.instance)), start)
     if not found.plan.complete and model.instance.carriers:
         # Only stacking can show that there is no room.
-        model = dataclasses.replace(model, task=roomier(model.task))
-        found = by_volume(model, _for_a_repair(deadline), start._replace(plan=found.plan))
+        hopeful = dataclasses.replace(model, task=roomier(model.task))
+        again = by_volume(hopeful, _for_a_repair(deadline), start._replace(plan=found.plan))
+        if again.plan.complete:
+            model = hopeful
+            found = again
     if not found.plan.complete:
-        return SolverResult(found.plan, found.evaluations, room=model.task)
+        return SolverResult(found.plan, found.evaluations)
     placer = _placer(model, start)
     repairs = _Repairs(by_volume, model, start, deadline)
     best = placed = placer.placed(found.plan, deadline)
