@@ -124,6 +124,7 @@ def random_day(seed, most_skus=60):
         else:
             size_mm = (10 * rng.integers([8, 6, 4], [19, 15, 13])).tolist()
             sku = case(f"s{number}", size_mm, units=int(rng.integers(1, 9)))
+            sku |= now_and_then(0.2, max_top_load_kg=int(rng.integers(0, 12)))
             sku |= now_and_then(0.15, size_mm=None, upright=False)
         stop = int(rng.integers(1, 5))
         sku |= dict(unload_min=25 * stop, customer=f"c{stop}", value_per_kg=5)

@@ -97,7 +97,7 @@ def test_a_plan_that_just_keeps_every_rule_is_scored_with_its_carrier():
         ((*TOP_PLACE, "at_mm", [320, 0, 501]), "rests on 0% of its base"),
         ((*TOP_PLACE, "at_mm", [320, 0, 499]), "box 2 ('top') overlaps box 1"),
         ((*TOP_PLACE, "at_mm", [801, 0, 0]), "beyond the carrier's room"),
-        (("containers", 2, "places", None), "needs places for its units"),
+        (("containers", 2, "places", None), "no places for its units"),
         (("containers", 1, "place", None), "box 1 has no place on the carrier"),
         (("containers", 1, "place", "size_mm", [600, 300, 400]), "but 'crate' is 600 x 400 x 300"),
         (("carrier", "palet"), "did you mean 'pallet'"),
@@ -130,6 +130,16 @@ def test_a_wrong_place_is_named(change, fault):
 def test_a_limit_that_the_same_places_pass_is_named(changes, fault):
     (found,) = plan_faults(instance(**changes), plan_with())
     assert fault in found
+
+
+def test_a_top_load_counts_in_a_box_too():
+    def faults(most_kg):
+        tins, *others = instance().skus
+        skus = (tins.with_values(max_top_load_kg=most_kg), *others)
+        return plan_faults(instance().with_values(skus=skus), plan_with())
+
+    assert faults(1) == []
+    assert "place 0 ('tins') bears 1.000 kg" in faults(0.99)[0]
 
 
 def test_a_weight_is_shared_by_the_areas_on_which_it_rests():

@@ -237,8 +237,8 @@ def test_check_shows_the_goods_and_the_equipment_as_they_were_read(tmp_path, cap
     lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
     assert {
         "frozen: -30 to -18 °C, loaded at -23 °C, 45 a kg, a shelf life of 180 days",
-        "chilled-1 and 1 alike: pallet slots: 6, up to 2,500 kg, held at 3 °C by 3.5 kW, costs 180",
-        "dry van: pallet slots: 5, up to 1,200 kg, no cooling, costs 70",
+        "chilled-1 and 1 alike: 6 x pallet, up to 2,500 kg, held at 3 °C by 3.5 kW, costs 180",
+        "dry van: 5 x pallet, up to 1,200 kg, no cooling, costs 70",
         "Route: 300 min, at 22 to 30 °C outside",
     } <= set(lines)
     assert any(

@@ -112,6 +112,32 @@ def test_goods_get_the_cheapest_carrier_that_they_and_the_vehicle_may_use():
     assert used(both) == (["cage", "pallet"], 109)
 
 
+def test_pallets_on_a_floor_that_is_counted_in_cages_get_a_slot_each():
+    # Four pallets take six slots, so that every other one begins half way through a slot.
+    skus = [*cases(32, "p", carriers=["pallet"], unload_min=90), *cases(2, "r", carriers=["cage"])]
+    skus = [sku | dict(unload_min=sku.get("unload_min", 60)) for sku in skus[16:]]
+    skus += cases(2, "q", carriers=["cage"], unload_min=30, size_mm=(800, 700, 1000), weight_kg=9)
+    vehicles = [lorry(inner_size_mm=[1700, 2450, 2200], slot_offsets_c=[0] * 6)]
+    changes = dict(carriers=[PALLET, CAGE], container_types=[crate(), bare(), bare(600)])
+    rules = dict(last_in_first_out=True)
+    solution = solved(sized(skus, vehicles=vehicles, rules=rules, **changes))
+    assert [pallet.slot for pallet in pallets_of(solution)] == [0, 2, 3, 4]
+
+
+def test_customers_of_one_stop_are_not_shuffled_through_a_stack():
+    skus = [one for name in "ab" for one in cases(8, name, customer=name)]
+    (pallet,) = pallets_of(solved(sized(skus[::2] + skus[1::2])))
+    tops_mm = {}
+    for box in pallet.containers:
+        tops_mm.setdefault(box.places[0].at_mm[:2], []).append(box.skus[0][0])
+    assert all(column == sorted(column) for column in tops_mm.values())
+
+
+def test_a_fleet_that_is_exactly_full_is_loaded():
+    skus = [one for stop in (20, 40, 60, 80) for one in cases(16, f"s{stop}-", unload_min=stop)]
+    assert solved(sized(skus, rules=dict(last_in_first_out=True))).score.pallets == 4
+
+
 def test_what_one_vehicle_cannot_stack_goes_with_its_whole_order_to_another():
     # By volume all fit the van, but only one of these covers a pallet's floor.
     awkward = dict(size_mm=(700, 500, 250), unload_min=60)

@@ -1,6 +1,7 @@
 """Sheets and setups with sizes, from their reading to what a packer is given."""
 
 import csv
+import itertools
 import json
 import re
 from pathlib import Path
@@ -101,11 +102,61 @@ def test_a_line_that_cannot_be_packed_is_refused(load, rows, columns, fault):
         load(sheet(rows, columns=columns), FULL)
 
 
-def test_a_sack_with_no_sides_leaves_the_pallets_to_their_volume(load):
-    instance = load("sku,category,weight_kg,volume_l\nsack,ambient,40,120", INIT)
-    assert any("row 2: no box and no sides" in note for note in instance.notes)
+def test_a_sack_with_no_sides_is_refused_unless_pallets_go_by_volume(load):
+    sack = "sku,category,weight_kg,volume_l\nsack,ambient,40,120"
+    with pytest.raises(cc.InputError, match=r"row 2.*has no sides by which to stack it"):
+        load(sack, INIT)
+    instance = load(sack, re.sub(r"\n\[\[carriers]]\n(.+\n)+", "\n", INIT))
     findings = gather_findings(instance, cc.solve(instance, "greedy"))
     assert "Stacking was not checked for 1 pallet" in findings.not_checked[0]
+
+
+def test_a_unit_that_is_too_tall_only_for_the_roofs_is_told_so(load):
+    with pytest.raises(cc.InputError, match="fits under the roof of no vehicle"):
+        load(sheet("urn,dairy,1,9,300x300x1500"), INIT.replace("deck_mm = 144", "deck_mm = 500"))
+
+
+def test_a_pallet_in_inches_is_rounded_to_the_safe_side(load):
+    setup = INIT.replace("[1200, 800, 1600]", "[1219.2, 1016, 1524.9]").replace("= 144", "= 120.7")
+    (carrier,) = load(sheet("milk,dairy,2,9,300x200x240"), setup).carriers
+    assert (carrier.inner_size_mm, carrier.deck_mm) == ((1219, 1016, 1524), 121)
+
+
+def test_nothing_is_packed_on_top_of_eggs_that_are_not_stackable(load):
+    rows = ["eggs,dairy,14,0.7,250x110x70,no", "butter,dairy,40,0.25,100x75x40,yes"]
+    instance = load(sheet(*rows, columns=",Stackable"), INIT)
+    for box in boxes_of(cc.solve(instance, "greedy")):
+        for egg, other in itertools.permutations(box.places, 2):
+            gaps = [
+                max(
+                    egg.at_mm[n] - other.at_mm[n] - other.size_mm[n],
+                    other.at_mm[n] - egg.at_mm[n] - egg.size_mm[n],
+                )
+                for n in range(2)
+            ]
+            is_on_top = max(gaps) < 0 and other.at_mm[2] == egg.at_mm[2] + egg.size_mm[2]
+            assert not (is_on_top and egg.sku.startswith("eggs"))
+
+
+def test_light_cases_under_a_great_weight_get_a_warning_until_they_have_a_limit(load):
+    def warnings_with(top_load):
+        rows = [
+            f"crisps,ambient,4,1,600x400x300,10:00,{top_load}",
+            "flour,ambient,24,25,600x400x150,09:00,",
+        ]
+        instance = load(sheet(*rows, columns=",delivery time,max top load (kg)"), INIT)
+        return gather_findings(instance, cc.solve(instance, "greedy")).warnings
+
+    assert "may be crushed: crisps" in warnings_with("")[0]
+    assert warnings_with(10) == []
+
+
+def test_the_cases_of_a_line_that_is_left_behind_are_named_once(load):
+    rows = ["water,ambient,150,9,400x300x250,dry van"]
+    instance = load(sheet(*rows, columns=",vehicles"), INIT)
+    solution = cc.solve(instance, "greedy", time_limit=1, plan_the_rest=True)
+    (line,) = gather_findings(instance, solution).not_carried
+    assert line.startswith(f"{len(solution.plan.left_behind)} x 'water': ")
 
 
 @pytest.mark.parametrize(

@@ -190,7 +190,7 @@ class Sku(Record):
     size_mm: Size | None = millimetres(None)  # of one unit
     upright: bool = fields.flag()
     unboxed: bool = fields.flag()  # it may travel in its own packing, even if it fits a box
-    max_top_load_kg: float | None = amount(None)  # on one unit that has no box
+    max_top_load_kg: float | None = amount(None)  # on one unit
     carriers: tuple[str, ...] | None = list_of(fields.text_fault, None)
 
 

@@ -186,7 +186,7 @@ def _require_fixed_aboard(instance: Instance, start: Start, result: SolverResult
     if result.named and len(stuck):
         raise InputError(
             f"the fixed box of SKU {instance.skus[stuck[0]].id!r}: no way was found to pack it and "
-            "to stack it in its slot, beside the other fixed boxes; fix fewer"
+            "to stack it beside the other fixed boxes of its vehicle; move one of them, or fix fewer"
         )
 
 

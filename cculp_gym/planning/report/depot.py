@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from cculp_gym.planning.setup.packing import carriers_on_floor
 from cculp_gym.planning.wording import size_text
 from cculp_gym.problem.clock import DAY_MIN
 from cculp_gym.problem.geometry.fitting import goods_room_mm
@@ -81,8 +82,11 @@ def _vehicle(instance: Instance, vehicle: Vehicle) -> str:
     else:
         cooling = "no thermostat"
     shared = "; payload and cost are for all its compartments" if vehicle.part_of else ""
+    slots = instance.slot_count(vehicle)
+    counts = carriers_on_floor(instance, vehicle).items()
+    room = " or ".join(f"{min(slots, count)} x {name}" for name, count in counts)
     return (
-        f"pallet slots: {instance.slot_count(vehicle)}, up to {vehicle.payload_kg:,g} kg, "
+        f"{room or f'pallet slots: {slots}'}, up to {vehicle.payload_kg:,g} kg, "
         f"{cooling}, costs {vehicle.cost:g}{shared}"
     )
 

@@ -2,9 +2,11 @@
 
 import dataclasses
 import functools
+import re
+from collections.abc import Iterable
 
 from cculp_gym.planning.report import hazards, verified
-from cculp_gym.planning.report.items import Item
+from cculp_gym.planning.report.items import Item, joined_parts
 from cculp_gym.planning.report.manifest import Manifest, make_manifest
 from cculp_gym.planning.report.out_of_range import Excursion, find_excursions
 from cculp_gym.problem.arrays.indexed_plan import to_plan
@@ -25,6 +27,7 @@ from cculp_gym.thermal.uncertainty import Uncertainty, sample_trips
 
 USUAL_UNCERTAINTY = Uncertainty(**vars(USUAL_BAD_DAY), stop_jitter_min=10)
 _TRIPS = 200
+_PART_OF_A_LINE = re.compile(r"(?P<units>\d+) x (?P<name>'.*?)#\d+(?P<rest>'.*)")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,8 +75,8 @@ class Findings:
     def not_carried(self) -> list[str]:
         """The goods that are left behind, with the cause where a solver has given one."""
         if self.solution and self.solution.not_carried:
-            return list(self.solution.not_carried)
-        return [item.described for item in self.manifest.left_behind]
+            return _with_parts_joined(self.solution.not_carried)
+        return [item.described for item in joined_parts(self.manifest.left_behind)]
 
     @functools.cached_property
     def not_checked(self) -> list[str]:
@@ -113,6 +116,19 @@ class Findings:
         if self.solution is None or self.solution.bound is None:
             return None
         return self.solution.objective - self.solution.bound
+
+
+def _with_parts_joined(lines: Iterable[str]) -> list[str]:
+    """Make one line of those that give the parts of one order line the same cause."""
+    alike: dict[str, list[tuple[int, str]]] = {}
+    for line in lines:
+        part = _PART_OF_A_LINE.fullmatch(line)
+        key = part["name"] + part["rest"] if part else line
+        alike.setdefault(key, []).append((int(part["units"]) if part else 0, line))
+    return [
+        f"{sum(units for units, _ in parts)} x {key}" if len(parts) > 1 else parts[0][1]
+        for key, parts in alike.items()
+    ]
 
 
 def _money(score: Score) -> float:

@@ -1,16 +1,17 @@
 """Dangers in a plan that its temperatures do not show, which the outputs start with.
 
-A setup of format 3 rules them out. Older files keep their meaning, so their plans may have them.
+A setup of format 3 rules most of them out. Older files keep their meaning, and may have them all.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 
 from cculp_gym.planning.report.items import Item
-from cculp_gym.planning.report.loads import Box, Load, named_boxes
+from cculp_gym.planning.report.loads import Box, Load, Pallet, named_boxes
 from cculp_gym.planning.report.manifest import Manifest
 from cculp_gym.planning.wording import listed
 from cculp_gym.problem import equipment
+from cculp_gym.problem.checking.solids import Solids
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.records import Coolant
 from cculp_gym.problem.rules import freezing
@@ -18,11 +19,14 @@ from cculp_gym.problem.rules import freezing
 # The chance of an excursion above which goods under `stay_in_range` are not safe.
 MOST_CHANCE = 0.05
 _MOST_NAMED = 5
+# A case with no limit of its own may be crushed under both this weight and so many times its own.
+_HARMLESS_TOP_LOAD_KG = 40
+_HARMLESS_TIMES_ITS_WEIGHT = 15
 
 
 def hazards(manifest: Manifest) -> list[str]:
-    """Say where goods may freeze, and where the plan trusts a pack that works too fast."""
-    return [*_freezing(manifest), *_fast_packs(manifest)]
+    """Say where goods may freeze or be crushed, and where a pack is taken to work too fast."""
+    return [*_freezing(manifest), *_fast_packs(manifest), *_crushing(manifest)]
 
 
 def chance_hazard(manifest: Manifest, chance: float, at_risk: Sequence[Item]) -> list[str]:
@@ -83,6 +87,30 @@ def _fast_packs(manifest: Manifest) -> Iterator[str]:
             "ones, so their goods may get warmer than is shown. Write format = 3 in the setup "
             "file, or give the coolant's ua_w_per_k."
         )
+
+
+def _crushing(manifest: Manifest) -> Iterator[str]:
+    pallets = (pallet for load in manifest.loads for pallet in load.pallets)
+    burdened = sorted(
+        (entry for pallet in pallets for entry in _burdened_cases(pallet)), key=lambda one: -one[0]
+    )
+    if burdened:
+        yield (
+            f"Light cases bear up to {burdened[0][0]:.0f} kg, and may be crushed: "
+            f"{_products([item for _, item in burdened])}. Give them a max_top_load_kg."
+        )
+
+
+def _burdened_cases(pallet: Pallet) -> Iterator[tuple[float, Item]]:
+    """Yield each case with no limit that bears a great weight, after those kilograms."""
+    parcels = [(box, place) for box in pallet.boxes for place, _ in box.on_carrier]
+    weights_kg = [box.weight_kg / len(box.on_carrier) for box, _ in parcels]
+    stack = Solids([""] * len(parcels), [place for _, place in parcels])
+    tops_kg = stack.top_loads_g([1000 * kg for kg in weights_kg]) / 1000
+    for (box, _), own_kg, top_kg in zip(parcels, weights_kg, tops_kg, strict=True):
+        is_great = top_kg > max(_HARMLESS_TOP_LOAD_KG, _HARMLESS_TIMES_ITS_WEIGHT * own_kg)
+        if is_great and box.kind.own_packing and box.items[0].sku.max_top_load_kg is None:
+            yield top_kg, box.items[0]
 
 
 def _is_fast(coolant: Coolant) -> bool:

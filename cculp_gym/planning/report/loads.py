@@ -10,7 +10,6 @@ from cculp_gym.planning.report.items import Destination, Item, joined_parts
 from cculp_gym.planning.report.layers import how_it_lies
 from cculp_gym.planning.wording import box_count, counted, joined, number_ranges
 from cculp_gym.problem.equipment import coolant_name
-from cculp_gym.problem.geometry.fitting import empty_size_mm
 from cculp_gym.problem.plan import Place
 from cculp_gym.problem.records import Carrier, ContainerType, Vehicle
 from cculp_gym.problem.rules.freezing import needs_barrier
@@ -141,11 +140,11 @@ class Pallet(NamedTuple):
 
     @property
     def height_mm(self) -> int:
-        """How high it stands with its load, once it has been stacked."""
+        """How far the top of its load is from the vehicle's floor, once it has been stacked."""
         assert self.carrier is not None
         places = [place for box in self.boxes for place, _ in box.on_carrier]
         load_mm = max((place.at_mm[2] + place.size_mm[2] for place in places), default=0)
-        return max(self.carrier.deck_mm + load_mm, empty_size_mm(self.carrier)[2])
+        return self.carrier.deck_mm + load_mm
 
     @property
     def steps(self) -> list[list[Box]]:

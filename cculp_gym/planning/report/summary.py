@@ -206,7 +206,7 @@ def _load_lines(manifest: Manifest) -> Iterator[str]:
         yield _vehicle_line(manifest, load)
         for pallet in load.pallets:
             door = ", at the door" if pallet.is_at_door else ""
-            height = f", {pallet.height_mm:,} mm high" if pallet.carrier else ""
+            height = f", loaded to {pallet.height_mm:,} mm" if pallet.carrier else ""
             yield f"  {pallet.title}{door}: {pallet.weight_kg:,.1f} kg{height}"
             for step in pallet.steps:
                 yield from _step_lines(manifest, step)

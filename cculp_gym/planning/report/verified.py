@@ -25,8 +25,8 @@ def _sentences(instance: Instance, unchecked: Unchecked) -> Iterator[str]:
         remedy = "" if instance.carriers else " Give the setup [[carriers]] to have them stacked."
         yield (
             f"Stacking was not checked for {counted(unchecked.pallets, 'pallet')}: each is filled "
-            f"by volume, up to {instance.pallet.volume_l:g} L, and may not fit under the "
-            f"roof.{remedy}"
+            f"by volume, up to {instance.pallet.volume_l:g} L, and may be too high or too "
+            f"heavy.{remedy}"
         )
     if unchecked.floors:
         yield (

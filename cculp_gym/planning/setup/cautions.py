@@ -21,7 +21,7 @@ def cautions(depot: Depot) -> Iterator[str]:
         if any(stop.at_min >= depot.route_min for stop in vehicle.stops):
             yield f"{vehicle.name} has stops after route_min, which play no part"
         if depot.carriers:
-            on_floor = carriers_on_floor(depot, vehicle)
+            on_floor = max(carriers_on_floor(depot, vehicle).values())
             if vehicle.inner_size_mm and depot.slot_count(vehicle) > on_floor:
                 yield f"{vehicle.name}: its floor takes only {on_floor} of its slot_offsets_c"
         elif depot.slot_count(vehicle) * depot.pallet.volume_l > vehicle.volume_l + 1e-3:

@@ -13,7 +13,7 @@ from cculp_gym.planning.setup.document import (
     shape_faults,
     value_or_usual,
 )
-from cculp_gym.planning.setup.packing import read_packing, with_carriers_counted
+from cculp_gym.planning.setup.packing import read_carriers, read_packing, with_carriers_counted
 from cculp_gym.planning.setup.record import Setup
 from cculp_gym.planning.setup.rules import listed_name_faults, rule_values, with_category_names
 from cculp_gym.planning.setup.sheet_settings import headers_in, sheet_faults
@@ -46,12 +46,13 @@ def load_setup(path: PathLike | None) -> Setup:
     values["pallet"] = USUAL_DEPOT["pallet"] | values["pallet"]
     values["rules"] = rule_values(values["rules"], physics, document.get("format", FORMAT), groups)
     values["container_types"] = read_boxes(document, physics, packing.uses_sizes, faults)
-    values["carriers"] = document.get("carriers", []) if packing.uses_sizes else []
+    values["carriers"] = read_carriers(document) if packing.uses_sizes else []
     values["fill_limit"] = packing.fill_limit
     values["vehicles"] = vehicles
     depot = with_carriers_counted(_checked_depot(values, categories, source, faults), document)
     if all(kind.pallet_room_l > depot.most_pallet_l for kind in depot.container_types):
-        raise InputError(f"{source}: no container type is small enough for pallet.volume_l")
+        room = "any carrier, whose sizes are in mm" if depot.carriers else "pallet.volume_l"
+        raise InputError(f"{source}: no container type is small enough for {room}")
     return Setup(
         depot=depot,
         categories=categories,

@@ -9,7 +9,7 @@ from cculp_gym.planning.setup.document import Entry
 from cculp_gym.planning.setup.packing import Packing
 from cculp_gym.planning.setup.stops import SetupStops
 from cculp_gym.planning.setup.vehicles import VehicleGroups
-from cculp_gym.planning.vocabulary.roles import LABELS, OF_A_LINE, ON_CARRIERS
+from cculp_gym.planning.vocabulary.roles import LABELS, OF_A_LINE, OF_SIZED_GOODS, ON_CARRIERS
 from cculp_gym.problem.fleet_size import with_enough_trucks
 from cculp_gym.problem.instance import Depot
 from cculp_gym.problem.physics import Physics, physics_of
@@ -58,7 +58,7 @@ class Setup:
         if not self.physics.has_heat_flows:
             idle.add(SPECIFIC_HEAT)
         if not self.packing.uses_sizes:
-            idle.add("upright")
+            idle.update(OF_SIZED_GOODS)
         if not self.depot.carriers:
             idle.update(ON_CARRIERS)
         return idle

@@ -4,7 +4,6 @@ from cculp_gym.planning.setup.record import Setup
 from cculp_gym.planning.sheets.parts import Splits
 from cculp_gym.planning.sheets.rows.lines import Line
 from cculp_gym.planning.sheets.rows.messages import Messages
-from cculp_gym.problem.instance import Depot
 from cculp_gym.problem.records import ContainerType
 
 # One type of own packing serves goods whose volumes are within this factor. Two never fit in it.
@@ -18,12 +17,8 @@ def with_own_packing(setup: Setup, splits: Splits, messages: Messages) -> Setup:
     """Add a container type for each class of size among the units that fit no box, or need none."""
     depot = setup.depot
     for number, split in splits.items():
-        if not split.is_oversize:
-            continue
-        messages.note(number, "larger than any box, so each unit ships in its own packing")
-        if setup.depot.carriers and "size_mm" not in split.line:
-            messages.note(number, "no box and no sides, so all pallets are filled by volume")
-            depot = _without_carriers(depot)
+        if split.is_oversize:
+            messages.note(number, "larger than any box, so each unit ships in its own packing")
     ratio = _CLASS_RATIO_ON_CARRIERS if depot.carriers else _CLASS_RATIO
     bare = [one.line for one in splits.values() if one.is_oversize or one.line.get("unboxed")]
     classes: list[list[Line]] = []
@@ -33,11 +28,6 @@ def with_own_packing(setup: Setup, splits: Splits, messages: Messages) -> Setup:
         classes[-1].append(line)
     kinds = (*depot.container_types, *(_own_packing(alike, setup) for alike in classes))
     return setup.with_depot(depot.with_values(container_types=kinds))
-
-
-def _without_carriers(depot: Depot) -> Depot:
-    vehicles = tuple(vehicle.with_values(carriers=None) for vehicle in depot.vehicles)
-    return depot.with_values(carriers=(), vehicles=vehicles)
 
 
 def _own_packing(lines: list[Line], setup: Setup) -> ContainerType:

@@ -15,7 +15,7 @@ from cculp_gym.problem import equipment
 from cculp_gym.problem.errors import quoted
 from cculp_gym.problem.geometry import fitting
 from cculp_gym.problem.instance import Depot
-from cculp_gym.problem.records import ContainerType, Sku
+from cculp_gym.problem.records import ContainerType, Size, Sku, Vehicle
 from cculp_gym.problem.units import thousandths
 
 # Outside these, from about that of air to that of the densest metal, a unit must be wrong.
@@ -23,6 +23,7 @@ _LEAST_KG_PER_L = 0.002
 _MOST_KG_PER_L = 23
 # Of a millilitre or a gram, which the loading rules round away.
 _ROUNDING = 0.49
+_CHECK_UNITS = "check the units in the header"
 _SKU_KEYS = frozenset((*CATEGORY_KEYS, *SETUP_ONLY_KEYS, *LABELS, "size_mm"))
 
 
@@ -70,7 +71,7 @@ def split_lines(lines: Lines, setup: Setup, messages: Messages) -> Splits:
             messages.fault(
                 number,
                 f"one unit of {quoted(line['sku'])} ({_size_text(line)}, {line['weight_kg']:g} "
-                f"kg) fits no container type, and {cause}; check the units in the header",
+                f"kg) fits no container type, and {cause}",
             )
     return splits
 
@@ -87,22 +88,49 @@ def _units_that_fit(line: Line, box: ContainerType, depot: Depot) -> int:
     if room_mm and "size_mm" in line:
         most = min(most, fitting.units_in_a_grid(line["size_mm"], line["upright"], room_mm))
         room_ml = thousandths(box.volume_l)
+        if "max_top_load_kg" in line:
+            most = min(most, _units_that_crush_none(line, room_mm))
     by_volume = (room_ml + _ROUNDING) / (1000 * line["volume_l"])
     by_weight = (thousandths(box.max_weight_kg) + _ROUNDING) / (1000 * line["weight_kg"])
     return int(min(most, by_volume, by_weight))
 
 
+def _units_that_crush_none(line: Line, room_mm: Size) -> int:
+    """Count the units that are light enough to lie in any way, or else those of one layer."""
+    length, width, height = line["size_mm"]
+    if not line["upright"]:
+        length, width, height = sorted(line["size_mm"], reverse=True)
+    one_layer_mm = (*room_mm[:2], min(height, room_mm[2]))
+    in_one_layer = fitting.units_in_a_grid((length, width, height), True, one_layer_mm)
+    return max(in_one_layer, 1 + int(line["max_top_load_kg"] / (line["weight_kg"] + 0.001)))
+
+
 def _oversize_fault(line: Line, depot: Depot) -> str | None:
-    """Say why a unit that fits no box cannot ship in its own packing either."""
+    """Say why a unit that fits no box cannot ship in its own packing either, and what to do."""
+    vehicles = [one for one in depot.vehicles if one.name in line.get("vehicles", [one.name])]
+    if cause := _impossible_amount(line, depot, vehicles):
+        return f"{cause}; {_CHECK_UNITS}"
+    if not depot.carriers:
+        return None
+    if "size_mm" not in line:
+        return (
+            "has no sides by which to stack it; give its length, width and height, or take "
+            "[[carriers]] out of the setup file to fill all pallets by volume"
+        )
+    carriers = fitting.permitted_carriers(depot, line.get("carriers"))
+    unit = (line["size_mm"], line["upright"], line["weight_kg"])
+    if any(fitting.carriers_for(carriers, vehicle, *unit) for vehicle in vehicles):
+        return None
+    anywhere = vehicles[0].with_values(inner_size_mm=None, carriers=None)
+    if fitting.carriers_for(carriers, anywhere, *unit):
+        return "on its carrier it fits under the roof of no vehicle that may take both"
+    return f"is too large or too heavy for any carrier that it may use; {_CHECK_UNITS}"
+
+
+def _impossible_amount(line: Line, depot: Depot, vehicles: list[Vehicle]) -> str | None:
     if "box_types" in line:
         return f"may go only in the box_types of its category {quoted(line['category'])}"
-    vehicles = [one for one in depot.vehicles if one.name in line.get("vehicles", [one.name])]
-    if depot.carriers and "size_mm" in line:
-        carriers = fitting.permitted_carriers(depot, line.get("carriers"))
-        unit = (line["size_mm"], line["upright"], line["weight_kg"])
-        if not any(fitting.carriers_for(carriers, vehicle, *unit) for vehicle in vehicles):
-            return "is too large or too heavy for any carrier that it may use"
-    elif line["volume_l"] > depot.pallet.volume_l:
+    if line["volume_l"] > depot.most_pallet_l:
         return "is larger than a pallet"
     if line["weight_kg"] > max(vehicle.payload_kg for vehicle in vehicles):
         return "is heavier than any payload"
@@ -145,8 +173,6 @@ def _sku(name: str, split: Split, units: int, setup: Setup) -> Sku:
     fields = {key: value for key, value in line.items() if key in _SKU_KEYS}
     if split.is_oversize and setup.packing.uses_sizes:
         fields["unboxed"] = True
-    if not setup.depot.carriers:
-        fields.pop("carriers", None)
     middle_c = (line["min_c"] + line["max_c"]) / 2
     fields.setdefault("start_c", middle_c)
     fields.setdefault("reference_c", middle_c)

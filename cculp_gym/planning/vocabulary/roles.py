@@ -86,8 +86,9 @@ TIMES = ("unload_min", "delivery_time", "window")
 SUMMED = ("quantity", "total_weight_kg", "total_volume_l")
 LABELS = ("description", "customer", "order", "stop")
 TICKS = ("upright", "unboxed", "stackable")
-# These mean nothing unless the setup has carriers.
-ON_CARRIERS = ("unboxed", "stackable", "max_top_load_kg", "carriers")
+# These mean nothing unless the setup uses sizes, and the next unless it has carriers.
+OF_SIZED_GOODS = ("upright", "stackable", "max_top_load_kg")
+ON_CARRIERS = ("unboxed", "carriers")
 # These mean nothing in a product list.
 OF_A_LINE = (*SUMMED, *TIMES, "quantity_to_ship", "packs", "status", "customer", "order", "stop")
 # Without a unit, these head other things in most exports.

@@ -70,6 +70,11 @@ def _room_faults(kind: ContainerType, box: Container, inside: list[Sku]) -> Iter
     for index in np.flatnonzero(units.low[:, 2]).tolist():
         if not units.support_mm2(index).any():
             yield f"{names[index]} rests on nothing"
+    skus = {sku.id: sku for sku in inside}
+    if all(place.sku in skus for place in box.places):
+        goods = [skus[place.sku or ""] for place in box.places]
+        weights_g = [thousandths(sku.weight_kg) / (sku.units or 1) for sku in goods]
+        yield from units.crushed(weights_g, [sku.max_top_load_kg for sku in goods])
 
 
 def _goes_in(size_mm: Size, is_upright: bool, room_mm: Size) -> bool:

@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from cculp_gym.problem.plan import Place
 from cculp_gym.problem.records import Size
+from cculp_gym.problem.units import thousandths
+
+# A top load is a sum of shares, so it may pass its limit by this much rounding.
+_ROUNDING_G = 1e-3
 
 
 class Solids:
@@ -27,6 +31,26 @@ class Solids:
     def support_mm2(self, index: int) -> Int[np.ndarray, " solids"]:
         """Give the area with which a thing rests on each other one."""
         return self.seen_from_above_mm2(index) * (self.high[:, 2] == self.low[index, 2])
+
+    def top_loads_g(self, weights_g: Sequence[float]) -> Float[np.ndarray, " solids"]:
+        """Hand each weight down from the top, shared by the areas on which it rests."""
+        top_g = np.zeros(len(weights_g))
+        for index in np.argsort(-self.low[:, 2]).tolist():
+            support_mm2 = self.support_mm2(index)
+            top_g += (top_g[index] + weights_g[index]) * support_mm2 / max(1, support_mm2.sum())
+        return top_g
+
+    def crushed(
+        self, weights_g: Sequence[float], max_top_loads_kg: Sequence[float | None]
+    ) -> Iterator[str]:
+        """Name what bears more than it may."""
+        if all(most_kg is None for most_kg in max_top_loads_kg):
+            return
+        loads = zip(self.names, self.top_loads_g(weights_g), max_top_loads_kg, strict=True)
+        for name, top_g, most_kg in loads:
+            if most_kg is not None and top_g > thousandths(most_kg) + _ROUNDING_G:
+                load = f"{top_g / 1000:.3f} kg"
+                yield f"{name} bears {load}, above its max_top_load_kg of {most_kg:g}"
 
     def clashes(self, room_mm: Sequence[int], room: str) -> Iterator[str]:
         """Name what reaches out of the room, and what overlaps."""

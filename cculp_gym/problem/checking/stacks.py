@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from cculp_gym.problem.checking.boxes import has_all_places
 from cculp_gym.problem.checking.solids import Solids, in_words, is_a_turn
@@ -15,8 +14,7 @@ from cculp_gym.problem.records import Carrier, ContainerType, Sku, Vehicle
 from cculp_gym.problem.units import thousandths
 
 _LEAST_SUPPORT_PERCENT = 70
-# A top load is a sum of shares, so it may pass its limit by this much rounding.
-_ROUNDING_G = 1e-3
+_HOW_TO_PLACE = "a solver that starts from this plan finds places"
 
 
 class _Parcel(NamedTuple):
@@ -73,8 +71,10 @@ def _parcels(
 ) -> list[_Parcel]:
     """Give a box as one parcel, and goods in their own packing as a parcel for each unit."""
     if kind.own_packing:
-        if box.place or not has_all_places(box):
-            faults.append(f"{name} is own packing, so it needs places for its units, and no place")
+        if not has_all_places(box):
+            faults.append(f"{name} has no box, and no places for its units; {_HOW_TO_PLACE}")
+        if box.place:
+            faults.append(f"{name} has no box, so only its units have places")
         return [
             _Parcel(
                 f"{name} ({sku.id!r})",
@@ -88,7 +88,7 @@ def _parcels(
             if place.sku == sku.id
         ]
     if box.place is None or kind.outer_size_mm is None:
-        faults.append(f"{name} has no place on the carrier")
+        faults.append(f"{name} has no place on the carrier; {_HOW_TO_PLACE}")
         return []
     if not is_a_turn(box.place.size_mm, kind.outer_size_mm, is_upright=True):
         faults.append(
@@ -124,24 +124,8 @@ def _stack_faults(carrier: Carrier, parcels: list[_Parcel]) -> Iterator[str]:
                 f"{parcel.name} stays until minute {parcel.leaves_min:g} and lies above "
                 f"{parcels[other].name}, which leaves at {leaves_min[other]:g}"
             )
-    yield from _top_load_faults(stack, parcels)
-
-
-def _top_load_faults(stack: Solids, parcels: list[_Parcel]) -> Iterator[str]:
-    for parcel, top_g in zip(parcels, _top_loads_g(stack, parcels), strict=True):
-        most_kg = parcel.max_top_load_kg
-        if most_kg is not None and top_g > thousandths(most_kg) + _ROUNDING_G:
-            load = f"{top_g / 1000:.3f} kg"
-            yield f"{parcel.name} bears {load}, above its max_top_load_kg of {most_kg:g}"
-
-
-def _top_loads_g(stack: Solids, parcels: list[_Parcel]) -> Float[np.ndarray, " parcels"]:
-    """Hand each weight down from the top, shared by the areas on which it rests."""
-    top_g = np.zeros(len(parcels))
-    for index in np.argsort(-stack.low[:, 2]):
-        support_mm2 = stack.support_mm2(index)
-        top_g += (top_g[index] + parcels[index].weight_g) * support_mm2 / max(1, support_mm2.sum())
-    return top_g
+    weights_g = [parcel.weight_g for parcel in parcels]
+    yield from stack.crushed(weights_g, [parcel.max_top_load_kg for parcel in parcels])
 
 
 def _standing_faults(

@@ -60,9 +60,12 @@ def _box_faults(depot: DepotFields, kind: ContainerType) -> Iterator[str]:
 
 
 def _carrier_faults(carrier: Carrier) -> Iterator[str]:
-    length, width, _ = carrier.inner_size_mm
-    if not _is_within((length, width, carrier.deck_mm), carrier.outer_size_mm):
-        yield "outer_size_mm is below its inner_size_mm, or lower than its deck_mm"
+    least_mm = (*carrier.inner_size_mm[:2], carrier.deck_mm)
+    if carrier.outer_size_mm and not _is_within(least_mm, carrier.outer_size_mm):
+        yield (
+            f"outer_size_mm {list(carrier.outer_size_mm)} must be at least {list(least_mm)}, which "
+            "are its inner length and width, in that order, and its deck_mm"
+        )
 
 
 def _strangers(depot: DepotFields, names: Sequence[str] | None) -> Iterator[str]:

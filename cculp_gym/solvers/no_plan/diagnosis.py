@@ -51,6 +51,9 @@ def why_no_plan(
     carried = int((selection.plan.sku_box >= 0).sum())
     if carried:
         others = "the other SKU" if carried == 1 else f"the other {carried:,} SKUs"
+        if instance.carriers:
+            # Stacking may leave some more behind.
+            others = "what can go"
         lines.append(f"To plan {others}, use --plan-the-rest, or plan_the_rest=True in Python.")
     return "\n".join(lines)
 

@@ -64,6 +64,7 @@ class _Way(NamedTuple):
     takes: Bool[np.ndarray, "parcels slots"]
     skips_slots: bool  # those before which the hint has nothing that still waits
     saves_floor: bool  # it prefers the carrier that holds most for its floor, not for its price
+    mixes_customers: bool = False  # of one stop, which packs closer and unloads worse
 
 
 class Compartment:
@@ -103,6 +104,9 @@ class Compartment:
             if is_good and has_tried_all_kinds:
                 break
         assert best is not None
+        if len(best.left) and self.parcels.has_customers_at_one_stop:
+            mixed = self._loaded_in(ways[0]._replace(mixes_customers=True), rounds)
+            return min(best, mixed, key=lambda loading: loading.rank)
         return best
 
     def _ways(self) -> list[_Way]:
@@ -131,7 +135,7 @@ class Compartment:
         rows = []  # each carrier's place among those
         empty_slots = 0
         position = 0.0
-        while len(waiting) and (slot := round(position)) < self._slots:
+        while len(waiting) and (slot := int(position + 0.5)) < self._slots:
             ahead = (*footprints, *[self._empty_slot] * empty_slots)
             is_skipped = way.skips_slots and (parcels.planned_slot[waiting] > slot).all()
             stand = None if is_skipped else self._best_stand(way, waiting, slot, ahead, rounds)
@@ -178,7 +182,7 @@ class Compartment:
             is_taken = way.takes[:, slot] & self.parcels.may_use[:, number]
             can_wait = np.count_nonzero(way.takes[:, slot + 1 :], axis=1) > 0
             can_wait &= self._has_floor_for((*with_it, self._empty_slot))
-            stack = self._stack(number, waiting, is_taken, can_wait, rounds)
+            stack = self._stack(way, number, waiting, is_taken, can_wait, rounds)
             if len(stack.parcels):
                 stands.append(Stand(slot, carrier, stack))
 
@@ -191,7 +195,13 @@ class Compartment:
         return min(stands, key=outlay_for_a_volume, default=None)
 
     def _stack(
-        self, carrier: int, waiting: _Waiting, is_taken: _Flags, can_wait: _Flags, rounds: int
+        self,
+        way: _Way,
+        carrier: int,
+        waiting: _Waiting,
+        is_taken: _Flags,
+        can_wait: _Flags,
+        rounds: int,
     ) -> Stacked:
         """Stack one carrier from those of the waiting parcels that it takes."""
         room_mm = self._rooms_mm[carrier]
@@ -199,6 +209,8 @@ class Compartment:
         offered = self._offered(waiting, is_taken, can_wait, room_mm)
         while len(offered):
             pile = self.parcels.pile.of(offered)
+            if not way.mixes_customers:
+                pile = pile._replace(stop=self.parcels.drop[offered])
             weights = np.where(can_wait[offered], 1, _WORTH_OF_A_LAST_CHANCE)
             pile = pile._replace(worth=pile.worth * weights / weights.min() / math.prod(room_mm))
             stack = stacked(pile, room_mm, most_g, self._is_last_in_first_out, rounds)

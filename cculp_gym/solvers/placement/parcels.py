@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ class Parcels(NamedTuple):
 
     first_sku: Int[np.ndarray, " parcels"]  # by which each is known in any plan
     pile: Pile  # whose worth is each one's volume, in mm³
+    # As the pile's `stop`, but with a number of its own for each customer at a stop.
+    drop: Int[np.ndarray, " parcels"]
     may_use: Bool[np.ndarray, "parcels carriers"]
     planned_slot: Int[np.ndarray, " parcels"]  # counted within the compartment
     is_fixed: Bool[np.ndarray, " parcels"]  # to that slot
@@ -36,6 +39,11 @@ class Parcels(NamedTuple):
     # When the first of its goods leave, and the last.
     first_min: Float[np.ndarray, " parcels"]
     last_min: Float[np.ndarray, " parcels"]
+
+    @property
+    def has_customers_at_one_stop(self) -> bool:
+        """Whether the drops are more than the stops."""
+        return bool(self.drop.max() > self.pile.stop.max())
 
     @classmethod
     def of(
@@ -64,12 +72,15 @@ class Parcels(NamedTuple):
         kinds = [instance.container_types[box_type] for box_type in plan.box_type[boxes]]
         contents = [goods[box] for box in boxes]
         stop = np.unique([leaves_min[box] for box in boxes], return_inverse=True)[1]
+        drops = [(leaves_min[box], goods[box][0].customer) for box in boxes]
+        is_new_drop = [one != other for one, other in itertools.pairwise(drops)]
         planned_slot = plan.box_slot[boxes] - slots[0]
         cost = _costs(model.task, [members[box] for box in boxes], plan.box_type[boxes], slots)
         cost[is_fixed[boxes, None] & (planned_slot[:, None] != np.arange(len(slots)))] = np.inf
         return cls(
             first_sku=np.array([members[box][0] for box in boxes]),
             pile=_pile(kinds, contents, stop),
+            drop=sum(is_new_drop) - np.cumsum([0, *is_new_drop]),
             may_use=np.array([_may_use(instance, skus) for skus in contents]),
             planned_slot=planned_slot,
             is_fixed=is_fixed[boxes],

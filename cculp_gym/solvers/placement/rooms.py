@@ -95,7 +95,16 @@ def _by_kind_of_sku(
 ) -> Bool[np.ndarray, "skus types"]:
     """Stack the flags of all SKUs, working them out once for those of equal size and weight."""
     keys = [
-        (sku.size_mm, sku.upright, sku.units, sku.weight_kg, sku.carriers) for sku in instance.skus
+        (
+            sku.size_mm,
+            sku.upright,
+            sku.units,
+            sku.weight_kg,
+            sku.carriers,
+            sku.max_top_load_kg,
+            sku.unboxed,
+        )
+        for sku in instance.skus
     ]
     examples = dict(zip(keys, instance.skus, strict=True))
     by_key = {key: flags(sku) for key, sku in examples.items()}

@@ -50,7 +50,7 @@ def solve(by_volume: ByVolume, model: CostModel, deadline: Deadline, start: Star
     if not found.plan.complete and model.instance.carriers:
         # Only stacking can show that there is no room.
         hopeful = dataclasses.replace(model, task=roomier(model.task))
-        again = by_volume(hopeful, _for_a_repair(deadline), start._replace(plan=found.plan))
+        again = by_volume(hopeful, _for_a_repair(deadline), start)
         if again.plan.complete:
             model = hopeful
             found = again

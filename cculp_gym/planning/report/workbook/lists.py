@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cculp_gym.planning.report import handling
 from cculp_gym.planning.report.findings import Findings
-from cculp_gym.planning.report.items import Item
+from cculp_gym.planning.report.items import Item, joined_parts
 from cculp_gym.planning.report.layers import how_it_lies
 from cculp_gym.planning.report.loads import Box, Pallet
 from cculp_gym.planning.report.manifest import Manifest
@@ -148,7 +148,7 @@ def _loading(manifest: Manifest) -> Iterator[_Row]:
 def _carrier(pallet: Pallet) -> str:
     if pallet.carrier is None:
         return ""
-    text = f"{pallet.carrier.name}, {pallet.height_mm:,} mm high"
+    text = f"{pallet.carrier.name}, loaded to {pallet.height_mm:,} mm"
     if pallet.place is None:
         return text
     front_mm, side_mm, _ = pallet.place.at_mm
@@ -189,7 +189,7 @@ def _notes(manifest: Manifest, on_packing: list[str]) -> Iterator[_Row]:
         "Handling": handling.handling_notes(manifest),
         "Packing": on_packing,
         "Skipped, and not loaded": instance.skipped,
-        "Left behind": [item.described for item in manifest.left_behind],
+        "Left behind": [item.described for item in joined_parts(manifest.left_behind)],
         "Order on several vehicles": manifest.split_orders,
         "How the sheet was read": instance.understood,
         "Assumed or noticed": instance.notes,

@@ -15,18 +15,22 @@ from cculp_gym.problem.units import thousandths
 from cculp_gym.runtime.numba_jit import inline_kernel
 from cculp_gym.runtime.reference import call, entry_point
 from cculp_gym.solvers.placement.boxes.packing import Bench, pack_job
-from cculp_gym.solvers.placement.lots import LOT_COLUMNS, UNITS, add_lot
-from cculp_gym.solvers.placement.spaces import AXES, copy_row
+from cculp_gym.solvers.placement.lots import IS_UPRIGHT, LOT_COLUMNS, UNITS, add_lot
+from cculp_gym.solvers.placement.spaces import AXES, Z, copy_row
 
 # A search asks about many boxes, so each gets only this many passes.
 PASSES_IN_A_SEARCH = 20
 _ROWS = 2**18
+_ANY_WEIGHT_G = 2**60
 
 # The columns that follow a SKU's lot. A SKU with no size has a lot of no units.
 _KEY = LOT_COLUMNS  # equal for equal lots, so that the goods of all customers share their answers
 _ML = LOT_COLUMNS + 1
 _CARRIERS = LOT_COLUMNS + 2  # a bit for each that it may use
-_SKU_COLUMNS = LOT_COLUMNS + 3
+_G = LOT_COLUMNS + 3
+_MOST_BOX_G = LOT_COLUMNS + 4  # as `most_box_g` gives it
+_COLUMN_KEY = LOT_COLUMNS + 5  # in place of _KEY, where its units stand as columns
+_SKU_COLUMNS = LOT_COLUMNS + 6
 # The columns that follow a type's room, which is zero if the type has no size.
 _ROOM_KEY = AXES
 _FILLED_ML = AXES + 1
@@ -85,6 +89,16 @@ def lot_of(sku: Sku) -> tuple[int, ...]:
     return *(sides if sku.upright else sorted(sides, reverse=True)), sku.upright, sku.units or 1
 
 
+def most_box_g(sku: Sku) -> int:
+    """Give the most that the goods in a box may weigh while a SKU's units can lie anywhere in it.
+
+    In a heavier box each of its units stands as a *column*, with nothing above it or below.
+    """
+    if sku.max_top_load_kg is None:
+        return _ANY_WEIGHT_G
+    return thousandths(sku.max_top_load_kg) + thousandths(sku.weight_kg) // (sku.units or 1)
+
+
 def _random_keys(rows: Int[np.ndarray, "rows columns"], seed: int) -> Int[np.ndarray, " rows"]:
     distinct, numbers = np.unique(rows, axis=0, return_inverse=True)
     return np.random.default_rng(seed).integers(-(2**63), 2**63, len(distinct))[numbers.ravel()]
@@ -97,9 +111,12 @@ def _sku_rows(instance: Instance) -> Int[np.ndarray, "skus columns"]:
         if sku.size_mm:
             row[:LOT_COLUMNS] = lot_of(sku)
         row[_ML] = thousandths(sku.volume_l)
+        row[_G] = thousandths(sku.weight_kg)
+        row[_MOST_BOX_G] = most_box_g(sku)
         carriers = permitted_carriers(instance, sku.carriers)
         row[_CARRIERS] = sum(bits[carrier.name] for carrier in carriers) or 1
     rows[:, _KEY] = rows[:, UNITS] * _random_keys(rows[:, :UNITS], seed=1)
+    rows[:, _COLUMN_KEY] = rows[:, UNITS] * _random_keys(rows[:, :UNITS], seed=3)
     return rows
 
 
@@ -131,13 +148,16 @@ def _may_share(
 ) -> bool:
     if kind[_IS_OWN_PACKING]:
         return len(members) <= 1
+    weight_g = 0
+    for member in members:
+        weight_g += packer.skus[member, _G]
     key = kind[_ROOM_KEY]
     carriers = -1
     volume_ml = 0
     sized = 0
     for member in members:
         sku = packer.skus[member]
-        key += sku[_KEY]
+        key += sku[_COLUMN_KEY if weight_g > sku[_MOST_BOX_G] else _KEY]
         carriers &= sku[_CARRIERS]
         volume_ml += sku[_ML]
         sized += sku[UNITS] > 0 and kind[0] > 0
@@ -148,19 +168,28 @@ def _may_share(
     row = key & (len(packer.row_key) - 1)
     if packer.row_key[row] != key:
         packer.row_key[row] = key
-        packer.row_packs[row] = _packed(packer, members, kind[:AXES])
+        packer.row_packs[row] = _packed(packer, members, kind[:AXES], weight_g)
     return packer.row_packs[row]
 
 
 @inline_kernel
 def _packed(
-    packer: Packer, members: Int[np.ndarray, " members"], room_mm: Int[np.ndarray, "3"]
+    packer: Packer,
+    members: Int[np.ndarray, " members"],
+    room_mm: Int[np.ndarray, "3"],
+    weight_g: int,
 ) -> bool:
     job = packer.bench.job
     copy_row(room_mm, job.room_mm)
     job.lot_count[0] = 0
+    # The blocks are not in use yet.
+    lot = job.blocks[0, :LOT_COLUMNS]
     for member in members:
         sku = packer.skus[member]
-        if sku[UNITS] and not add_lot(job, sku[:LOT_COLUMNS]):
+        copy_row(sku[:LOT_COLUMNS], lot)
+        if weight_g > sku[_MOST_BOX_G]:
+            lot[Z] = max(lot[Z], room_mm[Z])
+            lot[IS_UPRIGHT] = True
+        if lot[UNITS] and not add_lot(job, lot):
             return False
     return pack_job(packer.bench, np.int64(PASSES_IN_A_SEARCH))
