@@ -4,6 +4,7 @@ import csv
 import datetime
 import json
 import math
+import re
 from collections import Counter
 from importlib import resources
 
@@ -137,7 +138,10 @@ def test_a_margin_costs_what_narrower_limits_do_but_is_no_excursion(physics):
     assert bitten
 
 
-@pytest.mark.parametrize("setup", [None, INIT], ids=["paper", "init"])
+INIT_BY_VOLUME = re.sub(r"(?ms)^\[\[carriers\]\]$.*?\n\n", "", INIT)
+
+
+@pytest.mark.parametrize("setup", [None, INIT_BY_VOLUME], ids=["paper", "init"])
 def test_goods_larger_than_any_box_ship_alone_and_nothing_else_does(load, setup):
     sheet = f"{HEADER}\nlamb,meat,2,35,110\nside,meat,1,90,300\nkeg,dairy,1,50,55\nham,meat,4,1,2"
     instance = load(sheet, setup)

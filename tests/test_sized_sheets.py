@@ -141,7 +141,7 @@ def test_nothing_is_packed_on_top_of_eggs_that_are_not_stackable(load):
 def test_light_cases_under_a_great_weight_get_a_warning_until_they_have_a_limit(load):
     def warnings_with(top_load):
         rows = [
-            f"crisps,ambient,4,1,600x400x300,10:00,{top_load}",
+            f"crisps,ambient,4,3,600x400x200,10:00,{top_load}",
             "flour,ambient,24,25,600x400x150,09:00,",
         ]
         instance = load(sheet(*rows, columns=",delivery time,max top load (kg)"), INIT)

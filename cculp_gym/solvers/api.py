@@ -185,8 +185,9 @@ def _require_fixed_aboard(instance: Instance, start: Start, result: SolverResult
     stuck = np.flatnonzero((start.fixed.sku_box >= 0) & (result.plan.sku_box < 0))
     if result.named and len(stuck):
         raise InputError(
-            f"the fixed box of SKU {instance.skus[stuck[0]].id!r}: no way was found to pack it and "
-            "to stack it beside the other fixed boxes of its vehicle; move one of them, or fix fewer"
+            f"the fixed box of SKU {instance.skus[stuck[0]].id!r}: no way was found to pack it "
+            "and to stack it beside the other fixed boxes of its vehicle; move one of them, or "
+            "fix fewer"
         )
 
 
