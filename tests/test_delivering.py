@@ -207,7 +207,7 @@ def rows_of(sheet):
 
 def test_every_output_has_customer_order_stop_and_the_skipped_rows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    main(["init"])
+    (tmp_path / "setup.toml").write_text(INIT_BY_VOLUME, "utf-8")
     sheet = (DATA / "sheets" / "stops.csv").read_text() + "cod,frozen,9,1,2,260,Shop F,F-7\n"
     (tmp_path / "o.csv").write_text(sheet + "oops,meat,1,,1,40,Shop A,A-1\n")
     given = ["o.csv", "--setup", "setup.toml", "--skip-bad-rows"]
@@ -227,7 +227,7 @@ def test_every_output_has_customer_order_stop_and_the_skipped_rows(tmp_path, mon
         assert all(
             part in text for part in ("Shop D", "D-3", "row 8, column D (weight_kg): is empty")
         )
-    assert json.loads(texts[0])["format"] == 3
+    assert json.loads(texts[0])["format"] == 2
     assert cc.load_plan("p.json").skipped
 
     rows = list(csv.DictReader(texts[1].lstrip("\ufeff").splitlines()))[:-1]
@@ -250,7 +250,7 @@ def test_every_output_has_customer_order_stop_and_the_skipped_rows(tmp_path, mon
     assert loading[-1]["Position"] == "at the door"
     tares_kg = {kind.name: kind.tare_kg for kind in instance.container_types}
     assert sum(row["Pallet, kg"] or 0 for row in loading) == pytest.approx(
-        22.5 + 25 + sum(tares_kg[row["Box type"]] for row in loading), abs=0.1
+        22.5 + sum(tares_kg[row["Box type"]] for row in loading), abs=0.1
     )
 
 

@@ -234,12 +234,21 @@ def test_each_driver_counts_stops_from_one_and_parts_of_a_line_are_joined(output
 def test_the_order_of_stacking_never_puts_a_thing_before_what_it_rests_on(outputs):
     _, tables, _ = outputs
     assert len(tables["Places"]) == 116
-    for name, holder in (("Loading", ("Vehicle", "Pallet")), ("Places", ("Box",))):
+    for name, holder in (("Stacking", ("Vehicle", "Pallet")), ("Places", ("Box",))):
         tops = {}
         for row in tables[name]:
             known = tops.setdefault(tuple(map(row.get, holder)), {0})
             assert row["Up, mm"] in known
             known.add(row["Up, mm"] + int(row["Size as it lies"].split()[-2]))
+
+
+def test_a_stacked_carrier_is_loaded_whole(outputs):
+    _, tables, _ = outputs
+    carriers = [(row["Vehicle"], row["Pallet"]) for row in tables["Loading"]]
+    assert carriers == [*dict.fromkeys((r["Vehicle"], r["Pallet"]) for r in tables["Stacking"])]
+    assert all("from the front wall" in row["Carrier"] for row in tables["Loading"])
+    aboard_kg = sum(row["Vehicle, kg"] or 0 for row in tables["Loading"])
+    assert sum(row["Pallet, kg"] for row in tables["Loading"]) == pytest.approx(aboard_kg, abs=0.3)
 
 
 def test_every_output_says_that_all_is_verified_and_what_to_fetch(outputs):

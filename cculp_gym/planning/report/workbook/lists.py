@@ -25,7 +25,8 @@ def warehouse_lists(findings: Findings) -> list[Sheet]:
         _sheet("Fetch", _fetching(manifest)),
         _sheet("Packing", _packing(manifest), "Box"),
         _sheet("Places", _places(manifest), "Box"),
-        _sheet("Loading", _loading(manifest), "Vehicle", "Pallet", "Layer"),
+        _sheet("Stacking", _stacking(manifest), "Vehicle", "Pallet", "Layer"),
+        _sheet("Loading", _loading(manifest), "Vehicle", "Pallet"),
         _sheet("Drops", _drops(manifest), "Vehicle", "Stop", "Time", "Customer", "Order"),
         _sheet("Notes", _notes(manifest, findings.not_checked or [ALL_VERIFIED])),
     ]
@@ -110,39 +111,57 @@ def _place(place: Place, lies: str) -> _Row:
     }
 
 
-def _stacking(box: Box) -> _Row:
-    """Say what a box or a case is, and where it goes on its carrier."""
-    if not box.on_carrier:
-        return {}
-    goods = joined(item.described for item in box.lines) if box.kind.own_packing else ""
-    return {"Goods": goods, **_place(box.on_carrier[0].place, box.lies)}
+def _stacking(manifest: Manifest) -> Iterator[_Row]:
+    for box in manifest.boxes:
+        is_a_case = box.kind.own_packing
+        for place, layer in box.on_carrier:
+            yield {
+                "Vehicle": box.vehicle,
+                "Pallet": box.pallet,
+                "Layer": layer,
+                "Box": box.number,
+                "What": joined(one.described for one in box.lines) if is_a_case else box.kind.name,
+                **_place(place, box.lies),
+                "Stop": box.listed("stop"),
+                "Customer": box.listed("customer"),
+            }
 
 
 def _loading(manifest: Manifest) -> Iterator[_Row]:
+    """Give a row to each stacked carrier, and to each box of any other pallet."""
     for load in manifest.loads:
         first = load.boxes[0]
-        for pallet in load.pallets:
-            for box in pallet.boxes:
-                yield {
-                    "Vehicle": box.vehicle,
-                    "Load as": box.number - first.number + 1,
-                    "Pallet": pallet.number,
-                    "Position": _position(pallet),
-                    "Carrier": _carrier(pallet) if box is pallet.boxes[0] else "",
-                    "Layer": box.layer or "",
-                    "Box": box.number,
-                    "Box type": box.type_name,
-                    **_stacking(box),
-                    "Stop": box.listed("stop"),
-                    "Time": box.listed("time"),
-                    "Customer": box.listed("customer"),
-                    "Order": box.listed("order"),
-                    "Box, kg": round(box.weight_kg, 1),
-                    # Only once, so that the columns can be summed.
-                    "Pallet, kg": round(pallet.weight_kg, 1) if box is pallet.boxes[0] else "",
-                    "Vehicle, kg": round(load.weight_kg, 1) if box is first else "",
-                    "Dry ice": handling.dry_ice_note(load) if box is first else "",
-                }
+        steps = [
+            (pallet, boxes)
+            for pallet in load.pallets
+            for boxes in ([pallet.boxes] if pallet.carrier else [[box] for box in pallet.boxes])
+        ]
+        for number, (pallet, boxes) in enumerate(steps, 1):
+            box = boxes[0]
+            to = [item.to for one in boxes for item in one.items]
+            yield {
+                "Vehicle": box.vehicle,
+                "Load as": number,
+                "Pallet": pallet.number,
+                "Position": _position(pallet),
+                "Carrier": _carrier(pallet),
+                "Box": _numbers(boxes),
+                "Box type": "" if pallet.carrier else box.type_name,
+                "Stop": joined(one.stop for one in to),
+                "Time": "" if pallet.carrier else box.listed("time"),
+                "Customer": joined(one.customer for one in to),
+                "Order": "" if pallet.carrier else box.listed("order"),
+                "Box, kg": "" if pallet.carrier else round(box.weight_kg, 1),
+                # Only once, so that the columns can be summed.
+                "Pallet, kg": round(pallet.weight_kg, 1) if box is pallet.boxes[0] else "",
+                "Vehicle, kg": round(load.weight_kg, 1) if box is first else "",
+                "Dry ice": handling.dry_ice_note(load) if box is first else "",
+            }
+
+
+def _numbers(boxes: list[Box]) -> Value:
+    numbers = {box.number for box in boxes}
+    return number_ranges(numbers) if len(numbers) > 1 else boxes[0].number
 
 
 def _carrier(pallet: Pallet) -> str:
@@ -167,7 +186,6 @@ def _drops(manifest: Manifest) -> Iterator[_Row]:
         for drop in load.drops:
             to = drop.to
             for boxes, item in drop.lines:
-                numbers = {box.number for box in boxes}
                 yield {
                     "Vehicle": load.vehicle.name,
                     "Stop no.": to.stop_number if item.sku.stop and to.stop_number else "",
@@ -176,7 +194,7 @@ def _drops(manifest: Manifest) -> Iterator[_Row]:
                     "Customer": to.customer,
                     "Order": to.order,
                     "Pallet": boxes[0].pallet,
-                    "Box": number_ranges(numbers) if len(numbers) > 1 else boxes[0].number,
+                    "Box": _numbers(boxes),
                     **_goods(item),
                 }
     for row in manifest.instance.skipped:

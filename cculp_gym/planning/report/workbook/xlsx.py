@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from xlsxwriter.worksheet import Worksheet
 
 Value = str | float | None
-_MOST_WIDTH = 36
+_MOST_WIDTH = 28
 _MOST_WIDTH_OF_PROSE = 100
 _LINE_POINTS = 15
 _MOST_LINES = 25
