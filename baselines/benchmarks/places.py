@@ -31,7 +31,7 @@ from cculp_gym.thermal.models import cost_model
 from cculp_gym.thermal.scoring import score_indexed
 
 LOAD_LIMIT_S = 0.1
-# As many as end within that limit on the machine of the docs.
+# These take about that long on the machine of the docs. A load that is packed later does not count.
 PASSES_FOR_A_LOAD = 7_000
 DAY_LIMIT_S = 10
 PALLET = "euro-pallet"
