@@ -25,6 +25,7 @@ with InsistentInterrupts():
     from cculp_gym.evaluation.runner import evaluate
     from cculp_gym.evaluation.sensitivity import sensitivity
     from cculp_gym.evaluation.tables import format_results
+    from cculp_gym.evaluation.transit import drive
     from cculp_gym.evaluation.unseen.suite import unseen_instance
     from cculp_gym.files.documents import load_plan, save_plan
     from cculp_gym.files.instances import load_instance, save_instance
@@ -61,6 +62,7 @@ __all__ = [
     "Solution",
     "Uncertainty",
     "best_known",
+    "drive",
     "emissions_front",
     "evaluate",
     "expert_data",

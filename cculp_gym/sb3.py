@@ -8,15 +8,16 @@ import numpy as np
 from jaxtyping import Int, Int8
 
 from cculp_gym.env.arguments import ARGUMENTS
-from cculp_gym.env.registry import DEFAULT_ENV
+from cculp_gym.env.registry import DEFAULT_ENV, find_env
 from cculp_gym.env.shells.batch import Batch, BatchStep, observation_of_env
 from cculp_gym.env.shells.checks import RENDER_MODES, require_shell_arguments
 from cculp_gym.env.shells.reporting import no_outcome
 from cculp_gym.env.state import HostObservation
 from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.physics import load_part
 
 try:
-    from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
@@ -30,11 +31,15 @@ _SETTABLE = ("strict", "render_mode")
 def make_vec_env(
     env_id: str = DEFAULT_ENV, n_envs: int = 1, seed: int | None = None, **arguments: Any
 ) -> VecEnv:
-    """Make `n_envs` envs with masks and episode logs, of which env i starts on `seed + i`.
+    """Make `n_envs` envs with episode logs and any masks, of which env i starts on `seed + i`.
 
     `env_id` and the further `arguments` are those of `gym.make`.
     """
-    env = BatchedVecEnv(env_id, n_envs, **arguments)
+    batched = find_env(env_id).load_family().sb3_env
+    if batched is None:
+        env = DummyVecEnv([lambda: gym.make(env_id, **arguments)] * n_envs)
+    else:
+        env = load_part(batched)(env_id, n_envs, **arguments)
     if seed is not None:
         env.seed(seed)
     return VecMonitor(env)

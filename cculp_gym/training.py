@@ -4,6 +4,7 @@ from cculp_gym.env.layout import Layout
 from cculp_gym.env.seeds import SEED_SETS
 from cculp_gym.env.spaces import blank_observation
 from cculp_gym.env.table.dynamics import REWARD_SCALE
+from cculp_gym.env.transit.core import TransitCore
 from cculp_gym.files.atomic import write_atomically
 from cculp_gym.files.npz import read_arrays
 from cculp_gym.files.terminal import escaped_output
@@ -18,11 +19,14 @@ from cculp_gym.policies.sets.agent import best_action
 from cculp_gym.policies.sets.inputs import Situation, read_sets
 from cculp_gym.policies.sets.network import SetNetwork
 from cculp_gym.policies.sets.own import save_network
+from cculp_gym.policies.transit.base import Controller, avoidable_cost
+from cculp_gym.policies.transit.network import TransitNetwork
 from cculp_gym.policies.tree_files import load_tree, save_tree, with_arrays_of
 
 __all__ = [
     "REWARD_SCALE",
     "SEED_SETS",
+    "Controller",
     "DepotInputs",
     "Layout",
     "Network",
@@ -32,6 +36,9 @@ __all__ = [
     "SetNetwork",
     "Situation",
     "Steps",
+    "TransitCore",
+    "TransitNetwork",
+    "avoidable_cost",
     "best_action",
     "blank_observation",
     "escaped_output",

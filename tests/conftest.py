@@ -10,7 +10,7 @@ from support import COOLANT_IDS, DATA, ENV_IDS
 
 import cculp_gym as cc
 from cculp_gym.cli import main
-from cculp_gym.env.registry import ENVS
+from cculp_gym.env.registry import ENVS, TRANSIT_ENV
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -108,7 +108,7 @@ def either_method(request, monkeypatch):
 @pytest.fixture(autouse=True)
 def forget_new_envs():
     yield
-    for env_id in set(ENVS) - {*ENV_IDS, *COOLANT_IDS}:
+    for env_id in set(ENVS) - {*ENV_IDS, *COOLANT_IDS, TRANSIT_ENV}:
         del ENVS[env_id], gym.registry[env_id]
 
 

@@ -7,6 +7,7 @@ from cculp_gym.problem.arrays.indexed_plan import LEFT_BEHIND, IndexedPlan, slot
 from cculp_gym.problem.records import Vehicle
 from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.traces import trace_plan
+from cculp_gym.thermal.transit import History
 
 _BAR_WIDTH = 10
 
@@ -60,4 +61,16 @@ def box_figures(model: CostModel, box: BoxView) -> str:
     return (
         f"{name} [{bar}] {box.volume_share:4.0%} volume "
         f"{box.weight_share:4.0%} weight, peak {box.peak_c:4.1f} °C{notes}"
+    )
+
+
+def journey_text(history: History, steps: int) -> str:
+    """Say in one line how a controlled trip stands after so many steps."""
+    if not steps:
+        return "At the depot, with the unit not yet set."
+    now = History(*(values[steps - 1] for values in history))
+    return (
+        f"Minute {now.minute:g}: set to {now.setpoint_c:.1f} °C, air {now.air_c:.1f} °C. "
+        f"SKUs aboard: {np.isfinite(now.sku_c).sum()}, too warm: {(now.sku_c > now.max_c).sum()}, "
+        f"too cold: {(now.sku_c < now.min_c).sum()}. {now.energy_kwh:.1f} kWh, cost {now.cost:.1f}."
     )

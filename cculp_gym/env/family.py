@@ -27,6 +27,7 @@ class Family:
     vector_env: str | None = None  # that behind `gym.make_vec`; by default, Gymnasium's own
     make_core: str  # the function of the id and the arguments behind `functional.make`
     evaluator: str  # the subclass of `Evaluator` behind `evaluate`
+    sb3_env: str | None = None  # the `VecEnv` behind `sb3.make_vec_env`; by default, SB3's own
 
 
 # All loading envs are made and evaluated alike, whichever physics their instances have.
@@ -35,6 +36,14 @@ LOADING = Family(
     vector_env="cculp_gym.env.vector:CculpVectorEnv",
     make_core="cculp_gym.env.arguments:build_functional_core",
     evaluator="cculp_gym.evaluation.loading:LoadingEvaluator",
+    sb3_env="cculp_gym.sb3:BatchedVecEnv",
+)
+TRANSIT = Family(
+    single_env="cculp_gym.env.transit.single:TransitEnv",
+    vector_env="cculp_gym.env.transit.vector:TransitVectorEnv",
+    make_core="cculp_gym.env.transit.arguments:build_core",
+    evaluator="cculp_gym.evaluation.transit:TransitEvaluator",
+    sb3_env="cculp_gym.env.transit.sb3:TransitVecEnv",
 )
 
 

@@ -30,6 +30,7 @@ FLEET_ENV = "CCULP-Fleet-v0"
 ONLINE_ENV = "CCULP-Online-v0"
 COOLANT_ENV = "CCULP-Coolant-v0"
 COOLANT_ONLINE_ENV = "CCULP-CoolantOnline-v0"
+TRANSIT_ENV = "CCULP-Transit-v0"
 SHIPPED_WEIGHTS = Path(__file__).parents[1] / "policies" / "weights"
 # The family of a user's loading env, which plays whichever physics its instances have.
 _ANY_LOADING = "cculp_gym.env.family:LOADING"
@@ -141,6 +142,11 @@ _register_ours(FLEET_ENV, PAPER, FleetGenerator)
 _register_ours(ONLINE_ENV, PAPER, FleetGenerator, online_form_of=FLEET_ENV)
 _register_ours(COOLANT_ENV, HEAT_BALANCE, CoolantGenerator)
 _register_ours(COOLANT_ONLINE_ENV, HEAT_BALANCE, CoolantGenerator, online_form_of=COOLANT_ENV)
+EnvDefinition(
+    id=TRANSIT_ENV,
+    family="cculp_gym.env.family:TRANSIT",
+    weights=SHIPPED_WEIGHTS / f"{TRANSIT_ENV}.npz",
+).register()
 
 
 def register_env(

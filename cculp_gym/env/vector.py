@@ -10,12 +10,12 @@ from jaxtyping import Float, Int8
 
 from cculp_gym.env.registry import DEFAULT_ENV
 from cculp_gym.env.shells.batch import Batch, observation_of_env
-from cculp_gym.env.shells.checks import RENDER_MODES, Flags
+from cculp_gym.env.shells.checks import RENDER_MODES, Flags, autoreset_mode_of
 from cculp_gym.env.shells.reporting import no_outcome
 from cculp_gym.env.spaces import batched_space
 from cculp_gym.env.state import HostObservation
 from cculp_gym.problem.arrays.dtypes import stacked
-from cculp_gym.problem.errors import InputError, require_known, require_seed
+from cculp_gym.problem.errors import InputError, require_seed
 
 Step = tuple[HostObservation, Float[np.ndarray, " envs"], Flags, Flags, dict[str, Any]]
 _NESTED_INFO = ("cost", "metrics")
@@ -40,9 +40,7 @@ class CculpVectorEnv(gym.vector.VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **arguments: Any,
     ) -> None:
-        if not isinstance(autoreset_mode, AutoresetMode):
-            require_known("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.autoreset_mode = autoreset_mode_of(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self._batch = Batch(env_id, num_envs, strict, render_mode, **arguments)
         self.num_envs = self._batch.size

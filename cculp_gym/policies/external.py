@@ -21,6 +21,9 @@ from cculp_gym.problem.errors import InputError, warn
 # The package and the algorithm of a saved model, by an attribute that only it and those above have.
 _ALGORITHMS = {
     "_last_lstm_states": ("sb3_contrib", "RecurrentPPO"),
+    "top_quantiles_to_drop_per_net": ("sb3_contrib", "TQC"),
+    "target_entropy": ("stable_baselines3", "SAC"),
+    "policy_delay": ("stable_baselines3", "TD3"),
     "n_quantiles": ("sb3_contrib", "QRDQN"),
     "cg_max_steps": ("sb3_contrib", "TRPO"),
     "exploration_fraction": ("stable_baselines3", "DQN"),
@@ -58,14 +61,7 @@ class Sb3Policy(Policy):
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._space = model.observation_space
         self._memory = None
-        # Any object with SB3's `predict` is taken for a model.
-        self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
-        if self._normaliser is None and _was_normalised(model):
-            warn(
-                "this model was trained behind VecNormalize, whose statistics are not saved with "
-                "it. It gets raw observations here; if those were normalised in training, write a "
-                "policy function that loads the statistics and applies them"
-            )
+        self._normaliser = normaliser_of(model)
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         trained = self._model.observation_space
@@ -104,13 +100,29 @@ class Sb3Policy(Policy):
         return int(action)
 
 
+def normaliser_of(model: Any) -> Any:
+    """Give a model's `VecNormalize`, if it has one, and warn if that has been lost."""
+    # Any object with SB3's `predict` is taken for a model.
+    normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+    if normaliser is None and _was_normalised(model):
+        warn(
+            "this model was trained behind VecNormalize, whose statistics are not saved with "
+            "it. It gets raw observations here; if those were normalised in training, write a "
+            "policy function that loads the statistics and applies them"
+        )
+    return normaliser
+
+
 def _was_normalised(model: Any) -> bool:
     """A saved model shows that it was behind VecNormalize only by its private attributes."""
     if getattr(model, "_last_original_obs", None) is None:
         return False
     if not hasattr(model, "replay_buffer"):
         return True
-    # An off-policy model always has that one. But only normalised observations are negative.
+    # An off-policy model always has that one. But in a loading env, only normalised observations
+    # are negative.
+    if isinstance(model.action_space, gym.spaces.Box):
+        return False
     return any((values < 0).any() for values in jax.tree.leaves(model._last_obs))
 
 
@@ -168,8 +180,8 @@ def load_sb3_model(path: Path) -> Any:
             f"{path} needs {package}: install cculp-gym with its [sb3] extra"
         ) from error
     load = functools.partial(getattr(module, algorithm).load, device="cpu")
-    # A replay buffer is of no use for acting, and DQN's default would take gigabytes.
-    return load(path, buffer_size=1) if "DQN" in algorithm else load(path)
+    # A replay buffer is of no use for acting, and the default would take gigabytes.
+    return load(path, buffer_size=1) if "buffer_size" in saved else load(path)
 
 
 def _trained_by(saved: dict[str, Any]) -> tuple[str, str]:

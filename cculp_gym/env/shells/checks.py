@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 from jaxtyping import Bool, Int8, Int32
 
 from cculp_gym.problem.errors import InputError, require_known
@@ -17,6 +18,13 @@ def require_shell_arguments(strict: Any, render_mode: Any) -> None:
         raise InputError(f"strict must be True or False, got {strict!r}")
     if render_mode is not None:
         require_known("render_mode", render_mode, RENDER_MODES)
+
+
+def autoreset_mode_of(given: AutoresetMode | str) -> AutoresetMode:
+    """Give the mode that a vector env was asked for, by its name or as it is."""
+    if not isinstance(given, AutoresetMode):
+        require_known("autoreset_mode", given, [mode.value for mode in AutoresetMode])
+    return AutoresetMode(given)
 
 
 def checked_actions(

@@ -23,7 +23,7 @@ _FROZEN_REFERENCE_C = -18
 _FROZEN_KEEPS_LONGER = 36
 _CATEGORIES = (_FROZEN, *goods.CATEGORIES)
 # Each pair is the range that a value is drawn from.
-_START_DECI_C = ((-250, -200), (10, 30), (30, 50), (50, 80))
+START_DECI_C = ((-250, -200), (10, 30), (30, 50), (50, 80))
 _SKU_DECI_L = (120, 250)
 _G_PER_L = (210, 390)
 
@@ -170,7 +170,7 @@ class CoolantGenerator(TemplateGenerator):
         category = goods.draw_kinds(random, self.settings, [one.name for one in _CATEGORIES])
         deci_l = random.between(*_SKU_DECI_L, shape)
         weight_g = deci_l * random.between(*_G_PER_L, shape) // 10
-        coldest, warmest = xp.asarray(_START_DECI_C, np.int32)[category].T
+        coldest, warmest = xp.asarray(START_DECI_C, np.int32)[category].T
         tau_deci_min = goods.sku_tau_deci_min(self.template.skus, category, deci_l, weight_g)
         changes = no_changes()
         changes.skus["start_c"] = random.between(coldest, warmest, shape) / 10
@@ -185,7 +185,7 @@ class CoolantGenerator(TemplateGenerator):
         settings = self.settings
         xp = random.xp
         vehicles = self.template.vehicles
-        weather = _draw_weather(random)
+        weather = draw_weather(random)
         morning_c = weather[0, 1] if settings.ambient_c is None else settings.ambient_c
         if settings.ambient_c is None:
             changes.depot["ambient_c"] = weather
@@ -210,7 +210,7 @@ class CoolantGenerator(TemplateGenerator):
         return goods.stock_range(self.settings, stock_pct, self._expected_boxes)
 
 
-def _draw_weather(random: RandomStreams) -> Float[AnyArray, "2 2"]:
+def draw_weather(random: RandomStreams) -> Float[AnyArray, "2 2"]:
     """Draw the minute and the temperature of the start, and of the hottest time."""
     xp = random.xp
     morning_deci_c = random.between(*_MORNING_DECI_C)

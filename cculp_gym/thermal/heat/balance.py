@@ -114,17 +114,17 @@ def coolant_temperature(
     return coolants.melt_c + below_c + above_c
 
 
-def box_step(
-    boxes: Boxes,
-    now: Contents,
-    around_c: Float[Array, " boxes"],
-    aboard: Bool[AnyArray, " skus"] | bool,
-    step_min: Float[AnyArray, ""],
-) -> tuple[Contents, Float[Array, " boxes"]]:
-    """Give the contents after one step, and the air in the boxes during it.
+class Inside(NamedTuple):
+    """What touches the air in each box from within."""
 
-    That air has no mass, so it is the mean of all that touches it, weighted by conductance.
-    """
+    goods_w: Float[Array, " boxes"]  # the sum of each SKU's conductance times its temperature
+    goods_ua: Float[Array, " boxes"]
+    coolant_ua: Float[Array, " boxes"]
+    coolant_c: Float[AnyArray, " boxes"]
+
+
+def inside_of(boxes: Boxes, now: Contents, aboard: Bool[AnyArray, " skus"] | bool) -> Inside:
+    """Add up the SKUs that are aboard, and the coolant that is left."""
     coolants = boxes.coolants
     sku_c, kj_per_kg = now
     is_gone = (coolants.sublimes > 0) & (kj_per_kg >= coolants.latent_kj_per_kg)
@@ -137,6 +137,23 @@ def box_step(
     else:
         by_sku = jnp.stack([sku_ua * sku_c, sku_ua], axis=1)
         goods_w, goods_ua = jax.ops.segment_sum(by_sku, boxes.sku_box, len(kj_per_kg)).T
+    return Inside(goods_w, goods_ua, coolant_ua, coolant_c)
+
+
+def box_step(
+    boxes: Boxes,
+    now: Contents,
+    around_c: Float[Array, " boxes"],
+    aboard: Bool[AnyArray, " skus"] | bool,
+    step_min: Float[AnyArray, ""] | float,
+) -> tuple[Contents, Float[Array, " boxes"]]:
+    """Give the contents after one step, and the air in the boxes during it.
+
+    That air has no mass, so it is the mean of all that touches it, weighted by conductance.
+    """
+    coolants = boxes.coolants
+    sku_c, kj_per_kg = now
+    goods_w, goods_ua, coolant_ua, coolant_c = inside_of(boxes, now, aboard)
     weighted_w = around_c * boxes.ua_w_per_k + goods_w + coolant_ua * coolant_c
     box_c = weighted_w / (boxes.ua_w_per_k + goods_ua + coolant_ua)
     sku_c = sku_step(sku_c, box_c[boxes.sku_box], aboard, step_min, boxes.sku_tau_min)
@@ -148,7 +165,7 @@ def sku_step(
     sku_c: Float[Array, " skus"],
     box_c: Float[Array, " skus"],
     aboard: Bool[AnyArray, " skus"] | bool,
-    step_min: Float[AnyArray, ""],
+    step_min: Float[AnyArray, ""] | float,
     tau_min: Float[AnyArray, " skus"],
 ) -> Float[Array, " skus"]:
     """Move the SKUs that are aboard one step toward the air in their boxes."""

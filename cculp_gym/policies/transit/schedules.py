@@ -1,0 +1,50 @@
+"""The best schedule of set-points for some journeys, found by gradients through the simulator."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from cculp_gym.env.transit import dynamics
+from cculp_gym.env.transit.dynamics import Progress
+from cculp_gym.env.transit.surprises import Journey
+
+Schedule = Float[Array, " decisions"]
+_MOMENTUM = 0.8
+_SCALE_MEMORY = 0.95
+
+
+def cost_from(journey: Journey, progress: Progress, actions: Schedule) -> Float[Array, ""]:
+    """Give the total of a journey that goes on by this schedule. Its past actions are not read."""
+    load = journey.load
+
+    def advance(before: Progress, _: None) -> tuple[Progress, None]:
+        # Past the end, nothing is aboard and the unit is off.
+        decision = jnp.minimum(before.step // load.substeps, load.decisions - 1)
+        return dynamics.advance(journey, before, actions[decision])[0], None
+
+    end, _ = jax.lax.scan(advance, progress, length=load.decisions)
+    return dynamics.costs(journey, end)["total"]
+
+
+def improved(
+    cost: Callable[[Schedule], Array], actions: Schedule, rounds: int, first_step: float
+) -> tuple[Schedule, Float[Array, ""]]:
+    """Descend with Adam's steps, shrinking to nothing, and give the best schedule and its cost."""
+
+    def descend(before: tuple[Array, ...], number: Array) -> tuple[tuple[Array, ...], None]:
+        actions, drift, scale, best, least = before
+        found, gradient = jax.value_and_grad(cost)(actions)
+        best = jnp.where(found < least, actions, best)
+        drift = _MOMENTUM * drift + (1 - _MOMENTUM) * gradient
+        scale = _SCALE_MEMORY * scale + (1 - _SCALE_MEMORY) * gradient**2
+        size = jnp.sqrt(scale / (1 - _SCALE_MEMORY ** (number + 1))) + 1e-6
+        step = first_step * (1 - number / rounds) * drift / size
+        actions = (actions - step.astype(actions.dtype)).clip(-1, 1)
+        return (actions, drift, scale, best, jnp.minimum(found, least)), None
+
+    zeros = jnp.zeros_like(actions)
+    first = (actions, zeros, zeros, actions, jnp.array(jnp.inf, actions.dtype))
+    (*_, best, least), _ = jax.lax.scan(descend, first, jnp.arange(rounds, dtype=actions.dtype))
+    return best, least
