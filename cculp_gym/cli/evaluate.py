@@ -32,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--policies",
         help=f"any of {', '.join(POLICIES)}, module:callable, file.py:callable, weights.npz, "
-        "file.py:weights.npz or an SB3 model.zip, with commas (default: the env's baselines)",
+        "file.py:weights.npz or an SB3 model.zip, with commas (default: the env's baselines); "
+        "in transit, planned, thermostat, mpc, agent or hindsight",
     )
     parser.add_argument(
         "--seeds",

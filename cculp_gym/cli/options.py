@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cculp_gym.env.registry import DEFAULT_ENV, ENVS
+from cculp_gym.env.transit.arguments import SUPPLY_OVERRIDES
 from cculp_gym.files.atomic import try_writing
 from cculp_gym.files.instances import load_instance
 from cculp_gym.planning.report.summary import reading_text
@@ -16,6 +17,8 @@ from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators.settings import OVERRIDES, PRESETS
 from cculp_gym.problem.instance import Instance
 from cculp_gym.solvers.registry import SOLVERS
+
+_SET_NAMES = (*OVERRIDES, *SUPPLY_OVERRIDES)
 
 
 def add_generator_options(parser: argparse.ArgumentParser, further_presets: str = "") -> None:
@@ -28,7 +31,7 @@ def add_generator_options(parser: argparse.ArgumentParser, further_presets: str 
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="override a generator value; may be repeated. Names: " + ", ".join(OVERRIDES),
+        help="override a generator value; may be repeated. Names: " + ", ".join(_SET_NAMES),
     )
 
 
@@ -103,7 +106,7 @@ def numbers_by_name(option: str, settings: list[str], known: tuple[str, ...]) ->
 
 def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     """Give the generator's values that `--set` changes."""
-    return numbers_by_name("--set", arguments.set, OVERRIDES)
+    return numbers_by_name("--set", arguments.set, _SET_NAMES)
 
 
 def require_writable(output: str | None, *inputs: str | None) -> None:

@@ -126,6 +126,16 @@ def _summary(rows: list[Row], reference: str, reference_totals: dict[int, float]
         "worst_tenth": _mean(costs[-math.ceil(len(costs) / 10) :]),
         "wins_pct": None if rows[0]["policy"] == reference else _mean([100 * win for win in wins]),
         "best_of_run": any(row.get("is_best_of_run") for row in played),
+        **_cost_parts(having("energy")),
+    }
+
+
+def _cost_parts(rows: list[Row]) -> Summary:
+    """Split the avoidable cost of an env that charges for energy."""
+    return {
+        "energy": _mean([row["energy"] for row in rows]),
+        "avoidable_spoilage": _mean([row["spoilage"] - row["floor"] for row in rows]),
+        "penalty": _mean([row["penalty"] for row in rows]),
     }
 
 

@@ -40,6 +40,12 @@ _COLUMNS = {
 }
 # These show what a mean hides. A terminal has room for them only in a second table.
 _OF_THE_SPREAD = ("median", "worst_tenth", "wins_pct")
+# These add up to the avoidable cost, in an env that charges for energy.
+_COST_PARTS = {
+    "energy": _Column("Energy", 1),
+    "avoidable_spoilage": _Column("Spoilage", 1),
+    "penalty": _Column("Penalty", 1),
+}
 _COLUMNS_IF_ANY = {
     "left_behind": _Column("Left behind", 2),
     "masked_actions": _Column("Masked actions", 1),
@@ -51,6 +57,7 @@ _SUITE_KEYS = ("env", "preset", "overrides")
 _MEANINGS = {
     "gap_pct": "Gap % is how far the avoidable cost lies above a proven bound.",
     "above_best_pct": "Above best % is how far the avoidable cost lies above the best plans known.",
+    "energy": "Energy, spoilage and penalty are the parts of the avoidable cost.",
     "median": "Median and worst tenth are of the avoidable cost.",
     "wins_pct": "Wins % is against the same policy as the difference, and a tie counts half.",
 }
@@ -95,6 +102,11 @@ def format_results(rows: Sequence[Row], style: str = "markdown", versus: str | N
         return header, body
 
     tables = [columns]
+    if any(one["energy"] is not None for one in summaries):
+        if is_brief:
+            tables.append(_COST_PARTS)
+        else:
+            columns |= _COST_PARTS
     if is_brief and any(one["episodes"] > 1 for one in summaries):
         tables.append({key: _COLUMNS[key] for key in _OF_THE_SPREAD})
     references = {_named(one, own_keys): one["versus"] for one in summaries}

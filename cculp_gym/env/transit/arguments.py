@@ -13,7 +13,7 @@ from cculp_gym.problem.errors import InputError, require_known, require_number, 
 from cculp_gym.problem.generators.settings import OVERRIDES, make_settings
 from cculp_gym.problem.generators.transit import TransitGenerator
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.physics import HEAT_BALANCE
+from cculp_gym.problem.physics import HEAT_BALANCE, physics_of
 from cculp_gym.problem.plan import Plan
 
 SUPPLY_OVERRIDES = ("battery_kwh", "energy_price_per_kwh")
@@ -67,7 +67,7 @@ def _fixed(given_instance: Any, given_plan: Any, vehicle: str | None) -> Fixed:
     if given_instance is None or given_plan is None:
         raise InputError("give both an instance and its plan, or neither for generated loads")
     instance = as_instance(given_instance)
-    if instance.physics != HEAT_BALANCE:
+    if not physics_of(instance).has_heat_flows:
         raise InputError(
             f"{instance.name!r} has physics {instance.physics!r}; control needs {HEAT_BALANCE!r}"
         )
