@@ -1,7 +1,7 @@
 """Train the controller of CCULP-Transit-v0 by gradients through the simulator.
 
-The env is differentiable, so the gradient of a whole trip's cost reaches every action with no critic
-and no sampling of actions. Each update plays a batch of fresh trips at one scale, in turn.
+The env is differentiable, so the gradient of a whole trip's cost reaches every action with no
+critic and no sampling. Each update plays a batch of fresh trips at one scale, in turn.
 """
 
 import argparse
@@ -97,7 +97,9 @@ def train(arguments: argparse.Namespace) -> None:
         steps += arguments.trips * core.episode_steps
         if number % arguments.validate_every and number < arguments.updates:
             continue
-        costs = {name: validate(network, one, validation_keys).item() for name, one in cores.items()}
+        costs = {
+            name: validate(network, one, validation_keys).item() for name, one in cores.items()
+        }
         mean = float(np.mean(list(costs.values())))
         if all(mean < earlier["validation_cost"] for earlier in log):
             network.save(arguments.output / "best.npz", command_of(arguments))

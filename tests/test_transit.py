@@ -218,7 +218,8 @@ def test_every_interface_plays_the_same_episode(env):
     assert last["cost"]["total"][1] == pytest.approx(info["cost"]["total"], rel=1e-4)
     observation, reward, done, _, _ = vector.step(np.zeros((3, 1)))
     assert observation["to_deliver"].all()
-    assert not (reward.any() or done.any())
+    assert not reward.any()
+    assert not done.any()
 
 
 def test_the_gradient_of_the_return_is_that_of_finite_differences(env):

@@ -33,6 +33,13 @@ def draw_loads() -> None:
         imsave(DOCS / "images" / f"{name}.png", np.asarray(env.render()))
 
 
+def draw_trip() -> None:
+    """Draw the first Medium test trip under the agent."""
+    env = gym.make("CCULP-Transit-v0", scale="medium", render_mode="rgb_array")
+    cc.drive(env, "agent", seed=1)
+    imsave(DOCS / "images" / "transit.png", np.asarray(env.render()))
+
+
 def draw_learning_curves(folder: str, picture: str, scales: str) -> None:
     """Draw the logs in one folder of agents/, with a panel for each env."""
     logs: dict[str, list[list[dict[str, str]]]] = {}  # the rows of each run, by env
@@ -54,5 +61,6 @@ def draw_learning_curves(folder: str, picture: str, scales: str) -> None:
 
 if __name__ == "__main__":
     draw_loads()
+    draw_trip()
     draw_learning_curves("logs", "learning.png", "Large for train_jax.py, Medium for SB3")
     draw_learning_curves("logs/ppo", "ppo.png", "all scales that were trained on")

@@ -88,7 +88,7 @@ class TransitBatch:
         return len(self._actions) == self.core.episode_steps
 
     def reset(self, seeds: Sequence[int | None], options: dict[str, Any] | None) -> HostObservation:
-        """Start the episode of each seed. For None, a stream that the last seeds began draws one."""
+        """Start the episode of each seed. For None, one is drawn from the batch's stream."""
         if options:
             raise InputError(f"this env takes no reset options, got {', '.join(options)}")
         if len(seeds) != self.size:

@@ -84,10 +84,11 @@ class Fixed(Source):
 
     def _trip(self, random: RandomStreams) -> tuple[HeatTrip, Stowage]:
         # JAX remembers the width that it gave an array, though the next trace may have another.
-        return jax.tree.map(np.copy, self._arrays)
+        return jax.tree.map(np.copy, self.arrays)
 
     @functools.cached_property
-    def _arrays(self) -> tuple[HeatTrip, Stowage]:
+    def arrays(self) -> tuple[HeatTrip, Stowage]:
+        """The trip of the whole instance, and where this vehicle has its SKUs."""
         instance = self.instance.with_values(step_min=DECISION_MIN / self.substeps)
         trip, task = split(instance, False)
         plan = index_plan(instance, self.plan)

@@ -41,6 +41,6 @@ def driven(controller: Controller, journey: Journey) -> tuple[Progress, Float[Ar
 
 
 def avoidable_cost(controller: Controller, journey: Journey) -> Float[Array, ""]:
-    """Give what a journey costs above its floor under a controller."""
+    """Give what a `journey` costs above its floor under a `controller`."""
     end, _ = driven(controller, journey)
     return dynamics.outcome(journey, end)["metrics"]["avoidable"]

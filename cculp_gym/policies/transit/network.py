@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from cculp_gym.env.registry import TRANSIT_ENV
 from cculp_gym.env.transit.dynamics import Readings
 from cculp_gym.env.transit.load import Load
 from cculp_gym.files.atomic import PathLike
@@ -48,8 +49,8 @@ class TransitNetwork(Controller):
 
     def save(self, path: PathLike, command: str) -> None:
         """Write the weights to `path`, with the `command` that trained them."""
-        header = {"architecture": ARCHITECTURE, "command": command, "width": self.width}
-        save_tree(path, header, self)
+        header = {"architecture": ARCHITECTURE, "env": TRANSIT_ENV, "command": command}
+        save_tree(path, header | {"width": self.width}, self)
 
     @classmethod
     def load(cls, path: PathLike) -> "TransitNetwork":

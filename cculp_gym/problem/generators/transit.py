@@ -16,7 +16,7 @@ from cculp_gym.problem.generators.random_streams import RandomStreams, seed_word
 from cculp_gym.problem.generators.settings import PRESETS
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.plan import Plan
-from cculp_gym.problem.records import ContainerType, Coolant, Pallet, Rules, Vehicle
+from cculp_gym.problem.records import ContainerType, Coolant, Pallet, Vehicle
 
 _BOXES = {"small": 10, "medium": 20, "large": 40, "xlarge": 400}
 _BOXES_IN_A_CAGE = 4
@@ -83,12 +83,13 @@ class TransitGenerator(CoolantGenerator):
             slot_offsets_c=equipment.slot_offsets_c(slots),
             stops=(),
         )
-        return CoolantGenerator(settings).template.with_values(
+        shared = CoolantGenerator(settings).template
+        return shared.with_values(
             name=f"transit-{settings.label}",
             container_types=tuple(_pack_out(*one, settings.box_wear) for one in _PACK_OUTS),
             pallet=Pallet(cost=_CAGE_PRICE, volume_l=cage_l),
             vehicles=(truck,),
-            rules=Rules(last_in_first_out=True),
+            rules=shared.rules.with_values(last_in_first_out=True),
         )
 
     def draw(self, random: RandomStreams, depot: Depot | None = None) -> Draw:
