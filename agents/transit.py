@@ -142,7 +142,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scales", default="small,medium,large,medium:1.5,medium:3")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--updates", type=count, default=6000)
+    parser.add_argument("--updates", type=count, default=4000)
     parser.add_argument("--trips", type=count, default=32, help="in each update")
     parser.add_argument("--learning-rate", type=float, default=0.003)
     parser.add_argument("--width", type=count, default=24)
