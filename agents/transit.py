@@ -11,12 +11,13 @@ import io
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 import cculp_gym as cc
 from cculp_gym.training import (
@@ -33,10 +34,10 @@ ENV = "CCULP-Transit-v0"
 MOST_GRADIENT_NORM = 30.0
 
 
-def mean_cost(network: TransitNetwork, core: TransitCore, keys: PRNGKeyArray) -> Float[Array, ""]:
-    """Play the trip of each key, and return the mean avoidable cost."""
-    states, _ = jax.vmap(core.reset)(keys)
-    return jax.vmap(avoidable_cost, (None, 0))(network, states.journey).mean()
+@jax.jit
+def mean_cost(network: TransitNetwork, journeys: PyTree) -> Float[Array, ""]:
+    """Play a batch of trips, and return the mean avoidable cost."""
+    return jax.vmap(avoidable_cost, (None, 0))(network, journeys).mean()
 
 
 @functools.partial(jax.jit, static_argnames=("core", "optimiser", "trips"))
@@ -51,17 +52,14 @@ def update(
 ) -> tuple[TransitNetwork, optax.OptState]:
     """Take one step down the cost of some fresh trips, none of which is that of a named seed."""
     states, _ = core.reset_batch(key, trips)
-
-    def cost(network: TransitNetwork) -> Float[Array, ""]:
-        return jax.vmap(avoidable_cost, (None, 0))(network, states.journey).mean()
-
-    changes, optimiser_state = optimiser.update(jax.grad(cost)(network), optimiser_state)
+    gradient = jax.grad(mean_cost)(network, states.journey)
+    changes, optimiser_state = optimiser.update(gradient, optimiser_state)
     return optax.apply_updates(network, changes), optimiser_state
 
 
 def make_cores(arguments: argparse.Namespace) -> dict[str, TransitCore]:
     """Make a core for each entry of `--scales`. `large:2.5` has a battery of 2.5 kWh."""
-    cores = {}
+    cores: dict[str, Any] = {}
     for entry in arguments.scales.split(","):
         scale, _, battery = entry.partition(":")
         try:
@@ -83,7 +81,10 @@ def train(arguments: argparse.Namespace) -> None:
     optimiser_state = optimiser.init(network)
     seeds = SEED_SETS["validation"] + np.arange(arguments.validation_seeds)
     validation_keys = jnp.stack([cc.functional.key(seed) for seed in seeds.tolist()])
-    validate = jax.jit(mean_cost, static_argnums=1)
+    validation = {
+        name: jax.jit(jax.vmap(core.reset))(validation_keys)[0].journey
+        for name, core in cores.items()
+    }
 
     log: list[dict[str, float]] = []
     steps = 0
@@ -97,9 +98,7 @@ def train(arguments: argparse.Namespace) -> None:
         steps += arguments.trips * core.episode_steps
         if number % arguments.validate_every and number < arguments.updates:
             continue
-        costs = {
-            name: validate(network, one, validation_keys).item() for name, one in cores.items()
-        }
+        costs = {name: mean_cost(network, trips).item() for name, trips in validation.items()}
         mean = float(np.mean(list(costs.values())))
         if all(mean < earlier["validation_cost"] for earlier in log):
             network.save(arguments.output / "best.npz", command_of(arguments))

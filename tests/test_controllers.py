@@ -12,8 +12,10 @@ from support import ROOT
 import cculp_gym as cc
 from cculp_gym.cli import main
 from cculp_gym.env.transit import dynamics
+from cculp_gym.env.transit.surprises import journey_of
 from cculp_gym.policies.transit.base import driven
 from cculp_gym.policies.transit.estimator import first_estimate, updated
+from cculp_gym.policies.transit.mpc import Mpc
 from cculp_gym.training import TransitNetwork, avoidable_cost
 
 ENV = "CCULP-Transit-v0"
@@ -68,9 +70,6 @@ def test_the_agent_beats_the_thermostat_and_plays_the_env_as_it_does_in_jax(env)
 
 @pytest.mark.integration
 def test_no_action_depends_on_what_is_yet_to_happen(journeys):
-    from cculp_gym.env.transit.surprises import journey_of
-    from cculp_gym.policies.transit.mpc import Mpc
-
     one = jax.tree.map(lambda values: values[0], journeys)
     calm = one.surprises._replace(jam_at_min=np.float32(120), failure_at_min=np.float32(120))
     calm = calm._replace(jam_min=np.float32(0), power_left=np.float32(1))

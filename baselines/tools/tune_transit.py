@@ -7,6 +7,7 @@ import argparse
 import dataclasses
 import functools
 import itertools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +25,7 @@ from cculp_gym.policies.transit.mpc import Mpc
 from cculp_gym.policies.transit.thermostat import Thermostat
 
 SCALES = ("small", "medium", "large")
-MPC_TRIALS = {
+MPC_TRIALS: dict[str, tuple[Any, ...]] = {
     "caution": (0.6, 1.0, 1.4),
     "first_step": (0.1, 0.2, 0.4, 0.8),
     "rounds": (6, 12),

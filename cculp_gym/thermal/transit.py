@@ -74,7 +74,7 @@ class History(NamedTuple):
     cost: Float[AnyArray, " steps"]  # likewise
 
 
-def wall_conductances(vehicle: Compartments) -> tuple[Array, Array]:
+def wall_conductances(vehicle: Compartments) -> tuple[Array, AnyArray]:
     """Give the W/K from the air to the inner wall, and from there outward, which make its UA."""
     film = FILM_W_PER_KJ * vehicle.heat_capacity_kj_per_k
     film = jnp.maximum(film, _LEAST_FILM_OVER_WALL * vehicle.ua_w_per_k)

@@ -3,6 +3,7 @@
 import argparse
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 from tools.publish import add_write_option, publish
@@ -44,10 +45,10 @@ def played(controller: Controller, journey: Journey) -> Float[Array, "3"]:
     is_chilled = goods.min_c.ravel() > _CHILLED_ABOVE_C
     figures = [
         dynamics.outcome(journey, end)["metrics"]["avoidable"],
-        jax.numpy.nanmax(history.min_c - history.sku_c),
-        jax.numpy.nanmin(box_c, where=is_chilled, initial=99),
+        jnp.nanmax(history.min_c - history.sku_c),
+        jnp.nanmin(box_c, where=is_chilled, initial=99),
     ]
-    return jax.numpy.stack(figures)
+    return jnp.stack(figures)
 
 
 def shipped_agent() -> TransitNetwork:

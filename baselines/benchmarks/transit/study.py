@@ -1,6 +1,7 @@
 """How much control makes up for a poor load, and a good load for poor control."""
 
 import argparse
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,6 +11,7 @@ import cculp_gym as cc
 from benchmarks.transit.conditions import shipped_agent
 from cculp_gym.env.registry import TRANSIT_ENV
 from cculp_gym.env.seeds import named_seeds
+from cculp_gym.env.transit.arguments import build_core
 from cculp_gym.env.transit.load import NO_BATTERY_KWH, Stowage, Supply, load_of
 from cculp_gym.env.transit.sources import Fixed
 from cculp_gym.env.transit.surprises import FIRST_STREAM, Journey, draw_surprises, journey_of
@@ -25,7 +27,10 @@ SEARCH_S = 0.5
 # All loads are padded to the most SKUs in a box and the most boxes, to share compiled code.
 LINES = 5
 BOXES = 20
-DAYS = {"Chilled goods only": {"frozen_share": 0}, "With some frozen": {}}
+DAYS: dict[str, dict[str, Any]] = {
+    "Chilled goods only": {"frozen_share": 0},
+    "With some frozen": {},
+}
 _avoidable_cost = jax.jit(avoidable_cost)
 _in_hindsight = jax.jit(in_hindsight)
 
@@ -73,7 +78,7 @@ def main() -> None:
     write = parser.parse_args().write
     found: dict[tuple[str, str], list[dict[str, float]]] = {}
     for day, overrides in DAYS.items():
-        core = cc.functional.make(TRANSIT_ENV, scale="medium", **overrides)
+        core = build_core(TRANSIT_ENV, scale="medium", **overrides)
         for seed in named_seeds("test", "medium"):
             instance, own = core.source.planned(seed)
             for name, plan in plans_of(instance, own).items():

@@ -48,9 +48,9 @@ class Progress(NamedTuple):
         return Contents(self.sums.sku_c, self.coolant_kj_per_kg)
 
 
-def at_probe(load: Load, values: Float[Array, "lines boxes"]) -> Float[Array, ""]:
+def at_probe(load: Load, values: Float[AnyArray, "lines boxes"]) -> Float[Array, ""]:
     """Give the value of the SKU with the probe, which is the first of those that stay longest."""
-    return values.ravel()[load.trip.goods.last_step.argmax()]
+    return jnp.ravel(values)[load.trip.goods.last_step.argmax()]
 
 
 def start(journey: Journey) -> tuple[Progress, Readings]:
@@ -64,7 +64,7 @@ def start(journey: Journey) -> tuple[Progress, Readings]:
         sums=Tally(trip, trip.goods).start(jnp.zeros_like(trip.goods.start_c)),
         coolant_kj_per_kg=start_enthalpy(journey.load.cargo.boxes.coolants),
         energy_kwh=zero,
-        battery_kwh=journey.load.supply.battery_kwh,
+        battery_kwh=jnp.asarray(journey.load.supply.battery_kwh),
     )
     setpoint_c = journey.load.vehicle.setpoint_c
     return progress, _readings(journey, progress, setpoint_c, _Interval(ambient_c, zero, zero))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
 from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.problem.arrays.trips import Compartments, HeatTrip
@@ -65,7 +65,7 @@ class Load:
         """The actions of an episode, which are enough for the longest delay."""
         return decisions_for(self.route_min)
 
-    def setpoint_c(self, action: Float[AnyArray, ""]) -> Float[Array, ""]:
+    def setpoint_c(self, action: Float[AnyArray, ""]) -> Float[AnyArray, ""]:
         """Give the set-point that an action asks for."""
         # Unlike `clip`, this keeps the whole gradient at either end of the range.
         within = jnp.where(jnp.abs(action) <= 1, action, jnp.sign(action))

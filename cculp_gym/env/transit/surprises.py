@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from cculp_gym.env.transit.load import DEPOT_MIN, LOADING_MIN, MOST_DELAY_MIN, Load
+from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.problem.arrays.trips import HeatTrip
 from cculp_gym.problem.generators.random_streams import RandomStreams
 from cculp_gym.thermal.vehicle import door_minutes
@@ -64,7 +65,7 @@ def draw_surprises(load: Load, random: RandomStreams) -> Surprises:
         start_shift_c=uniform(LOAD_SHIFT_C) + uniform(SKU_SHIFT_C, *goods.start_c.shape),
         door_factor=uniform(DOOR_FACTOR, 1 + len(load.vehicle.door_min)),
         traffic_min=uniform(TRAFFIC_MIN),
-        jam_min=random.chance(JAM_PCT) * uniform(JAM_MIN),
+        jam_min=jnp.where(random.chance(JAM_PCT), uniform(JAM_MIN), 0),
         jam_at_min=uniform((0, load.route_min)),
         power_left=jnp.where(random.chance(FAILURE_PCT), uniform(POWER_LEFT), 1),
         failure_at_min=uniform((0, load.route_min)),
@@ -96,7 +97,8 @@ def journey_of(load: Load, surprises: Surprises) -> Journey:
     )
     steps = load.decisions * load.substeps
     around_route = (load.depot_steps, steps - load.depot_steps - planned.steps)
-    error_c = jnp.linspace(*surprises.forecast_error_c, steps)
+    first_c, last_c = surprises.forecast_error_c
+    error_c = jnp.linspace(first_c, last_c, steps)
     return Journey(
         load=load,
         surprises=surprises,
@@ -113,7 +115,7 @@ def late_min(load: Load, surprises: Surprises, minute: Array) -> Float[Array, ""
     return jnp.maximum(0, minute - jnp.minimum(minute / pace, after_the_jam))
 
 
-def _delay_steps(load: Load, surprises: Surprises, planned_step: Array) -> Array:
+def _delay_steps(load: Load, surprises: Surprises, planned_step: AnyArray) -> AnyArray:
     """Give the whole steps by which something is late. Padding, at step -1, never is."""
     minute = planned_step * load.step_min
     delay_min = surprises.traffic_min * minute / load.route_min

@@ -8,6 +8,7 @@ from jaxtyping import Array, Bool, Float
 from cculp_gym.env.transit.dynamics import Readings
 from cculp_gym.env.transit.load import SETPOINT_SPAN_C, Load
 from cculp_gym.policies.transit.estimator import Estimate
+from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.thermal import transit
 from cculp_gym.thermal.heat.balance import inside_of
 
@@ -111,7 +112,7 @@ def _vehicle(
     return jnp.stack(values)
 
 
-def _margin(celsius: Array) -> Array:
+def _margin(celsius: AnyArray) -> Array:
     return 2 * jnp.tanh(celsius / _NEAR_C)
 
 

@@ -15,7 +15,7 @@ from cculp_gym.policies.transit.base import Controller
 from cculp_gym.policies.transit.schedules import Schedule, cost_from, improved
 
 ROUNDS = 600
-FIRST_STEP = 0.15
+FIRST_STEP = 0.05
 _FIRST_ACTIONS = (-1.0, -0.3, 0.6)
 
 

@@ -32,10 +32,10 @@ class _Memory(NamedTuple):
 class Mpc(Controller):
     """Improves one schedule over sampled futures, and plays its first action."""
 
-    futures: int = eqx.field(static=True, default=8)  # an even number, since they come in pairs
-    rounds: int = eqx.field(static=True, default=6)
+    futures: int = eqx.field(static=True, default=16)  # an even number, since they come in pairs
+    rounds: int = eqx.field(static=True, default=12)
     first_step: float = 0.2
-    caution: float = 1.0  # scales the estimate's uncertainty in the futures
+    caution: float = 0.6  # scales the estimate's uncertainty in the futures
 
     def start(self, load: Load, readings: Readings) -> _Memory:
         """Begin with the planned set-point throughout."""

@@ -70,5 +70,6 @@ def _layers(key: PRNGKeyArray, sizes: tuple[int, ...]) -> list[eqx.nn.Linear]:
 def _through(layers: list[eqx.nn.Linear], values: Array) -> Array:
     """Apply layers along the last axis, with a ReLU between them."""
     for number, layer in enumerate(layers):
+        assert layer.bias is not None
         values = (jax.nn.relu(values) if number else values) @ layer.weight.T + layer.bias
     return values

@@ -130,7 +130,7 @@ def make_driver(given: Any) -> Driver:
     if hasattr(spec, "predict") and hasattr(spec, "observation_space"):
         return _Sb3Driver(spec)
     try:
-        function = spec() if inspect.isclass(spec) else spec
+        function: Any = spec() if inspect.isclass(spec) else spec
         inspect.signature(function).bind(None)
     except TypeError as error:
         raise InputError(

@@ -1,6 +1,7 @@
 """The best schedule of set-points for some journeys, found by gradients through the simulator."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,23 +29,35 @@ def cost_from(journey: Journey, progress: Progress, actions: Schedule) -> Float[
     return dynamics.costs(journey, end)["total"]
 
 
+class _Descent(NamedTuple):
+    actions: Schedule
+    drift: Schedule  # the running mean of the gradient
+    scale: Schedule  # and that of its square
+    best: Schedule
+    least_cost: Float[Array, ""]
+
+
 def improved(
     cost: Callable[[Schedule], Array], actions: Schedule, rounds: int, first_step: float
 ) -> tuple[Schedule, Float[Array, ""]]:
     """Descend with Adam's steps, shrinking to nothing, and give the best schedule and its cost."""
 
-    def descend(before: tuple[Array, ...], number: Array) -> tuple[tuple[Array, ...], None]:
-        actions, drift, scale, best, least = before
-        found, gradient = jax.value_and_grad(cost)(actions)
-        best = jnp.where(found < least, actions, best)
-        drift = _MOMENTUM * drift + (1 - _MOMENTUM) * gradient
-        scale = _SCALE_MEMORY * scale + (1 - _SCALE_MEMORY) * gradient**2
+    def descend(before: _Descent, number: Array) -> tuple[_Descent, None]:
+        found, gradient = jax.value_and_grad(cost)(before.actions)
+        drift = _MOMENTUM * before.drift + (1 - _MOMENTUM) * gradient
+        scale = _SCALE_MEMORY * before.scale + (1 - _SCALE_MEMORY) * gradient**2
         size = jnp.sqrt(scale / (1 - _SCALE_MEMORY ** (number + 1))) + 1e-6
         step = first_step * (1 - number / rounds) * drift / size
-        actions = (actions - step.astype(actions.dtype)).clip(-1, 1)
-        return (actions, drift, scale, best, jnp.minimum(found, least)), None
+        after = _Descent(
+            actions=(before.actions - step).clip(-1, 1),
+            drift=drift,
+            scale=scale,
+            best=jnp.where(found < before.least_cost, before.actions, before.best),
+            least_cost=jnp.minimum(found, before.least_cost),
+        )
+        return after, None
 
     zeros = jnp.zeros_like(actions)
-    first = (actions, zeros, zeros, actions, jnp.array(jnp.inf, actions.dtype))
-    (*_, best, least), _ = jax.lax.scan(descend, first, jnp.arange(rounds, dtype=actions.dtype))
-    return best, least
+    first = _Descent(actions, zeros, zeros, actions, jnp.array(jnp.inf, actions.dtype))
+    last, _ = jax.lax.scan(descend, first, jnp.arange(rounds, dtype=actions.dtype))
+    return last.best, last.least_cost

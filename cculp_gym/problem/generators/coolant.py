@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -79,7 +79,7 @@ class CoolantGenerator(TemplateGenerator):
     """Chilled trucks and dry vans on a day that warms, with scarce pack-outs and frozen goods."""
 
     scale_defaults = {scale: {"step_min": 5} for scale in SCALES}  # noqa: RUF012
-    unused_overrides = ("order_lines", "medicine_share")
+    unused_overrides: ClassVar[tuple[str, ...]] = ("order_lines", "medicine_share")
     unused_presets = (FITTED,)
 
     @property

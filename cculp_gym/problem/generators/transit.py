@@ -13,7 +13,6 @@ from cculp_gym.problem.generators import goods, pack_outs
 from cculp_gym.problem.generators.base import Draw, no_changes
 from cculp_gym.problem.generators.coolant import START_DECI_C, CoolantGenerator, draw_weather
 from cculp_gym.problem.generators.random_streams import RandomStreams, seed_words
-from cculp_gym.problem.generators.settings import PRESETS
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.records import ContainerType, Coolant, Pallet, Vehicle
@@ -54,7 +53,6 @@ class TransitGenerator(CoolantGenerator):
         "stock_scale",
         "carbon_price_per_kg",
     )
-    unused_presets = tuple(PRESETS)
 
     @functools.cached_property
     def box_slot(self) -> Int[np.ndarray, " boxes"]:
@@ -104,7 +102,8 @@ class TransitGenerator(CoolantGenerator):
         deci_l = 10 * weight_g // random.between(*_G_PER_L, shape)
         changes = no_changes()
         changes.sku_sizes.update(volume_l=100 * deci_l, weight_kg=weight_g)
-        changes.skus["start_c"] = random.between(*looked_up(START_DECI_C, category).T, shape) / 10
+        coldest, warmest = looked_up(START_DECI_C, category).T
+        changes.skus["start_c"] = random.between(coldest, warmest, shape) / 10
         changes.skus["tau_min"] = goods.sku_tau_deci_min(kinds, category, deci_l, weight_g) / 10
         choice = random.between(0, len(_CHOICES[0]) - 1, shape)
         box_type = looked_up(np.ravel(_CHOICES), category * len(_CHOICES[0]) + choice)
