@@ -105,6 +105,7 @@ def test_a_planners_own_truck_is_driven(tmp_path, monkeypatch):
     env = gym.make(ENV, instance=instance, plan=plan, vehicle=vehicle)
     aboard = [sku for name, _, box in plan.containers() if name == vehicle for sku in box.skus]
     assert env.reset(seed=1)[0]["to_deliver"].sum() == len(aboard)
+    assert max(sku.least_penalty_rate for sku in env.unwrapped.instance.skus) >= 50
     planned, hindsight = (cc.drive(env, name, 1)["total"] for name in ("planned", "hindsight"))
     assert hindsight < planned
 

@@ -50,7 +50,7 @@ def simulated(load, now, step_min, minutes):
     def advance(before, _):
         space, contents = before
         after, _ = transit.space_step(vehicle, cargo, space, contents, aboard, now, step_min)
-        around_c = after.air_c + transit.box_offsets_c(vehicle, cargo, space.cooling_w)
+        around_c = after.air_c + transit.box_offsets_c(cargo, space.cooling_w)
         return (after, transit.cargo_step(cargo, contents, around_c, aboard, step_min)[0]), after
 
     contents = Contents(load.trip.goods.start_c, start_enthalpy(cargo.boxes.coolants))
@@ -110,6 +110,23 @@ def test_shorter_steps_converge_to_an_ode_solver(env):
         errors_c.append(abs(exact - [space.air_c, space.wall_c, *contents.sku_c[0]]).max())
     assert errors_c[0] < 0.3
     assert errors_c[2] < errors_c[1] / 8 < errors_c[0] / 64
+
+
+def test_a_dense_cargo_at_the_front_does_not_drive_a_small_unit_flat_out(env):
+    """Goods at the set-point need no cooling, however much draught they feel."""
+    load = load_with_coolants(env)
+    boxes = load.cargo.boxes
+    boxes = boxes._replace(
+        ua_w_per_k=np.full(10, 1e4),
+        sku_ua_w_per_k=np.full((1, 10), 200.0),
+        sku_tau_min=np.full((1, 10), 1e6),
+    )
+    flow = float(transit.flow_w_per_k(3.5, boxes))
+    cargo = transit.Cargo(boxes, np.zeros(10), np.zeros(10), flow)
+    goods = load.trip.goods._replace(start_c=np.full((1, 10), 3.0))
+    dense = dataclasses.replace(load, cargo=cargo, trip=dataclasses.replace(load.trip, goods=goods))
+    _, each = simulated(dense, Conditions(3, 15, 0, 0, 1, 1e9), 5, 180)
+    assert 0 < each.cooling_w[-1] < 1000
 
 
 def test_with_steady_air_the_goods_fare_as_in_the_heat_balance(env):
@@ -276,7 +293,7 @@ def test_a_batch_restarts_in_its_last_step_where_asked():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (dict(scale="huge"), "unknown scale 'huge'"),
+        (dict(scale="xlarge"), "unknown scale 'xlarge'"),
         (dict(batery_kwh=2), "did you mean 'battery_kwh'"),
         (dict(battery_kwh=0), "battery_kwh must be"),
         (dict(energy_price_per_kwh=-1), "energy_price_per_kwh must be"),

@@ -38,6 +38,7 @@ class Cargo(NamedTuple):
     boxes: Boxes
     offset_c: Float[AnyArray, " boxes"]  # of its slot
     position: Float[AnyArray, " boxes"]  # from 0 at the front wall to 1 at the door
+    flow_w_per_k: Float[AnyArray, ""]  # of the air that the unit blows past them
 
 
 class Space(NamedTuple):
@@ -95,12 +96,20 @@ def most_cooling_w(vehicle: Compartments, air_c: Scalar, ambient_c: Scalar) -> F
     return 1000 * vehicle.cooling_kw * share * jnp.clip(gain, LEAST_COOLING_SHARE, _MOST_POWER_GAIN)
 
 
-def box_offsets_c(
-    vehicle: Compartments, cargo: Cargo, cooling_w: Scalar
-) -> Float[AnyArray, " boxes"]:
+def flow_w_per_k(cooling_kw: Scalar, boxes: Boxes) -> Float[Array, ""]:
+    """Give the flow of the supply air, which is never less than the cargo can exchange with it.
+
+    With less, a colder draught would draw more heat, and that a colder draught, without end.
+    """
+    inner_ua = boxes.sku_ua_w_per_k.sum(0) + boxes.coolants.ua_w_per_k
+    cargo_ua = (boxes.ua_w_per_k * inner_ua / (boxes.ua_w_per_k + inner_ua)).sum()
+    return jnp.maximum(1000 * cooling_kw / SUPPLY_SPLIT_C, cargo_ua)
+
+
+def box_offsets_c(cargo: Cargo, cooling_w: Scalar) -> Float[AnyArray, " boxes"]:
     """Give how much warmer than the return air each box stands, while the unit works this hard."""
     draught = FRONT_DRAUGHT + (DOOR_DRAUGHT - FRONT_DRAUGHT) * cargo.position
-    return cargo.offset_c + draught * SUPPLY_SPLIT_C * cooling_w / (1000 * vehicle.cooling_kw)
+    return cargo.offset_c + draught * cooling_w / cargo.flow_w_per_k
 
 
 def space_step(
@@ -130,7 +139,7 @@ def space_step(
     inner_ua = inside.goods_ua + inside.coolant_ua
     box_share = aboard.any(0) * cargo.boxes.ua_w_per_k / (cargo.boxes.ua_w_per_k + inner_ua)
     inner_w = inside.goods_w + inside.coolant_ua * inside.coolant_c
-    inner_w -= inner_ua * box_offsets_c(vehicle, cargo, space.cooling_w)
+    inner_w -= inner_ua * box_offsets_c(cargo, space.cooling_w)
     total_ua = air_ua + door_ua + wall_share * behind_ua + (box_share * inner_ua).sum()
     total_w = air_ua * space.air_c + door_ua * now.ambient_c + wall_share * behind_w
     total_w += (box_share * inner_w).sum()

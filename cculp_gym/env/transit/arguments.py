@@ -15,6 +15,7 @@ from cculp_gym.problem.generators.transit import TransitGenerator
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import HEAT_BALANCE, physics_of
 from cculp_gym.problem.plan import Plan
+from cculp_gym.problem.rules.ranges import with_ranges_priced
 
 SUPPLY_OVERRIDES = ("battery_kwh", "energy_price_per_kwh")
 _ARGUMENTS = ("scale", "instance", "plan", "vehicle", *SUPPLY_OVERRIDES, *OVERRIDES)
@@ -58,6 +59,8 @@ def _generated(env_id: str, scale: str | None, overrides: dict[str, Any]) -> Gen
     unused = [name for name in TransitGenerator.unused_overrides if name in overrides]
     if unused:
         raise InputError(f"{env_id} has no use for the override {', '.join(unused)}")
+    if scale is not None:
+        require_known("scale", scale, TransitGenerator.scale_defaults)
     settings = make_settings(scale, None, overrides, TransitGenerator.scale_defaults)
     require_number("stops", settings.stops, at_least=1)
     return Generated(TransitGenerator(settings))
@@ -73,7 +76,8 @@ def _fixed(given_instance: Any, given_plan: Any, vehicle: str | None) -> Fixed:
         )
     plan = as_plan(given_plan)
     check_plan(instance, plan)
-    return Fixed(instance, plan, _controlled_vehicle(instance, plan, vehicle))
+    name = _controlled_vehicle(instance, plan, vehicle)
+    return Fixed(with_ranges_priced(instance), plan, name)
 
 
 def _controlled_vehicle(instance: Instance, plan: Plan, wanted: str | None) -> str:

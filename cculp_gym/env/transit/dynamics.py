@@ -119,7 +119,7 @@ class _Interval(NamedTuple):
 
 
 def _substep(
-    journey: Journey, before: Progress, setpoint_c: Float[Array, ""]
+    journey: Journey, before: Progress, setpoint_c: Float[AnyArray, ""]
 ) -> tuple[Progress, _Interval]:
     load = journey.load
     trip = journey.trip
@@ -144,7 +144,7 @@ def _substep(
     space, energy_kwh = transit.space_step(
         vehicle, load.cargo, before.space, before.contents, aboard, now, load.step_min
     )
-    around_c = space.air_c + transit.box_offsets_c(vehicle, load.cargo, before.space.cooling_w)
+    around_c = space.air_c + transit.box_offsets_c(load.cargo, before.space.cooling_w)
     contents, _ = transit.cargo_step(load.cargo, before.contents, around_c, aboard, load.step_min)
     after = Progress(
         step=before.step + 1,

@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.problem.arrays.trips import Compartments, HeatTrip
 from cculp_gym.thermal.heat.balance import Boxes, wall_and_coolant
-from cculp_gym.thermal.transit import Cargo
+from cculp_gym.thermal.transit import Cargo, flow_w_per_k
 
 DECISION_MIN = 5  # between two actions
 DEPOT_MIN = 60  # from the first action to the departure
@@ -95,10 +95,15 @@ def load_of(trip: HeatTrip, stowage: Stowage, supply: Supply, substeps: int) -> 
     goods = goods._replace(
         last_step=jnp.where(is_real, goods.last_step, -1), value=is_real * goods.value
     )
-    sku_ua = trip.sku_ua_w_per_k[stowage.box_skus]
+    sku_ua = is_real * trip.sku_ua_w_per_k[stowage.box_skus]
     boxes = Boxes(*wall_and_coolant(trip, stowage.box_type), None, sku_ua, goods.tau_min)
-    cargo = Cargo(boxes, trip.zone_offset_c[stowage.box_zone], jnp.asarray(stowage.position))
     climate = trip.zone_climate[stowage.box_zone[0]]
+    cargo = Cargo(
+        boxes=boxes,
+        offset_c=trip.zone_offset_c[stowage.box_zone],
+        position=jnp.asarray(stowage.position),
+        flow_w_per_k=flow_w_per_k(trip.climates.cooling_kw[climate], boxes),
+    )
     trip = dataclasses.replace(
         trip,
         goods=goods,

@@ -106,7 +106,7 @@ def _followed(load: Load, before: Estimate, readings: Readings) -> Estimate:
     space, _ = transit.space_step(
         tireless, load.cargo, before.space, before.twin, before.aboard, now, load.step_min
     )
-    around_c = readings.air_c + transit.box_offsets_c(vehicle, load.cargo, before.space.cooling_w)
+    around_c = readings.air_c + transit.box_offsets_c(load.cargo, before.space.cooling_w)
 
     def stepped(contents: Contents, around_c: Array) -> Contents:
         return transit.cargo_step(load.cargo, contents, around_c, before.aboard, load.step_min)[0]

@@ -1,5 +1,6 @@
 """The best schedule of set-points for some journeys, found by gradients through the simulator."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ _SCALE_MEMORY = 0.95
 def cost_from(journey: Journey, progress: Progress, actions: Schedule) -> Float[Array, ""]:
     """Give the total of a journey that goes on by this schedule. Its past actions are not read."""
     load = journey.load
+    # A charge by the minute has no gradient, so its rate is taken for each degree-minute.
+    journey = journey._replace(trip=dataclasses.replace(journey.trip, counts_minutes=False))
 
     def advance(before: Progress, _: None) -> tuple[Progress, None]:
         # Past the end, nothing is aboard and the unit is off.

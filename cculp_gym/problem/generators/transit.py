@@ -17,7 +17,7 @@ from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.records import ContainerType, Coolant, Pallet, Vehicle
 
-_BOXES = {"small": 10, "medium": 20, "large": 40, "xlarge": 400}
+_BOXES = {"small": 10, "medium": 20, "large": 40}
 _BOXES_IN_A_CAGE = 4
 _CAGE_PRICE = 10
 _PACK_OUTS = (
