@@ -39,7 +39,7 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
             pytest.importorskip(library)
         if "ray.rllib" in code:
             request.getfixturevalue("local_ray")
-        exec(code.replace("learn(100_000)", "learn(1)"), names)
+        exec(re.sub(r"learn\([\d_]+_000\)", "learn(1)", code), names)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
