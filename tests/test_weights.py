@@ -17,6 +17,7 @@ from cculp_gym.policies.sets.network import Dense
 from cculp_gym.training import (
     Network,
     SetNetwork,
+    TransitNetwork,
     load_tree,
     load_weights,
     read_arrays,
@@ -182,7 +183,7 @@ def test_a_damaged_header_is_refused(change, layout, tmp_path):
 
 def test_all_weights_in_the_repository_open():
     paths = [*ROOT.glob("agents/*/*.npz"), *ROOT.glob("cculp_gym/**/*.npz")]
-    architectures = {read_arrays(path)[0]["architecture"] for path in paths}
-    assert architectures == {"relative-1", "sets-1", "market-1"}
-    for path in paths:
-        cc.make_policy(path)
+    architectures = {path: read_arrays(path)[0]["architecture"] for path in paths}
+    assert set(architectures.values()) == {"relative-1", "sets-1", "market-1", "transit-1"}
+    for path, architecture in architectures.items():
+        (TransitNetwork.load if architecture == "transit-1" else cc.make_policy)(path)
