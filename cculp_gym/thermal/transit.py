@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from cculp_gym.problem.arrays.dtypes import AnyArray
-from cculp_gym.problem.arrays.trips import Compartments
+from cculp_gym.problem.arrays.trips import Compartments, Goods
+from cculp_gym.problem.rules.freezing import CHILLED_ABOVE_C
 from cculp_gym.thermal.heat.balance import Boxes, Contents, box_step, inside_of
 from cculp_gym.thermal.vehicle import LEAST_COOLING_SHARE, cooling_share
 
@@ -170,3 +171,25 @@ def cargo_step(
     after, box_c = box_step(cargo.boxes, contents, around_c, aboard, step_min)
     kj_per_kg = jnp.where(aboard.any(0), after.coolant_kj_per_kg, contents.coolant_kj_per_kg)
     return Contents(after.sku_c, kj_per_kg), box_c
+
+
+def frost_c(
+    goods: Goods, around_c: Float[Array, " boxes"], box_c: Float[Array, " boxes"]
+) -> Float[Array, "lines boxes"]:
+    """Give how far below freezing the vehicle's air has taken the air beside each SKU.
+
+    A SKU has one temperature, so this stands in for its surface. The cold of a box's own coolant
+    does not count, since a barrier keeps that off.
+    """
+    below_c = jnp.maximum(0, freezing_c(goods) - jnp.maximum(around_c, box_c))
+    return must_not_freeze(goods) * below_c
+
+
+def freezing_c(goods: Goods) -> Float[Array, "lines boxes"]:
+    """Give the temperature below which air could freeze each SKU, as the loading rules do."""
+    return jnp.minimum(0, goods.min_c)
+
+
+def must_not_freeze(goods: Goods) -> Bool[Array, "lines boxes"]:
+    """Tell which goods the loading rules keep from freezing."""
+    return jnp.minimum(goods.min_c, goods.start_c) > CHILLED_ABOVE_C

@@ -145,11 +145,16 @@ def _substep(
         vehicle, load.cargo, before.space, before.contents, aboard, now, load.step_min
     )
     around_c = space.air_c + transit.box_offsets_c(load.cargo, before.space.cooling_w)
-    contents, _ = transit.cargo_step(load.cargo, before.contents, around_c, aboard, load.step_min)
+    contents, box_c = transit.cargo_step(
+        load.cargo, before.contents, around_c, aboard, load.step_min
+    )
+    sums = Tally(trip, trip.goods).add(before.sums, contents.sku_c, counted_step)
+    _, cold_rate = trip.penalty_rates(trip.goods)
+    frost_charge = aboard * cold_rate * transit.frost_c(load.trip.goods, around_c, box_c)
     after = Progress(
         step=before.step + 1,
         space=space,
-        sums=Tally(trip, trip.goods).add(before.sums, contents.sku_c, counted_step),
+        sums=sums._replace(charges=sums.charges + frost_charge),
         coolant_kj_per_kg=contents.coolant_kj_per_kg,
         energy_kwh=before.energy_kwh + energy_kwh,
         battery_kwh=jnp.maximum(0, before.battery_kwh - is_on_the_road * energy_kwh),

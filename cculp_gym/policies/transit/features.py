@@ -12,9 +12,10 @@ from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.thermal import transit
 from cculp_gym.thermal.heat.balance import inside_of
 
-OF_A_SKU = 13
-OF_THE_VEHICLE = 17
+OF_A_SKU = 15
+OF_THE_VEHICLE = 18
 _NEAR_C = 1.5  # a margin of several times this is as good as any
+_FAR_C = 30
 _TINY = 1e-9
 _SOON_MIN = 20
 
@@ -49,6 +50,14 @@ def read(load: Load, estimate: Estimate, readings: Readings) -> Features:
     end_c = sku_c + closed * (settles_c - sku_c)
     reach_c = closed * air_share * SETPOINT_SPAN_C
 
+    # The offset of the set-point at which the air in each box would start to freeze its goods.
+    freezing_c = transit.freezing_c(goods)
+    held_off_w = inside.goods_w + inside.coolant_ua * inside.coolant_c
+    held_off_w -= (inside.goods_ua + inside.coolant_ua) * freezing_c
+    frost_around_c = freezing_c - jnp.maximum(0, held_off_w) / cargo.boxes.ua_w_per_k
+    frost_at_c = jnp.where(transit.must_not_freeze(goods), frost_around_c - around_c, -_FAR_C)
+    draught_c = transit.box_offsets_c(cargo, estimate.space.cooling_w) - cargo.offset_c
+
     rate = goods.q10 ** ((sku_c - goods.reference_c) / 10) / goods.shelf_life_min
     spoilage_per_c = goods.value * rate * jnp.log(goods.q10) / 10
     leverage = is_real * closed * air_share
@@ -62,6 +71,8 @@ def read(load: Load, estimate: Estimate, readings: Readings) -> Features:
         _margin(end_c - reach_c - goods.min_c),
         _margin(goods.max_c - end_c + reach_c),
         _margin((goods.min_c - settles_c) / air_share / 3),
+        _margin((frost_at_c + SETPOINT_SPAN_C) / 3),
+        _margin((frost_at_c - draught_c + SETPOINT_SPAN_C) / 3),
         jnp.tanh(left_min / 150),
         jnp.tanh(left_min / 30),
         reach_c / 2,
@@ -102,6 +113,7 @@ def _vehicle(
         estimate.errors_c[1],
         3 * jnp.sqrt(estimate.covariance[0, 0]),
         estimate.power_left,
+        estimate.space.cooling_w / (1000 * vehicle.cooling_kw),
         jnp.log1p(leak_w_per_k / 50),
         jnp.log1p((door_w_min_per_k * jnp.exp(-jnp.abs(until_min) / _SOON_MIN)).sum() / 2000),
         jnp.log1p(vehicle.door_ua_w_per_k / 500),
