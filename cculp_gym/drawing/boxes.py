@@ -74,7 +74,7 @@ def box_views(model: CostModel, indexed: IndexedPlan, traces: Traces) -> list[Bo
                 warm_min=step_min * exposure.warm_steps[skus].max(initial=0),
                 cold_min=step_min * exposure.cold_steps[skus].max(initial=0),
                 coolant_left=float(left[-1]) if len(left) else None,
-                coolant_spent_min=step_min * int(left.argmin()) if (left == 0).any() else None,
+                coolant_spent_min=float(traces.time_min[left.argmin()]) if 0 in left else None,
                 departure=model.instance.departure,
             )
         )

@@ -173,12 +173,12 @@ def draw_temperatures(axes: Axes, model: CostModel, indexed: IndexedPlan) -> Non
         axes.plot(traces.time_min, air_c, c="#999999", lw=0.8, label=None if index else "air")
     _draw_goods(axes, model, indexed, traces)
     boxes = box_views(model, indexed, traces)
-    spent_min = [box.coolant_spent_min for box in boxes if box.coolant_spent_min]
+    spent_min = [box.coolant_spent_min for box in boxes if box.coolant_spent_min is not None]
     for index, minute in enumerate(spent_min):
         label = None if index else "a coolant is spent"
         axes.axvline(minute, c="#555555", ls=":", lw=1, label=label)
     axes.autoscale_view()
-    axes.set(xlim=(0, model.instance.route_min), xlabel="minutes", ylabel="°C")
+    axes.set(xlim=traces.time_min[[0, -1]], xlabel="minutes", ylabel="°C")
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=7, frameon=False)
 

@@ -24,11 +24,11 @@ NEWEST_FORMAT = SAFETY_FORMAT
 _BOX_KEYS_OF_FORMAT_1 = {"type", "skus", "units"}
 _KEYS_OF_PLACES = {"carrier", "place", "places"}
 _KEYS_OF_FORMAT_3: dict[type, tuple[str, ...]] = {
-    Instance: ("carriers", "fill_limit"),
+    Instance: ("carriers", "fill_limit", "sun_c", "dock_min", "dock_c"),
     Rules: ("keep_from_freezing", "freeze_exceptions", "bad_day"),
     ContainerType: ("inner_size_mm", "outer_size_mm", "max_top_load_kg"),
     Coolant: ("layer_mm", "pack_kg"),
-    Vehicle: ("inner_size_mm", "carriers", "part_of"),
+    Vehicle: ("inner_size_mm", "carriers", "part_of", "curtain"),
     Sku: (
         *("box_types", "least_penalty_rate"),
         *("size_mm", "upright", "unboxed", "max_top_load_kg", "carriers"),

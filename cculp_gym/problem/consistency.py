@@ -61,7 +61,7 @@ def _size_faults(depot: DepotFields, skus: Sequence[Sku] | None) -> Iterator[str
     for name, entries, most in lists:
         if entries is not None and not 1 <= len(entries) <= most:
             yield f"{name} must have 1 to {most:,} entries, got {len(entries):,}"
-    if depot.route_min > MOST_STEPS * depot.step_min:
+    if depot.dock_min + depot.route_min > MOST_STEPS * depot.step_min:
         yield f"route_min / step_min is above the limit of {MOST_STEPS:,} time steps"
     elif len(skus or ()) * depot.steps > MOST_SKU_STEPS:
         yield f"SKUs times time steps is above the limit of {MOST_SKU_STEPS:,}; raise step_min"
@@ -72,8 +72,9 @@ def _size_faults(depot: DepotFields, skus: Sequence[Sku] | None) -> Iterator[str
             "check their volume_l against pallet.volume_l"
         )
     rules = depot.rules
-    if isinstance(depot.ambient_c, tuple) and len(depot.ambient_c) > MOST_WEATHER_POINTS:
-        yield f"ambient_c has more than the limit of {MOST_WEATHER_POINTS:,} points"
+    for name, points in _changing_weather(depot).items():
+        if len(points) > MOST_WEATHER_POINTS:
+            yield f"{name} has more than the limit of {MOST_WEATHER_POINTS:,} points"
     pairs = len(rules.apart_in_box) + len(rules.apart_in_vehicle)
     if pairs * len(skus or ()) > MOST_SKU_PAIRS:
         yield (
@@ -85,6 +86,11 @@ def _size_faults(depot: DepotFields, skus: Sequence[Sku] | None) -> Iterator[str
             "rules.last_in_first_out: pallet slots times distinct unload_min is above the limit "
             f"of {MOST_SLOT_STOPS:,}"
         )
+
+
+def _changing_weather(depot: DepotFields) -> dict[str, tuple[tuple[float, float], ...]]:
+    given = {"ambient_c": depot.ambient_c, "sun_c": depot.sun_c}
+    return {name: points for name, points in given.items() if isinstance(points, tuple)}
 
 
 def _unloading_times(skus: Sequence[Sku]) -> int:
@@ -109,6 +115,10 @@ def _physics_faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
                     yield f"{place}.{spec.name} belongs to physics {owner!r}, not {depot.physics!r}"
                 else:
                     yield f"{place}: missing key {spec.name!r}"
+    for spec in physics_fields(depot):
+        owner = spec.metadata["physics"]
+        if owner != depot.physics and getattr(depot, spec.name) != spec.default:
+            yield f"{spec.name} belongs to physics {owner!r}, not {depot.physics!r}"
     if isinstance(depot.ambient_c, tuple) and not physics_of(depot).has_weather:
         yield f"ambient_c must be one number, unless physics is {HEAT_BALANCE!r}"
 
@@ -128,8 +138,11 @@ def _depot_faults(depot: DepotFields) -> Iterator[str]:
     yield from _duplicates("carrier name", (carrier.name for carrier in depot.carriers))
     if not _is_rising(depot.loss_curve):
         yield "loss_curve must list its points by strictly rising damage"
-    if isinstance(depot.ambient_c, tuple) and not _is_rising(depot.ambient_c):
-        yield "ambient_c must list its points by strictly rising minute"
+    for name, points in _changing_weather(depot).items():
+        if not _is_rising(points):
+            yield f"{name} must list its points by strictly rising minute"
+    if depot.dock_c is not None and not depot.dock_min:
+        yield "dock_c needs dock_min, the minutes for which the goods stand on the dock"
     for kind in depot.container_types:
         place = f"container type {kind.name!r}"
         coolant = kind.coolant

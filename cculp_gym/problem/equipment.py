@@ -14,6 +14,7 @@ BOX_UA_W_PER_K = {"cardboard": 3.7, "eps": 2.0, "epp": 1.35}  # of a box of 96 L
 TRUCK_UA_W_PER_K = 27
 DRY_VAN_UA_W_PER_K = 80
 DOOR_UA_W_PER_K = 600
+CURTAIN = 0.75  # the share of that heat which the poorest of Pham and Oliver's curtains stopped
 SPECIFIC_HEAT_KJ_PER_KG_K = {"meat": 3.2, "dairy": 3.9, "vegetables": 3.9}
 CHILLED_KJ_PER_KG_K = 3.2
 FROZEN_KJ_PER_KG_K = 2.05

@@ -6,7 +6,7 @@ from cculp_gym.problem import consistency
 from cculp_gym.problem.errors import raise_faults, warn
 from cculp_gym.problem.fields import field_faults, records
 from cculp_gym.problem.geometry import consistency as geometry
-from cculp_gym.problem.records import DepotFields, Sku
+from cculp_gym.problem.records import DepotFields, Sku, degrees_in
 from cculp_gym.problem.rules import permitted
 
 
@@ -60,5 +60,4 @@ class Instance(Depot):
 
 def outside_c(depot: Depot) -> list[float]:
     """List the outside temperature at each point of the weather."""
-    weather = depot.ambient_c
-    return [point[1] for point in weather] if isinstance(weather, tuple) else [weather]
+    return degrees_in(depot.ambient_c)

@@ -24,6 +24,7 @@ from cculp_gym.problem.units import thousandths
 
 # Conductances and heat capacities are divided by, so they keep clear of zero.
 _LEAST_DIVISOR = 1e-6
+_MOST_SUN_C = 50
 
 Size = tuple[int, int, int]  # length, width and height, in mm
 
@@ -141,6 +142,8 @@ class Vehicle(Record):
     start_c: float = celsius()
     door_rise_c_per_min: float = only_with(PAPER, amount())
     door_ua_w_per_k: float = only_with(HEAT_BALANCE, amount())
+    # The share of the heat at an open door that a curtain stops.
+    curtain: float = only_with(HEAT_BALANCE, number(0, at_least=0, at_most=0.99))
     stops: tuple[Stop, ...] = fields.records(Stop)
     derating_per_c: float = amount(0)
     slot_offsets_c: tuple[float, ...] | None = list_of(
@@ -266,6 +269,18 @@ def weather_fault(value: object) -> str | None:
     return rule(value)
 
 
+def _sun_fault(value: object) -> str | None:
+    if fault := weather_fault(value):
+        return fault
+    faults = (number_fault(one, at_least=0, at_most=_MOST_SUN_C) for one in degrees_in(value))
+    return next(filter(None, faults), None)
+
+
+def degrees_in(weather: Any) -> list[float]:
+    """List the degrees of a field that has one number, or pairs of minute and °C."""
+    return [point[1] for point in weather] if isinstance(weather, tuple) else [weather]
+
+
 def _loss_point_fault(point: object) -> str | None:
     if not isinstance(point, tuple) or len(point) != 2:
         return f"must be a pair [damage, share of value lost], got {point!r}"
@@ -282,6 +297,11 @@ class DepotFields(Record):
     step_min: float = positive()
     route_min: float = positive()
     ambient_c: Any = fields.ruled(weather_fault)  # a number, or pairs of minute and °C
+    # By how much the sun warms the vehicles' walls above the weather, in the same form.
+    sun_c: Any = only_with(HEAT_BALANCE, fields.ruled(_sun_fault, 0))
+    # The packed goods stand on the dock for so long before minute 0. None is the weather.
+    dock_min: float = only_with(HEAT_BALANCE, amount(0))
+    dock_c: float | None = only_with(HEAT_BALANCE, celsius(None))
     costs: Costs = fields.record(Costs)
     loss_curve: tuple[tuple[float, float], ...] = list_of(_loss_point_fault)
     container_types: tuple[ContainerType, ...] = fields.records(ContainerType)
@@ -301,8 +321,8 @@ class DepotFields(Record):
 
     @property
     def steps(self) -> int:
-        """The number of time steps in the route."""
-        return round(self.route_min / self.step_min)
+        """The number of time steps, on the dock and on the route."""
+        return round((self.dock_min + self.route_min) / self.step_min)
 
     @property
     def whole_vehicles(self) -> list[list[Vehicle]]:

@@ -48,8 +48,9 @@ def faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:
     shortest = min([_shortest_given(depot, skus), *of_coolants])
     if fault := physics_of(depot).step_fault(depot.step_min, shortest.tau_min):
         yield f"step_min {depot.step_min:g} {fault} {shortest}"
-    if abs(depot.steps * depot.step_min - depot.route_min) > 1e-9 * depot.route_min:
-        yield f"route_min {depot.route_min:g} is not a multiple of step_min {depot.step_min:g}"
+    for name, minutes in (("route_min", depot.route_min), ("dock_min", depot.dock_min)):
+        if abs(round(minutes / depot.step_min) * depot.step_min - minutes) > 1e-9 * minutes:
+            yield f"{name} {minutes:g} is not a multiple of step_min {depot.step_min:g}"
 
 
 def cautions(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:

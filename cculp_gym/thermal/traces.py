@@ -18,7 +18,7 @@ from cculp_gym.thermal.models import cost_model
 class Traces:
     """Temperatures at the start and after each step. NaN marks a SKU that is not aboard."""
 
-    time_min: Float[np.ndarray, " times"]
+    time_min: Float[np.ndarray, " times"]  # since the departure, so it is negative on the dock
     air_c: Float[np.ndarray, "vehicles times"]
     box_c: Float[np.ndarray, "skus times"]  # the box that holds each SKU
     sku_c: Float[np.ndarray, "skus times"]
@@ -46,7 +46,7 @@ def trace_plan(model: CostModel, indexed: IndexedPlan) -> Traces:
         return np.where(aboard, values, np.nan)
 
     return Traces(
-        time_min=steps * trip.step_min,
+        time_min=steps * trip.step_min - trip.departure_min,
         air_c=curves.air_c[vehicle_climate],
         box_c=while_aboard(curves.box_c),
         sku_c=while_aboard(curves.sku_c),

@@ -96,15 +96,17 @@ def _sampled(trip: Trip, uncertainty: Uncertainty, rng: np.random.Generator) -> 
         return spread * rng.uniform(-1, 1, shape)
 
     climates = trip.climates
-    route_min = trip.steps * float(trip.step_min)
+    departure_min = float(trip.departure_min)
+    route_min = trip.steps * float(trip.step_min) - departure_min
     stop_at_min = climates.stop_at_min
     shape = climates.door_min.shape
     if uncertainty.stop_clusters is not None:
-        stop_at_min = np.array(
+        stop_at_min = departure_min + np.array(
             [_stop_times(shape[1], route_min, uncertainty, rng) for _ in stop_at_min]
         )
+    jitter_min = around(uncertainty.stop_jitter_min, shape)
     climates = climates._replace(
-        stop_at_min=np.maximum(0, stop_at_min + around(uncertainty.stop_jitter_min, shape)),
+        stop_at_min=np.maximum(departure_min, stop_at_min + jitter_min),
         door_min=climates.door_min * (1 + around(uncertainty.door_spread, shape)),
     )
     ambient_c = trip.ambient_c + around(uncertainty.ambient_spread_c)

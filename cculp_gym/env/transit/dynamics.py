@@ -11,7 +11,7 @@ from cculp_gym.env.transit.surprises import Journey, late_min
 from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.thermal import transit
 from cculp_gym.thermal.exposure import Sums, Tally
-from cculp_gym.thermal.heat.balance import Contents, floor_spoilage, start_enthalpy
+from cculp_gym.thermal.heat.balance import Contents, floor_spoilage
 from cculp_gym.thermal.transit import Conditions, Space
 
 _NEVER = 2**30
@@ -62,7 +62,7 @@ def start(journey: Journey) -> tuple[Progress, Readings]:
         step=jnp.zeros((), jnp.int32),
         space=Space(ambient_c, ambient_c, zero),
         sums=Tally(trip, trip.goods).start(jnp.zeros_like(trip.goods.start_c)),
-        coolant_kj_per_kg=start_enthalpy(journey.load.cargo.boxes.coolants),
+        coolant_kj_per_kg=journey.load.start.coolant_kj_per_kg,
         energy_kwh=zero,
         battery_kwh=jnp.asarray(journey.load.supply.battery_kwh),
     )
@@ -135,7 +135,7 @@ def _substep(
         # The unit holds its own sensor at the set-point, whatever that sensor's error.
         setpoint_c=setpoint_c - surprises.bias_c[0],
         ambient_c=journey.ambient_c[before.step],
-        sun_c=surprises.sun_c,
+        sun_c=jnp.maximum(surprises.sun_c, trip.sun_c[(route_step - 1).clip(0, trip.steps - 1)]),
         open_share=journey.open_share[before.step],
         power_share=is_on * jnp.where(has_failed, surprises.power_left, 1),
         most_input_w=battery_kwh * transit.J_PER_KWH / (60 * load.step_min),

@@ -11,7 +11,13 @@ from jaxtyping import Float, Int
 
 from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.problem.arrays.trips import Compartments, HeatTrip
-from cculp_gym.thermal.heat.balance import Boxes, wall_and_coolant
+from cculp_gym.thermal.heat.balance import (
+    Boxes,
+    Contents,
+    box_step,
+    start_enthalpy,
+    wall_and_coolant,
+)
 from cculp_gym.thermal.transit import Cargo, flow_w_per_k
 
 DECISION_MIN = 5  # between two actions
@@ -37,6 +43,7 @@ class Load:
     trip: HeatTrip  # with one climate, and goods of the shape (lines, boxes)
     cargo: Cargo
     supply: Supply
+    start_kj_per_kg: Float[AnyArray, " boxes"]  # of the coolant, at the departure
     # The steps of the simulation for each action.
     substeps: int = dataclasses.field(metadata={"static": True})
 
@@ -44,6 +51,11 @@ class Load:
     def vehicle(self) -> Compartments:
         """The body, the unit and the planned stops."""
         return jax.tree.map(lambda values: values[0], self.trip.climates)
+
+    @property
+    def start(self) -> Contents:
+        """The goods and the coolant as they are planned to be at the departure."""
+        return Contents(jnp.asarray(self.trip.goods.start_c), jnp.asarray(self.start_kj_per_kg))
 
     @property
     def step_min(self) -> float:
@@ -111,7 +123,22 @@ def load_of(trip: HeatTrip, stowage: Stowage, supply: Supply, substeps: int) -> 
         climates=jax.tree.map(lambda values: values[climate][None], trip.climates),
         unloads_early=True,
     )
-    return Load(trip, cargo, jax.tree.map(jnp.asarray, supply), substeps)
+    supply = jax.tree.map(jnp.asarray, supply)
+    return Load(trip, cargo, supply, start_enthalpy(boxes.coolants), substeps)
+
+
+def after_the_dock(load: Load, dock_min: float, dock_c: float | None) -> Load:
+    """Start from what the time on the dock has made of the load, which no controller changes."""
+    steps = math.ceil(round(dock_min / load.step_min, 6))
+    air_c = load.trip.ambient_c[0] if dock_c is None else dock_c
+    around_c = jnp.full_like(load.start_kj_per_kg, air_c)
+
+    def advance(before: Contents, _: None) -> tuple[Contents, None]:
+        return box_step(load.cargo.boxes, before, around_c, True, dock_min / steps)[0], None
+
+    contents, _ = jax.lax.scan(advance, load.start, length=steps)
+    trip = dataclasses.replace(load.trip, goods=load.trip.goods._replace(start_c=contents.sku_c))
+    return dataclasses.replace(load, trip=trip, start_kj_per_kg=contents.coolant_kj_per_kg)
 
 
 def positions(slot: Int[np.ndarray, " boxes"], slots: int) -> Float[np.ndarray, " boxes"]:

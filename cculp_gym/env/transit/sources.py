@@ -9,7 +9,15 @@ import jax
 import numpy as np
 from jaxtyping import Array, UInt32
 
-from cculp_gym.env.transit.load import DECISION_MIN, Load, Stowage, Supply, load_of, positions
+from cculp_gym.env.transit.load import (
+    DECISION_MIN,
+    Load,
+    Stowage,
+    Supply,
+    after_the_dock,
+    load_of,
+    positions,
+)
 from cculp_gym.problem.arrays.dtypes import narrowed
 from cculp_gym.problem.arrays.indexed_plan import index_plan, slot_names
 from cculp_gym.problem.arrays.task import split
@@ -26,24 +34,18 @@ class Source(abc.ABC):
     def load(self, words: UInt32[Array, "2"], supply: Supply, is_wide: bool) -> Load:
         """Give the load of a seed's two words, in 64 bits or in 32. This can be traced."""
         random = RandomStreams(words, dtype=np.int64 if is_wide else np.int32)
-        trip, stowage = self._trip(random)
-        load = load_of(trip, stowage, supply, self.substeps)
+        load = self._load(random, supply)
         if not is_wide:
             return narrowed(load)
         # The draws are whole numbers, whose quotients may come out narrow.
         return jax.tree.map(lambda one: one.astype(float) if one.dtype.kind == "f" else one, load)
-
-    @property
-    def substeps(self) -> int:
-        """The steps of the simulation for each action."""
-        return 1
 
     @abc.abstractmethod
     def planned(self, seed: int) -> tuple[Instance, Plan]:
         """Give the instance and the plan that the load of a seed is from."""
 
     @abc.abstractmethod
-    def _trip(self, random: RandomStreams) -> tuple[HeatTrip, Stowage]: ...
+    def _load(self, random: RandomStreams, supply: Supply) -> Load: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,13 +58,14 @@ class Generated(Source):
         """Build them on the host."""
         return self.generator.instance(seed), self.generator.plan(seed)
 
-    def _trip(self, random: RandomStreams) -> tuple[HeatTrip, Stowage]:
+    def _load(self, random: RandomStreams, supply: Supply) -> Load:
         draw = self.generator.draw(random)
         trip, task = self.generator.split(draw)
         slot = self.generator.box_slot
         box_skus = np.arange(len(slot))[None]
         position = positions(slot, slot.max() + 1)
-        return trip, Stowage(box_skus, draw.own, task.slot_zone[slot], position)
+        stowage = Stowage(box_skus, draw.own, task.slot_zone[slot], position)
+        return load_of(trip, stowage, supply, substeps=1)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -82,14 +85,18 @@ class Fixed(Source):
         """Give them as they were given."""
         return self.instance, self.plan
 
-    def _trip(self, random: RandomStreams) -> tuple[HeatTrip, Stowage]:
+    def _load(self, random: RandomStreams, supply: Supply) -> Load:
         # JAX remembers the width that it gave an array, though the next trace may have another.
-        return jax.tree.map(np.copy, self.arrays)
+        trip, stowage = jax.tree.map(np.copy, self.arrays)
+        load = load_of(trip, stowage, supply, self.substeps)
+        if not self.instance.dock_min:
+            return load
+        return after_the_dock(load, self.instance.dock_min, self.instance.dock_c)
 
     @functools.cached_property
     def arrays(self) -> tuple[HeatTrip, Stowage]:
-        """The trip of the whole instance, and where this vehicle has its SKUs."""
-        instance = self.instance.with_values(step_min=DECISION_MIN / self.substeps)
+        """The route of the whole instance, and where this vehicle has its SKUs."""
+        instance = self.instance.with_values(step_min=DECISION_MIN / self.substeps, dock_min=0)
         trip, task = split(instance, False)
         plan = index_plan(instance, self.plan)
         own_slots = np.flatnonzero([name == self.vehicle for name, _ in slot_names(instance)])

@@ -8,7 +8,7 @@ from cculp_gym.problem.clock import DAY_MIN
 from cculp_gym.problem.geometry.fitting import goods_room_mm
 from cculp_gym.problem.instance import Instance, outside_c
 from cculp_gym.problem.physics import physics_of
-from cculp_gym.problem.records import Carrier, ContainerType, Sku, Vehicle
+from cculp_gym.problem.records import Carrier, ContainerType, Sku, Vehicle, degrees_in
 
 _MOST_RANGES = 3
 # How to show each field that may say how well a box insulates.
@@ -39,7 +39,12 @@ def _lines(instance: Instance) -> Iterator[str]:
     for text, (name, *others) in vehicles.items():
         alike = f" and {len(others)} alike" if others else ""
         yield f"  {name}{alike}: {text}"
-    yield f"Route: {instance.route_min:g} min, at {_span(outside_c(instance))} °C outside"
+    if instance.dock_min:
+        dock_air = "in the weather" if instance.dock_c is None else f"at {instance.dock_c:g} °C"
+        yield f"Dock: {instance.dock_min:g} min before the departure, {dock_air}"
+    sun_c = degrees_in(instance.sun_c)
+    sun = f", with {_span(sun_c)} °C of sun on the walls" if any(sun_c) else ""
+    yield f"Route: {instance.route_min:g} min, at {_span(outside_c(instance))} °C outside{sun}"
 
 
 def _goods(skus: list[Sku]) -> str:
@@ -81,6 +86,8 @@ def _vehicle(instance: Instance, vehicle: Vehicle) -> str:
         cooling = "no cooling"
     else:
         cooling = "no thermostat"
+    if vehicle.curtain:
+        cooling += f", with a curtain that stops {vehicle.curtain:.0%} of the door's heat"
     shared = "; payload and cost are for all its compartments" if vehicle.part_of else ""
     slots = instance.slot_count(vehicle)
     counts = carriers_on_floor(instance, vehicle).items()

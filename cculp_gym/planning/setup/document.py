@@ -23,6 +23,9 @@ USUAL_DEPOT: Entry = {
     "step_min": 1,
     "route_min": SCALES["medium"]["route_min"],
     "ambient_c": 25,
+    "sun_c": 0,
+    "dock_min": 0,
+    "dock_c": None,
     "loss_curve": [[0, 0], [1, 1]],
     "costs": {"operating_per_min": 0.5, "penalty_rate": 5, "penalty_basis": "minutes"},
     "pallet": plain(urban.PALLET),
@@ -34,7 +37,7 @@ VEHICLE_BUILD_KEYS = ("inner_size_m", "k_w_per_m2_k")
 _HEAT_FLOW_KEYS = (
     *BOX_BUILD_KEYS,
     *VEHICLE_BUILD_KEYS,
-    *("ua_w_per_k", "door_ua_w_per_k", "heating_kw", "coolant", "compartments"),
+    *("ua_w_per_k", "door_ua_w_per_k", "curtain", "heating_kw", "coolant", "compartments"),
 )
 _TABLES = ("costs", "pallet", "packing", "rules", "columns", "sheet", "categories")
 _LISTS = ("container_types", "carriers", "vehicles", "stops")

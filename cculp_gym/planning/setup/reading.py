@@ -116,6 +116,11 @@ def _assumed(document: Entry, depot: Depot, stops: SetupStops) -> dict[str, str]
     }
     if "costs" in document and "cold_penalty_rate" not in document["costs"]:
         described["cold_penalty_rate"] = f"a cold_penalty_rate of {costs.cold_penalty_rate:g}"
+    if physics_of(depot).has_heat_flows:
+        described["sun_c"] = "no sun"
+        described["dock_min"] = "no time on the dock"
+    if depot.dock_min:
+        described["dock_c"] = "a dock that is as warm as the weather"
     if depot.carriers:
         del described["pallet"]
     if not stops.without_stops:

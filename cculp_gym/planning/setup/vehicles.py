@@ -154,6 +154,8 @@ def _vehicle(
 ) -> Entry:
     usual = _usual_vehicle(entry, physics, outside_c)
     given = {key: value for key, value in entry.items() if key not in VEHICLE_BUILD_KEYS}
+    if isinstance(given.get("curtain"), bool):
+        given["curtain"] = equipment.CURTAIN if given["curtain"] else 0
     if not any(key in entry for key in VEHICLE_BUILD_KEYS):
         return usual | given
     wrong = list(build_faults(entry, VEHICLE_BUILD_KEYS, _LEAST_SIDE_M))

@@ -15,7 +15,7 @@ from cculp_gym.env.transit import surprises
 from cculp_gym.env.transit.dynamics import Readings, at_probe
 from cculp_gym.env.transit.load import DECISION_MIN, DEPOT_MIN, NO_BATTERY_KWH, Load
 from cculp_gym.thermal import transit
-from cculp_gym.thermal.heat.balance import Contents, start_enthalpy
+from cculp_gym.thermal.heat.balance import Contents
 from cculp_gym.thermal.transit import Conditions, Space
 
 # The unit is taken to run flat out while the air is this far above its set-point.
@@ -62,7 +62,7 @@ class Estimate(NamedTuple):
 
 def first_estimate(load: Load, readings: Readings) -> Estimate:
     """Believe the plan."""
-    twin = Contents(jnp.asarray(load.trip.goods.start_c), start_enthalpy(load.cargo.boxes.coolants))
+    twin = load.start
     zeros = jax.tree.map(jnp.zeros_like, twin)
     air_c = jnp.asarray(readings.air_c)
     return Estimate(

@@ -1,4 +1,7 @@
-"""A *trip* is a simulator's input: the air, the doors, the boxes and the goods, as arrays."""
+"""A *trip* is a simulator's input: the air, the doors, the boxes and the goods, as arrays.
+
+Its minutes and steps count from its own start, which is on the dock if the goods wait there.
+"""
 
 import abc
 import dataclasses
@@ -35,7 +38,7 @@ class Compartments(NamedTuple):
     """The air of the vehicles with heat balance."""
 
     ua_w_per_k: Float[AnyArray, " climates"]
-    door_ua_w_per_k: Float[AnyArray, " climates"]
+    door_ua_w_per_k: Float[AnyArray, " climates"]  # behind any curtain
     heat_capacity_kj_per_k: Float[AnyArray, " climates"]
     cooling_kw: Float[AnyArray, " climates"]  # before derating; zero where there is no unit
     heating_kw: Float[AnyArray, " climates"]
@@ -102,6 +105,11 @@ class Trip(abc.ABC):
     def worn(self, share: Float[AnyArray, ""] | float) -> Self:
         """Give the trip with boxes that have lost this share of their insulation."""
 
+    @property
+    def departure_min(self) -> Any:
+        """The minute of the trip at which the route begins."""
+        return 0.0
+
     def penalty_rates(self, goods: Goods) -> tuple[Any, Any]:
         """Give what each of these goods is charged for being too warm, and for being too cold."""
         least = goods.least_penalty_rate
@@ -115,10 +123,12 @@ class Trip(abc.ABC):
         """Give the same trip, simulated for at least so many steps. Goods leave when they did."""
         if steps <= self.steps:
             return self
-        ambient_c = self.ambient_c
-        if np.ndim(ambient_c):
-            ambient_c = np.pad(ambient_c, (0, steps - self.steps), "edge")
-        return dataclasses.replace(self, steps=steps, ambient_c=ambient_c, unloads_early=True)
+        weather: dict[str, Any] = {
+            name: np.pad(values, (0, steps - self.steps), "edge")
+            for name, values in vars(self).items()
+            if name in ("ambient_c", "sun_c") and np.ndim(values)
+        }
+        return dataclasses.replace(self, steps=steps, unloads_early=True, **weather)
 
 
 @jax.tree_util.register_dataclass
@@ -152,6 +162,14 @@ class HeatTrip(Trip):
     box_ua_w_per_k: Float[AnyArray, " types"]
     coolants: Coolants
     sku_ua_w_per_k: Float[AnyArray, " skus"]  # between the SKU and the air in its box
+    sun_c: Float[AnyArray, " steps"]
+    dock_steps: Int[AnyArray, ""]
+    dock_c: Float[AnyArray, ""]  # minus infinity where the dock has the weather
+
+    @property
+    def departure_min(self) -> Any:
+        """The end of the time on the dock."""
+        return self.dock_steps * self.step_min
 
     def worn(self, share: Float[AnyArray, ""] | float) -> Self:
         """Raise the conductance of each box's wall."""
@@ -198,7 +216,7 @@ def _goods(depot: Depot, arrays: InstanceArrays) -> Goods:
     skus = arrays.skus
     xp = library_of(skus["q10"])
     unload_min = skus.get("unload_min", xp.full_like(skus["q10"], np.inf))
-    steps_aboard = unload_min / arrays.depot["step_min"]
+    steps_aboard = (depot.dock_min + unload_min) / arrays.depot["step_min"]
     # Rounding must not unload a SKU a step early.
     steps_aboard = steps_aboard * (1 + 4 * xp.finfo(steps_aboard.dtype).eps) + 1e-9
     values = dict(skus)
@@ -242,15 +260,25 @@ def heat_trip(depot: Depot, arrays: InstanceArrays, air: Fields, shared: Fields)
     has_unit = air["setpoint_c"] > -np.inf
     unit_fields = ("cooling_kw", "heating_kw", "setpoint_c")
     air = air | {name: xp.where(has_unit, air[name], 0) for name in unit_fields}
-    weather = arrays.depot["ambient_c"]
-    minutes, celsius = weather.T if weather.ndim else (np.zeros(1), np.array([weather]))
+    air["door_ua_w_per_k"] = air["door_ua_w_per_k"] * (1 - air["curtain"])
+    air["stop_at_min"] = air["stop_at_min"] + depot.dock_min
+    dock_steps = round(depot.dock_min / depot.step_min)
+    step_starts_min = shared["step_min"] * (np.arange(depot.steps) - dock_steps)
+
+    def in_each_step(weather: AnyArray) -> AnyArray:
+        minutes, celsius = weather.T if weather.ndim else (np.zeros(1), np.array([weather]))
+        return xp.interp(step_starts_min, minutes, celsius)
+
     heat_capacity_j_per_k = 1000 * skus["weight_kg"] * skus["specific_heat_kj_per_kg_k"]
     # A SKU may have a rate of its own.
     shared = shared | {"penalises_cold": True}
     return HeatTrip(
         **shared,
         climates=Compartments(*(air[name] for name in Compartments._fields)),
-        ambient_c=xp.interp(shared["step_min"] * np.arange(depot.steps), minutes, celsius),
+        ambient_c=in_each_step(arrays.depot["ambient_c"]),
+        sun_c=in_each_step(np.array(depot.sun_c, np.float64)),
+        dock_steps=np.array(dock_steps, np.int32),
+        dock_c=np.array(-np.inf if depot.dock_c is None else depot.dock_c, np.float64),
         box_ua_w_per_k=arrays.container_types["ua_w_per_k"],
         coolants=to_coolants([kind.coolant for kind in depot.container_types]),
         sku_ua_w_per_k=heat_capacity_j_per_k / (60 * skus["tau_min"]),

@@ -8,10 +8,11 @@ from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.records import ContainerType, Sku, Vehicle
 from cculp_gym.problem.rules import freezing
 
+DOCK = "dock"
 DOORS = "doors"
 CURTAIN = "curtain"
 EQUIPMENT = ("vehicle", "coolant", "wall")
-_DOOR_FACTORS = (1 / 2, 1 / 4, 1 / 10)
+_FACTORS = (1 / 2, 1 / 4, 1 / 10)  # by which a time, or the heat at a door, is cut
 _MOST_RANGES = 8
 
 
@@ -35,6 +36,7 @@ class Remedy(NamedTuple):
 def box_remedies(instance: Instance, homeless: list[Sku]) -> Iterator[Remedy]:
     """Give the remedies to try. Those that give up some safety come last."""
     yield from _of_the_goods(instance, homeless)
+    yield from _of_the_dock(instance)
     yield from _of_the_doors(instance)
     yield _held_vehicle(instance, homeless)
     yield from _of_the_boxes(instance)
@@ -80,9 +82,9 @@ def _of_the_goods(instance: Instance, homeless: list[Sku]) -> Iterator[Remedy]:
 
 def _of_the_doors(instance: Instance) -> Iterator[Remedy]:
     if any(stop.door_min for vehicle in instance.vehicles for stop in vehicle.stops):
-        yield from (_shorter_openings(instance, factor) for factor in (*_DOOR_FACTORS, 0))
+        yield from (_shorter_openings(instance, factor) for factor in (*_FACTORS, 0))
         if physics_of(instance).has_heat_flows:
-            yield from (_curtain(instance, factor) for factor in _DOOR_FACTORS)
+            yield from (_curtain(instance, 1 - factor) for factor in _FACTORS)
 
 
 def _shorter_openings(instance: Instance, factor: float) -> Remedy:
@@ -105,20 +107,28 @@ def _shorter_openings(instance: Instance, factor: float) -> Remedy:
     return Remedy(DOORS, instance.with_values(vehicles=vehicles), words)
 
 
-def _curtain(instance: Instance, factor: float) -> Remedy:
+def _curtain(instance: Instance, share: float) -> Remedy:
     def words(place: Place) -> str:
-        if not place.vehicle.stops:
+        if not place.vehicle.stops or place.vehicle.curtain >= share:
             return ""
-        conductance = factor * place.vehicle.door_ua_w_per_k
         return (
-            f"with a curtain that cuts door_ua_w_per_k of {place.vehicle.name!r} to {conductance:g}"
+            f"with a curtain on {place.vehicle.name!r} that stops {share:.0%} of the door's heat "
+            f"(curtain = {share:g})"
         )
 
-    vehicles = tuple(
-        vehicle.with_values(door_ua_w_per_k=factor * vehicle.door_ua_w_per_k)
-        for vehicle in instance.vehicles
-    )
-    return Remedy(CURTAIN, instance.with_values(vehicles=vehicles), words)
+    vehicles = (one.with_values(curtain=max(one.curtain, share)) for one in instance.vehicles)
+    return Remedy(CURTAIN, instance.with_values(vehicles=tuple(vehicles)), words)
+
+
+def _of_the_dock(instance: Instance) -> Iterator[Remedy]:
+    def shorter(steps: int) -> Remedy:
+        dock_min = round(steps * instance.step_min, 6)
+        words = f"with a dock_min of at most {dock_min:g}" if steps else "with no time on the dock"
+        return Remedy(DOCK, instance.with_values(dock_min=dock_min), lambda _: words)
+
+    if instance.dock_min:
+        steps = round(instance.dock_min / instance.step_min)
+        yield from (shorter(int(factor * steps)) for factor in (*_FACTORS, 0))
 
 
 def _held_vehicle(instance: Instance, homeless: list[Sku]) -> Remedy:

@@ -49,12 +49,15 @@ def air_step(
     ambient_c: Float[Array, ""],
     open_share: Float[Array, " climates"],
     step_min: Float[AnyArray, ""],
+    sun_c: Float[Array, ""] | float = 0,
 ) -> Float[Array, " climates"]:
     """Give the air after a step in which the door stands open for this share of the time."""
     ua_w_per_k = vehicles.ua_w_per_k + open_share * vehicles.door_ua_w_per_k
+    # The sun warms the walls, but not the air at the door.
+    outside_c = ambient_c + sun_c * vehicles.ua_w_per_k / ua_w_per_k
     # The share of the difference from the outside that the step closes, solved exactly.
     closed = -jnp.expm1(-60 * step_min * ua_w_per_k / (1000 * vehicles.heat_capacity_kj_per_k))
-    uncooled_c = air_c + closed * (ambient_c - air_c)
+    uncooled_c = air_c + closed * (outside_c - air_c)
     # The unit stops at an open door.
     c_per_kw = 1000 * closed / ua_w_per_k * (1 - open_share)
     cooling_kw = vehicles.cooling_kw * cooling_share(vehicles.derating_per_c, ambient_c)
@@ -64,20 +67,32 @@ def air_step(
 
 
 def air_temperatures(trip: HeatTrip) -> Float[Array, "times climates"]:
-    """Follow the air. The cargo does not act on it, so boxes are independent of one another."""
+    """Follow the air around each vehicle's goods, which is the dock's until they are loaded.
 
-    def advance(air_c: Array, outside: tuple[Any, Any]) -> tuple[Array, Array]:
-        ambient_c, open_share = outside
-        return air_step(trip.climates, air_c, ambient_c, open_share, trip.step_min), air_c
+    The cargo does not act on it, so boxes are independent of one another.
+    """
 
-    outside = (trip.ambient_c, door_minutes(trip) / trip.step_min)
+    def advance(air_c: Array, outside: tuple[Any, ...]) -> tuple[Array, Array]:
+        ambient_c, sun_c, open_share, is_on_dock = outside
+        after_c = air_step(trip.climates, air_c, ambient_c, open_share, trip.step_min, sun_c)
+        dock_c = jnp.where(trip.dock_c > -jnp.inf, trip.dock_c, ambient_c)
+        return jnp.where(is_on_dock, air_c, after_c), jnp.where(is_on_dock, dock_c, air_c)
+
+    outside = (trip.ambient_c, trip.sun_c, door_minutes(trip) / trip.step_min, _on_dock(trip))
     last_c, air_c = jax.lax.scan(advance, jnp.asarray(trip.climates.start_c), outside)
     return jnp.concatenate([air_c, last_c[None]])
 
 
-def around_zones(trip: HeatTrip) -> Float[Array, "steps zones"]:
-    """Give the air around a box in each zone, during each step."""
-    return air_temperatures(trip)[:-1, trip.zone_climate] + trip.zone_offset_c
+def around_zones(
+    trip: HeatTrip, air_c: Float[Array, "times climates"] | None = None
+) -> Float[Array, "steps zones"]:
+    """Give the air around a box in each zone during each step, in this air or in the trip's."""
+    air_c = air_temperatures(trip) if air_c is None else air_c
+    return air_c[:-1, trip.zone_climate] + ~_on_dock(trip)[:, None] * trip.zone_offset_c
+
+
+def _on_dock(trip: HeatTrip) -> Bool[Array, " steps"]:
+    return jnp.arange(trip.steps) < trip.dock_steps
 
 
 def floor_spoilage(trip: HeatTrip) -> Any:
@@ -181,32 +196,37 @@ def wall_and_coolant(
 
 
 class _Route:
-    """The boxes of a placement in the air of a trip, ready to be stepped."""
+    """The boxes of a placement in some air, ready to be stepped."""
 
-    def __init__(self, trip: HeatTrip, placement: Placement) -> None:
+    def __init__(
+        self, trip: HeatTrip, placement: Placement, air_c: Float[Array, "times climates"]
+    ) -> None:
         self._trip = trip
-        self.air_c = air_temperatures(trip)
+        self._around_c = around_zones(trip, air_c)
+        self._zone = placement.box_zone
         walls, coolants = wall_and_coolant(trip, placement.box_type)
         self._boxes = Boxes(
             walls, coolants, placement.sku_box, trip.sku_ua_w_per_k, trip.goods.tau_min
         )
-        self._climate = jnp.asarray(trip.zone_climate)[placement.box_zone]
-        self._offset_c = jnp.asarray(trip.zone_offset_c)[placement.box_zone]
         self.start = Contents(jnp.asarray(trip.goods.start_c), start_enthalpy(coolants))
         self.steps = jnp.arange(1, trip.steps + 1)
 
     def advance(self, now: Contents, step: Array) -> tuple[Contents, Float[Array, " boxes"]]:
         """Go from the end of the step before to the end of this one."""
-        around_c = self.air_c[step - 1][self._climate] + self._offset_c
+        around_c = self._around_c[step - 1][self._zone]
         aboard = step <= self._trip.goods.last_step
         return box_step(self._boxes, now, around_c, aboard, self._trip.step_min)
 
 
 def trajectories(
-    trip: HeatTrip, placement: Placement
+    trip: HeatTrip, placement: Placement, air_c: Float[Array, "times climates"] | None = None
 ) -> tuple[Float[Array, "climates times"], Float[Array, "boxes times"], Contents]:
-    """Follow the air in the vehicles, the air in the boxes and the contents, with time last."""
-    route = _Route(trip, placement)
+    """Follow the air in the vehicles, the air in the boxes and the contents, with time last.
+
+    A given `air_c`, such as a logger's, takes the place of the trip's own.
+    """
+    air_c = air_temperatures(trip) if air_c is None else air_c
+    route = _Route(trip, placement, air_c)
 
     def advance(now: Contents, step: Array) -> tuple[Contents, tuple[Array, Contents]]:
         after, box_c = route.advance(now, step)
@@ -218,12 +238,12 @@ def trajectories(
     history: tuple[Array, Contents]
     last, history = jax.lax.scan(advance, route.start, route.steps)
     box_c, contents = history
-    return route.air_c.T, ending_in(box_c, box_c[-1]), jax.tree.map(ending_in, contents, last)
+    return air_c.T, ending_in(box_c, box_c[-1]), jax.tree.map(ending_in, contents, last)
 
 
 def exposure(trip: HeatTrip, placement: Placement) -> Exposure:
     """Give what the route does to the SKUs in these boxes, keeping only sums over time."""
-    route = _Route(trip, placement)
+    route = _Route(trip, placement, air_temperatures(trip))
     tally = Tally(trip, trip.goods)
 
     def advance(before: tuple[Sums, Array], step: Array) -> tuple[tuple[Sums, Array], None]:

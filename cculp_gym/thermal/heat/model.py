@@ -70,10 +70,16 @@ class HeatModel(CostModel):
         found = on_each_trip(_exposures, padded, entries, self._placement(plan))
         return (_without_padding(plan, each) for each in found)
 
-    def curves(self, plan: IndexedPlan) -> Curves:
-        """Follow the plan's temperatures. A box with no solid coolant has NaN for what is left."""
+    def curves(
+        self, plan: IndexedPlan, given_c: Float[np.ndarray, "times climates"] | None = None
+    ) -> Curves:
+        """Follow the plan's temperatures, in the trip's air or in that which is given.
+
+        A box with no solid coolant has NaN for what is left.
+        """
         placement = self._placement(plan)
-        air_c, box_c, contents = in_float64(_trajectories, self._padded(self.trip), placement)
+        trip = self._padded(self.trip)
+        air_c, box_c, contents = in_float64(_trajectories, trip, placement, given_c)
         sku_box = placement.sku_box[: self.task.skus]
         sku_type = placement.box_type[sku_box]
         coolants = jax.tree.map(lambda values: values[sku_type, None], self.trip.coolants)

@@ -85,23 +85,28 @@ def chart(manifest: Manifest, risk: Risk) -> Chart:
     top, bottom = np.interp([item.sku.max_c, item.sku.min_c], axis_c, [HEIGHT, 0]).tolist()
 
     steps = _telling_steps(curve_c)
-    x_per_min = WIDTH / instance.route_min
-    xs = time_min[steps] * x_per_min
+    x_per_min = WIDTH / (instance.dock_min + instance.route_min)
+    dock_x = instance.dock_min * x_per_min
+    xs = dock_x + time_min[steps] * x_per_min
     ys = np.interp(curve_c[steps], axis_c, [HEIGHT, 0])
-    spent_min = risk.box.view.coolant_spent_min or np.inf
+    spent_min = risk.box.view.coolant_spent_min
+    is_spent = spent_min is not None and spent_min <= time_min[-1]
     stops = next(one.stops for one in instance.vehicles if one.name == risk.box.vehicle)
     return Chart(
         risk,
         band=(round(top, 1), round(bottom, 1)),
         curve=" ".join(f"{x:.0f},{y:.1f}" for x, y in zip(xs, ys, strict=True)),
-        doors="".join(_door_bars(stops, x_per_min)),
-        spent_x=round(spent_min * x_per_min, 1) if spent_min <= time_min[-1] else None,
+        doors="".join(_door_bars(stops, dock_x, x_per_min)),
+        spent_x=round(dock_x + spent_min * x_per_min, 1) if is_spent else None,
     )
 
 
-def _door_bars(stops: tuple[Stop, ...], x_per_min: float) -> Iterator[str]:
+def _door_bars(stops: tuple[Stop, ...], dock_x: float, x_per_min: float) -> Iterator[str]:
+    """Shade the time on the dock, and each opening of the door."""
+    if dock_x:
+        yield f"M0 0h{dock_x:.1f}V{HEIGHT}H0z"
     for stop in stops:
-        x = stop.at_min * x_per_min
+        x = dock_x + stop.at_min * x_per_min
         width = max(1, stop.door_min * x_per_min)
         if x < WIDTH:
             yield f"M{x:.0f} 0h{width:.1f}V{HEIGHT}H{x:.0f}z"
