@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from cculp_gym.planning.fit.api import fit
     from cculp_gym.planning.report.html import save_report
     from cculp_gym.planning.report.load_sheet import save_load_sheet
+    from cculp_gym.planning.track.api import track
 
 __all__ = [
     "ACTION_FEATURES",
@@ -84,6 +85,7 @@ __all__ = [
     "simulate",
     "solve",
     "stress_test",
+    "track",
     "unseen_instance",
 ]
 __version__ = version("cculp-gym")
@@ -93,6 +95,7 @@ _PLANNING_MODULES = {
     "fit": "cculp_gym.planning.fit.api",
     "save_load_sheet": "cculp_gym.planning.report.load_sheet",
     "save_report": "cculp_gym.planning.report.html",
+    "track": "cculp_gym.planning.track.api",
 }
 
 

@@ -3,7 +3,7 @@
 import argparse
 from importlib.metadata import version
 
-from cculp_gym.cli import check, evaluate, fit, front, generate, init, score, solve
+from cculp_gym.cli import check, evaluate, fit, front, generate, init, score, solve, track
 
 # A module's docstring is its line in the help.
 COMMANDS = {
@@ -12,6 +12,7 @@ COMMANDS = {
     "check": check,
     "solve": solve,
     "score": score,
+    "track": track,
     "front": front,
     "fit": fit,
     "evaluate": evaluate,

@@ -91,6 +91,14 @@ def add_json_option(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON and nothing else")
 
 
+def number_or_text(text: str) -> float | str:
+    """Read the value of an option that takes either."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def numbers_by_name(option: str, settings: list[str], known: tuple[str, ...]) -> dict[str, Any]:
     """Read the values of a repeated option of the form NAME=NUMBER, as keyword arguments."""
     values: dict[str, Any] = {}

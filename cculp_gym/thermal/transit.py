@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float
 from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.problem.arrays.trips import Compartments, Goods
 from cculp_gym.problem.rules.freezing import CHILLED_ABOVE_C
+from cculp_gym.problem.units import ZERO_C_IN_K
 from cculp_gym.thermal.heat.balance import Boxes, Contents, box_step, inside_of
 from cculp_gym.thermal.vehicle import LEAST_COOLING_SHARE, cooling_share
 
@@ -29,7 +30,6 @@ _CARNOT_SHARE = 0.3
 _EVAPORATOR_BELOW_AIR_C = 10
 _CONDENSER_ABOVE_WEATHER_C = 12
 _LEAST_LIFT_C = 20
-_ZERO_C_IN_K = 273.15
 J_PER_KWH = 3.6e6
 
 
@@ -87,7 +87,7 @@ def cooling_per_input(air_c: Scalar, ambient_c: Scalar) -> Float[Array, ""]:
     """Give the unit's coefficient of performance."""
     cold_c = air_c - _EVAPORATOR_BELOW_AIR_C
     lift_c = jnp.maximum(_LEAST_LIFT_C, ambient_c + _CONDENSER_ABOVE_WEATHER_C - cold_c)
-    return _CARNOT_SHARE * (cold_c + _ZERO_C_IN_K) / lift_c
+    return _CARNOT_SHARE * (cold_c + ZERO_C_IN_K) / lift_c
 
 
 def most_cooling_w(vehicle: Compartments, air_c: Scalar, ambient_c: Scalar) -> Float[Array, ""]:

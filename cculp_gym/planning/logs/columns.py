@@ -5,7 +5,9 @@ from jaxtyping import Float
 
 from cculp_gym.files.text import words
 from cculp_gym.planning.logs.headers import (
+    NOT_AIR_WORDS,
     OTHER_QUANTITIES,
+    RETURN_AIR_WORDS,
     ROLE_WORDS,
     SETTINGS,
     SWITCHES,
@@ -57,6 +59,38 @@ def find_columns(table: LogTable, given: LogFormat) -> Columns:
     return {role: columns[role] for role in ROLE_WORDS if role in columns}
 
 
+def find_air_columns(table: LogTable, given: LogFormat) -> Columns:
+    """Return the time, and as the inside a vehicle's air, which is no probe in the goods."""
+    sample = table.taking(range(min(_SAMPLE_ROWS, len(table.rows))))
+    names = {"time": given.time, "inside": given.inside}
+    columns = {role: _named(table, role, name) for role, name in names.items() if name is not None}
+    for role in names:
+        if role not in columns:
+            free = free_columns(table, columns)
+            choices = _time_choices(sample, free) if role == "time" else _airs(table, sample, free)
+            if len(choices) != 1:
+                name = "time" if role == "time" else "vehicle's air"
+                raise InputError(f"{table.path}: {_fault(table, role, choices, name)}")
+            columns[role] = choices[0]
+    return {role: columns[role] for role in names}
+
+
+def _airs(table: LogTable, sample: LogTable, free: list[int]) -> list[list[int]]:
+    others = NOT_AIR_WORDS | SETTINGS | ROLE_WORDS["outside"] | ROLE_WORDS["time"]
+    possible = [
+        column
+        for column in free
+        if _may_be_temperature(table, column, "inside")
+        and not has_word(table.name(column), others)
+        and not _counts_rows(sample, column)
+    ]
+    in_degrees = [column for column in possible if says_temperature(table.name(column))]
+    switches = _with_words(table, possible, set().union(*(ROLE_WORDS[one] for one in SWITCHES)))
+    unsaid = [column for column in possible if column not in switches]
+    found = _with_words(table, possible, RETURN_AIR_WORDS) or in_degrees or unsaid
+    return [[column] for column in found]
+
+
 def _named(table: LogTable, role: str, name: str | int) -> list[int]:
     """Look a column up. A time may stand in several, as in `Date+Time`."""
     is_joined = role == "time" and name not in table.header
@@ -73,12 +107,13 @@ def _named(table: LogTable, role: str, name: str | int) -> list[int]:
     return found
 
 
-def _fault(table: LogTable, role: str, choices: list[list[int]]) -> str:
+def _fault(table: LogTable, role: str, choices: list[list[int]], name: str = "") -> str:
     columns = [choice[0] for choice in choices] or range(min(table.width, _MOST_LISTED))
     listed = ", ".join(f"{column + 1} ({_label(table, column)})" for column in columns)
     cause = "several columns look" if choices else "no column looks"
     steady = ", or give a steady --outside-c" if role == "outside" else ""
-    return f"{cause} like the {role}; name one with --{role}{steady}. The columns are {listed}"
+    advice = f"name one with --{role}{steady}"
+    return f"{cause} like the {name or role}; {advice}. The columns are {listed}"
 
 
 def _label(table: LogTable, column: int) -> str:

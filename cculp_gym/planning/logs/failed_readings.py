@@ -11,7 +11,8 @@ from cculp_gym.planning.wording import listed
 COLDEST_C = -100
 HOTTEST_C = 200
 # The air outside may truly change by much for a moment, as when a box is carried across a yard.
-_LEAST_SPIKE_C = {"inside": 5, "outside": 30}
+# So may a vehicle's air, at an open door that was not logged.
+_LEAST_SPIKE_C = {"inside": 5, "outside": 30, "air": 60}
 # The first and the last reading have a neighbour on one side only.
 _LEAST_SPIKE_AT_AN_END_C = 30
 _LEAST_USUAL_STEPS = 10

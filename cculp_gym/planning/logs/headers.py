@@ -13,6 +13,9 @@ ROLE_WORDS = {
     "cooler": {"cooler", "cooling", "compressor"},
     "door": {"door", "lid"},
 }
+# A vehicle's air is told from other temperatures by the first, and never has one of the others.
+RETURN_AIR_WORDS = {"return"}
+NOT_AIR_WORDS = {"product", "goods", "core", "pulp", "supply", "discharge", "coil", "evaporator"}
 TEMPERATURES = ("inside", "outside")
 SWITCHES = ("heater", "cooler", "door")
 TEMPERATURE_WORDS = {"temp", "temperature", "temperatur", "celsius", "fahrenheit"}

@@ -23,3 +23,10 @@ class LogFormat:
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+
+
+# The options that a log of a vehicle's air alone can have.
+AIR_OPTIONS = (
+    *("time", "inside", "sensor", "unit", "time_format", "time_zone"),
+    *("decimal", "sheet", "encoding"),
+)

@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.planning.grids.reading import is_workbook, open_grids, worksheet_named
-from cculp_gym.planning.logs.columns import Columns, find_columns
+from cculp_gym.planning.logs.columns import Columns, find_air_columns, find_columns
 from cculp_gym.planning.logs.failed_readings import without_failures
 from cculp_gym.planning.logs.headers import SWITCHES, TEMPERATURES
 from cculp_gym.planning.logs.layout import find_readings
@@ -18,6 +18,8 @@ from cculp_gym.planning.logs.time_column import read_times
 from cculp_gym.planning.logs.timeline import ZONE_ADVICE, Timeline, in_order
 from cculp_gym.planning.logs.values import read_switch, read_temperatures
 from cculp_gym.problem.errors import InputError, raise_faults, require_known
+
+_LEAST_AIR_READINGS = 3
 
 
 class Log(NamedTuple):
@@ -38,18 +40,56 @@ class Log(NamedTuple):
         return self.time_min[is_read], self.series[role][is_read]
 
 
+class AirLog(NamedTuple):
+    """Holds the readings of a vehicle's air, with the oldest first."""
+
+    time_min: Float[np.ndarray, " readings"]  # from the first row of the file
+    air_c: Float[np.ndarray, " readings"]
+    local_s: Float[np.ndarray, " readings"] | None  # by the local clock, if the log tells that
+    clock_jumps_min: Float[np.ndarray, " jumps"]  # where a time zone would have to settle the time
+    notes: list[str]
+
+
 def read_log(path: PathLike, given: LogFormat) -> Log:
     """Read a log, and refuse it if its times, its columns or their units are in doubt."""
+    notes: list[str] = []
+    table = _table(path, given, notes)
+    columns = find_columns(table, given)
+    return _log_of(_timeline(table, columns, given), columns, given, notes)
+
+
+def read_air_log(path: PathLike, given: LogFormat) -> AirLog:
+    """Read a log of a vehicle's air, which may be short and needs no other temperature."""
+    notes: list[str] = []
+    table = _table(path, given, notes)
+    columns = find_air_columns(table, given)
+    timeline = _timeline(table, columns, given)
+    table = timeline.table
+    (column,) = columns["inside"]
+    faults: list[str] = []
+    read_c = read_temperatures(table, column, given, faults)
+    raise_faults(str(path), faults)
+    air_c, skipped = without_failures(table, column, "air", read_c, np.zeros(len(read_c), bool))
+    is_read = ~np.isnan(air_c)
+    _require_enough(table, column, timeline.time_min[is_read], _LEAST_AIR_READINGS)
+    return AirLog(
+        time_min=timeline.time_min[is_read],
+        air_c=air_c[is_read],
+        local_s=None if timeline.local_s is None else timeline.local_s[is_read],
+        clock_jumps_min=timeline.time_min[timeline.clock_jumps if timeline.needs_zone else []],
+        notes=[f"the air is {table.place(column)} of the log", *notes, *skipped],
+    )
+
+
+def _table(path: PathLike, given: LogFormat, notes: list[str]) -> LogTable:
     require_known("unit", (given.unit or "C").upper(), ("C", "F"))
     require_known("decimal mark", given.decimal or ".", (".", ","))
-    notes: list[str] = []
     grids = open_grids(path, given.encoding, "--encoding", notes)
     if given.sheet is not None and is_workbook(grids):
         grids = [worksheet_named(given.sheet, grids, path)]
     table = find_readings(grids, path, notes)
     _require_header_for_each_cell(table)
-    columns = find_columns(table, given)
-    return _log_of(_timeline(table, columns, given), columns, given, notes)
+    return table
 
 
 def _log_of(timeline: Timeline, columns: Columns, given: LogFormat, notes: list[str]) -> Log:

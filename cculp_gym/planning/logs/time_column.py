@@ -45,6 +45,7 @@ class Times(NamedTuple):
 
     seconds: Float[np.ndarray, " rows"]
     timebase: Timebase
+    offset_s: float | None = None  # from UTC, if the rows give one; the seconds are then in UTC
 
 
 def read_times(table: LogTable, columns: list[int], given: LogFormat) -> Times:
@@ -60,7 +61,8 @@ def read_times(table: LogTable, columns: list[int], given: LogFormat) -> Times:
     if not all(stamp.dates for stamp in stamps):
         # Some cells of a clock such as 20.10.00 pass for dates.
         with contextlib.suppress(ValueError):
-            return _undated(_less_offsets_s(column, [read_undated(cell) for cell in column.cells]))
+            clocks = [read_undated(cell) for cell in column.cells]
+            return _undated(_less_offsets_s(column, clocks), clocks[0].offset_s)
     return _dated(column, stamps, given)
 
 
@@ -155,22 +157,22 @@ def _by_format(column: _Column, time_format: str) -> Times:
     stamps = column.each(read, f"does not match {time_format!r}")
     clock_s = _less_offsets_s(column, stamps)
     if not re.search("%[djcxVUW]", time_format) and not isinstance(column.cells[0], dt.date):
-        return _undated(clock_s)
+        return _undated(clock_s, stamps[0].offset_s)
     seconds = _days_s(stamps, ORDERS[0]) + clock_s
-    return Times(seconds, _timebase_of(stamps[0], bool(re.search("%[yYcx]", time_format))))
+    return _with_dates(seconds, stamps[0], bool(re.search("%[yYcx]", time_format)))
 
 
-def _undated(clock_s: Float[np.ndarray, " rows"]) -> Times:
+def _undated(clock_s: Float[np.ndarray, " rows"], offset_s: float | None = None) -> Times:
     is_duration = clock_s.max() >= DAY_S
     if is_duration:
         return Times(clock_s, Timebase.STEADY)
-    return Times(np.unwrap(clock_s, period=DAY_S), Timebase.UNDATED)
+    return Times(np.unwrap(clock_s, period=DAY_S), Timebase.UNDATED, offset_s)
 
 
-def _timebase_of(stamp: Stamp, has_year: bool) -> Timebase:
-    if stamp.offset_s is not None:
-        return Timebase.STEADY
-    return Timebase.LOCAL if has_year else Timebase.UNDATED
+def _with_dates(seconds: Float[np.ndarray, " rows"], first: Stamp, has_year: bool) -> Times:
+    if first.offset_s is not None:
+        return Times(seconds, Timebase.STEADY, first.offset_s)
+    return Times(seconds, Timebase.LOCAL if has_year else Timebase.UNDATED)
 
 
 def _less_offsets_s(column: _Column, stamps: list[Stamp]) -> Float[np.ndarray, " rows"]:
@@ -204,7 +206,7 @@ def _dated(column: _Column, stamps: list[Stamp], given: LogFormat) -> Times:
             )
     order = next(iter(days_s))
     seconds = days_s[order] + _less_offsets_s(column, stamps)
-    return Times(seconds, _timebase_of(stamps[0], stamps[0].dates[order].year != NO_YEAR))
+    return _with_dates(seconds, stamps[0], stamps[0].dates[order].year != NO_YEAR)
 
 
 def _orders(column: _Column, stamps: list[Stamp], given: LogFormat) -> list[str]:

@@ -17,6 +17,9 @@ _HOUR_S = 3600
 _NIGHT_FROM_S = 23 * _HOUR_S
 _NIGHT_LENGTH_S = 6 * _HOUR_S
 _MOST_JITTER_S = 600
+# Steady seconds between these count from 1970, and any others from the start of the log.
+_FIRST_DATE_S = 1e9
+_LAST_DATE_S = 1e10
 ZONE_ADVICE = (
     "give the logger's --time-zone, such as Europe/Berlin, or UTC if its clock did not change"
 )
@@ -29,6 +32,7 @@ class Timeline(NamedTuple):
     time_min: Float[np.ndarray, " rows"]
     clock_jumps: Int[np.ndarray, " jumps"]  # the rows before which the clocks may have changed
     needs_zone: bool  # whether a time zone would settle those
+    local_s: Float[np.ndarray, " rows"] | None  # by the local clock, from a midnight, if known
 
 
 def in_order(table: LogTable, column: int, times: Times, time_zone: str | None) -> Timeline:
@@ -50,7 +54,9 @@ def in_order(table: LogTable, column: int, times: Times, time_zone: str | None) 
         step = backward[0]
         advice = _advice(is_jump[step], _is_off_by(DAY_S / 2, seconds)[step], needs_zone)
         raise table.refusal(f"the time runs backward{advice}", column, step + 1)
-    return Timeline(table, (seconds - seconds[0]) / 60, np.flatnonzero(is_jump) + 1, needs_zone)
+    time_min = (seconds - seconds[0]) / 60
+    local_s = _local_s(times._replace(seconds=written_s), time_zone)
+    return Timeline(table, time_min, np.flatnonzero(is_jump) + 1, needs_zone, local_s)
 
 
 def usual_step(times: Float[np.ndarray, " rows"]) -> float:
@@ -78,16 +84,31 @@ def _advice(is_change_of_clocks: bool, is_half_a_day: bool, needs_zone: bool) ->
     )
 
 
-def _in_utc(local_s: Float[np.ndarray, " rows"], time_zone: str) -> Float[np.ndarray, " rows"]:
+def _local_s(times: Times, time_zone: str | None) -> Float[np.ndarray, " rows"] | None:
+    """Give the local clock, which elapsed time does not tell, and UTC only with a zone."""
+    if times.timebase is not Timebase.STEADY and times.offset_s is None:
+        return times.seconds
+    if time_zone is not None and _FIRST_DATE_S < times.seconds[0] < _LAST_DATE_S:
+        zone = _zone(time_zone)
+        moments = (dt.datetime.fromtimestamp(seconds, zone) for seconds in times.seconds)
+        return np.array([moment.replace(tzinfo=dt.UTC).timestamp() for moment in moments])
+    return times.seconds + times.offset_s if times.offset_s else None
+
+
+def _zone(name: str) -> dt.tzinfo:
     from dateutil import tz
 
     # dateutil would take an empty name for this machine's zone, and a path for a file.
-    is_name = re.fullmatch(r"[A-Za-z][\w+/-]*", str(time_zone))
-    zone = tz.gettz(time_zone) if is_name else None
+    is_name = re.fullmatch(r"[A-Za-z][\w+/-]*", str(name))
+    zone = tz.gettz(name) if is_name else None
     if zone is None:
-        raise InputError(f"unknown time zone {time_zone!r}; give a name such as Europe/Berlin")
+        raise InputError(f"unknown time zone {name!r}; give a name such as Europe/Berlin")
+    return zone
+
+
+def _in_utc(local_s: Float[np.ndarray, " rows"], time_zone: str) -> Float[np.ndarray, " rows"]:
     usual_s = usual_step(local_s)
-    epoch = dt.datetime(1970, 1, 1, tzinfo=zone)
+    epoch = dt.datetime(1970, 1, 1, tzinfo=_zone(time_zone))
     found: list[float] = []
     for seconds in local_s:
         local = epoch + dt.timedelta(seconds=seconds)
