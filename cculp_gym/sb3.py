@@ -5,12 +5,12 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from jaxtyping import Int, Int8
+from jaxtyping import Int8
 
 from cculp_gym.env.arguments import ARGUMENTS
 from cculp_gym.env.registry import DEFAULT_ENV, find_env
-from cculp_gym.env.shells.batch import Batch, BatchStep, observation_of_env
-from cculp_gym.env.shells.checks import RENDER_MODES, require_shell_arguments
+from cculp_gym.env.shells.batch import Batch, BatchStep
+from cculp_gym.env.shells.checks import require_shell_arguments
 from cculp_gym.env.shells.reporting import no_outcome
 from cculp_gym.env.state import HostObservation
 from cculp_gym.problem.errors import InputError
@@ -19,6 +19,8 @@ from cculp_gym.problem.physics import load_part
 try:
     from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+    from cculp_gym.env.shells.sb3_env import BatchVecEnv
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         "Stable-Baselines3 is not installed; install cculp-gym with its [sb3] extra"
@@ -45,8 +47,8 @@ def make_vec_env(
     return VecMonitor(env)
 
 
-class BatchedVecEnv(VecEnv):
-    """One object stands for all envs, so their attributes and methods are its own."""
+class BatchedVecEnv(BatchVecEnv):
+    """Plays many episodes of a loading env at once."""
 
     def __init__(
         self,
@@ -58,34 +60,16 @@ class BatchedVecEnv(VecEnv):
         **arguments: Any,
     ) -> None:
         self._batch = Batch(env_id, n_envs, strict, render_mode, **arguments)
-        self._actions: np.ndarray | None = None
-        self.render_mode = render_mode
-        super().__init__(
-            self._batch.size, self._batch.observation_space, self._batch.core.action_space
-        )
-        self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 4}
-
-    def reset(self) -> HostObservation:
-        """Start new episodes, with any seeds and options that have been set since the last."""
-        if any(options != self._options[0] for options in self._options):
-            raise InputError("all envs of a batch must have the same reset options")
-        observation = self._begin(self._seeds, self._options[0])
-        self._reset_seeds()
-        self._reset_options()
-        self.observation_space = self._batch.observation_space
-        self.action_space = self._batch.core.action_space
-        return observation
+        super().__init__(self._batch, self._batch.observation_space, self._batch.core.action_space)
 
     def _begin(
-        self, seeds: Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+        self, seeds: Sequence[int | None], options: dict[str, Any] | None
     ) -> HostObservation:
         observation = self._batch.reset(seeds, options)
         self.reset_infos = [{"action_mask": mask} for mask in self.action_masks()]
+        self.observation_space = self._batch.observation_space
+        self.action_space = self._batch.core.action_space
         return observation
-
-    def step_async(self, actions: Int[np.ndarray, " envs"]) -> None:
-        """Take the actions that `step_wait` will play."""
-        self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
         """Play the actions, and start new episodes if these have ended."""
@@ -93,9 +77,7 @@ class BatchedVecEnv(VecEnv):
         observation = result.observation
         infos = self._infos(result)
         if result.done[0]:
-            for env, info in enumerate(infos):
-                info["terminal_observation"] = observation_of_env(observation, env)
-            observation = self._begin()
+            observation = self._begin_anew(observation, infos)
         # The mask belongs to the observation returned, which may start a new episode.
         for info, mask in zip(infos, self.action_masks(), strict=True):
             info["action_mask"] = mask
@@ -115,13 +97,6 @@ class BatchedVecEnv(VecEnv):
     def action_masks(self) -> Int8[np.ndarray, "envs actions"]:
         """Give a 1 for each legal action of each env, and a 0 for each other."""
         return self._batch.action_masks()
-
-    def get_images(self) -> Sequence[np.ndarray | None]:
-        """Draw what each env has loaded so far."""
-        return [self._batch.render(env) for env in range(self.num_envs)]
-
-    def close(self) -> None:
-        """There are no processes or files to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """Give the batch's attribute once for each env."""
@@ -144,15 +119,6 @@ class BatchedVecEnv(VecEnv):
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
         """Call `action_masks` or `render` for each of these envs."""
-        chosen = list(self._get_indices(indices))
         if method_name == "action_masks":
-            return list(self.action_masks()[chosen])
-        if method_name == "render":
-            return [self._batch.render(env) for env in chosen]
-        raise AttributeError(f"a batched env offers action_masks and render, not {method_name!r}")
-
-    def env_is_wrapped(
-        self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
-    ) -> list[bool]:
-        """Say that no env of the batch has a wrapper."""
-        return [False for _ in self._get_indices(indices)]
+            return list(self.action_masks()[list(self._get_indices(indices))])
+        return super().env_method(method_name, indices=indices)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 
 import gymnasium as gym
 import jax
@@ -164,6 +165,23 @@ def test_stock_stable_baselines3_trains_and_is_played_from_its_file(env, tmp_pat
     assert cc.drive(env, tmp_path / "model.zip", 1)["total"] == cc.drive(env, model, 1)["total"]
     with pytest.raises(cc.InputError, match="trained on other observations"):
         cc.drive(gym.make(ENV, scale="medium"), model)
+
+
+@pytest.mark.integration
+@pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
+@pytest.mark.parametrize("norm_obs", [False, True])
+def test_a_file_that_has_lost_its_normaliser_is_warned_of(env, tmp_path, algorithm, norm_obs):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from cculp_gym.sb3 import make_vec_env
+
+    options = dict(n_steps=32) if algorithm == "PPO" else dict(buffer_size=400)
+    envs = VecNormalize(make_vec_env(ENV, 2, seed=30_000, scale="small"), norm_obs=norm_obs)
+    getattr(sb3, algorithm)("MultiInputPolicy", envs, **options).learn(64).save(tmp_path / "m.zip")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cc.drive(env, tmp_path / "m.zip", 1)
+    assert any("VecNormalize" in str(one.message) for one in caught) == norm_obs
 
 
 @pytest.mark.integration

@@ -96,6 +96,17 @@ def test_it_is_made_by_gymnasium_and_as_a_functional_core():
     assert jax.jit(core.step)(2.0, 1.0) == (2, -2)
 
 
+@pytest.mark.integration
+@pytest.mark.usefixtures("fridge")
+def test_stable_baselines3_batches_it_with_its_own_vector_env():
+    pytest.importorskip("stable_baselines3")
+    from cculp_gym.sb3 import make_vec_env
+
+    envs = make_vec_env(FRIDGE, 2, seed=3, scale="small")
+    assert envs.reset().tolist() == [[3], [4]]
+    assert envs.step(np.ones((2, 1)))[1].tolist() == [-3, -4]
+
+
 @pytest.mark.usefixtures("fridge")
 @pytest.mark.parametrize("workers", [0, pytest.param(1, marks=pytest.mark.integration)])
 def test_it_is_evaluated_with_its_own_policies_and_figures(workers):

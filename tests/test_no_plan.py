@@ -140,8 +140,8 @@ def test_long_door_openings_are_named_and_no_insulation_is_advised():
     for stop in shorter["vehicles"][0]["stops"]:
         stop["door_min"] = float(re.search(r"door_min of at most (\S+)", message)[1])
     curtained = with_open_doors()
-    advised = re.search(r"door_ua_w_per_k of 'freezer' to (\d+)", message)
-    curtained["vehicles"][0]["door_ua_w_per_k"] = float(advised[1])
+    advised = re.search(r"curtain on 'freezer' .*?\(curtain = (\S+)\)", message)
+    curtained["vehicles"][0]["curtain"] = float(advised[1])
     assert has_plan(shorter)
     assert has_plan(curtained)
     assert "the cause is the door" in refusal(with_open_doors(door_min=7))

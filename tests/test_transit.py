@@ -151,6 +151,61 @@ def test_with_steady_air_the_goods_fare_as_in_the_heat_balance(env):
     assert cost["floor"] == pytest.approx(score.floor - score.operating, rel=1e-9)
 
 
+def test_frost_counts_the_vehicles_cold_beside_goods_that_must_not_freeze(env):
+    goods = load_with_coolants(env).trip.goods
+    dairy_fish_peas = np.array([[2.0, -2, -30]])
+    goods = goods._replace(min_c=dairy_fish_peas, start_c=dairy_fish_peas + 2)
+
+    def frost_c(around_c, box_c):
+        return transit.frost_c(goods, np.full(3, around_c), np.full(3, box_c))[0].tolist()
+
+    assert frost_c(around_c=-40, box_c=-35) == [35, 33, 0]
+    assert frost_c(around_c=-6, box_c=-1) == [1, 0, 0]
+    assert frost_c(around_c=-6, box_c=1) == [0, 0, 0]
+    assert frost_c(around_c=3, box_c=-4) == [0, 0, 0]
+
+
+def test_freezing_air_is_charged_though_the_goods_stay_in_range(env):
+    env.reset(seed=1)
+    heavy = dict(min_c=0, max_c=9, start_c=4, tau_min=1e6)
+    skus = tuple(sku.with_values(**heavy) for sku in env.instance.skus)
+    own = gym.make(ENV, instance=env.instance.with_values(skus=skus), plan=env.plan)
+    cold, warm = (played(own, 1, action)[2] for action in (-1, 1))
+    assert cold["metrics"]["cold_rate"] == 0
+    assert cold["cost"]["penalty"] > 100 + warm["cost"]["penalty"]
+
+
+def test_an_own_load_starts_from_its_dock_and_has_its_sun_and_its_curtain(env):
+    env.reset(seed=3)
+    instance, plan = env.instance, env.plan
+
+    def own(**changes):
+        return gym.make(ENV, instance=instance.with_values(**changes), plan=plan).unwrapped
+
+    docked = own(dock_min=30, dock_c=25)
+    docked.reset(seed=1)
+    traces = cc.simulate(docked.instance, plan)
+    assert traces.time_min[6] == 0
+    np.testing.assert_allclose(docked.journey.load.trip.goods.start_c[0], traces.sku_c[:, 6])
+    fresh = start_enthalpy(env.journey.load.cargo.boxes.coolants)
+    assert (docked.journey.load.start_kj_per_kg > fresh).any()
+    assert docked.journey.load.decisions == env.journey.load.decisions
+
+    curtained = (instance.vehicles[0].with_values(curtain=0.9),)
+    energy_kwh = [
+        played(one, 1)[2]["metrics"]["energy_kwh"]
+        for one in (own(vehicles=curtained), own(), own(sun_c=15))
+    ]
+    assert energy_kwh[0] < energy_kwh[1] < energy_kwh[2]
+
+
+def test_the_spec_of_an_own_load_makes_it_again_from_json(env):
+    env.reset(seed=3)
+    own = gym.make(ENV, instance=env.instance, plan=env.plan)
+    again = gym.make(gym.envs.registration.EnvSpec.from_json(own.spec.to_json()))
+    assert played(again, 2)[2] == played(own, 2)[2]
+
+
 @pytest.mark.parametrize("scale", ["small", "medium", "large"])
 def test_a_generated_load_is_a_plan_that_the_checker_accepts(scale):
     source = cc.functional.make(ENV, scale=scale).source

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from cculp_gym.env.registry import DEFAULT_ENV, ENVS
-from cculp_gym.env.transit.arguments import SUPPLY_OVERRIDES
 from cculp_gym.files.atomic import try_writing
 from cculp_gym.files.instances import load_instance
 from cculp_gym.planning.report.summary import reading_text
 from cculp_gym.problem.errors import InputError, require_known
-from cculp_gym.problem.generators.settings import OVERRIDES, PRESETS
+from cculp_gym.problem.generators.settings import OVERRIDES, PRESETS, SUPPLY_OVERRIDES
 from cculp_gym.problem.instance import Instance
 from cculp_gym.solvers.registry import SOLVERS
 

@@ -6,9 +6,10 @@ from typing import Any
 from cculp_gym.env.core import Core, layout_for
 from cculp_gym.env.layout import layout_of
 from cculp_gym.env.registry import LoadingDefinition, find_loading_env
+from cculp_gym.env.shells.checks import refuse_beside_an_instance, require_arguments
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.instances import load_history
-from cculp_gym.problem.errors import InputError, require_known, unknown
+from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators.base import Generator
 from cculp_gym.problem.generators.settings import OVERRIDES
 from cculp_gym.problem.rules.playable import playable_with_notice
@@ -16,10 +17,6 @@ from cculp_gym.problem.rules.playable import playable_with_notice
 REWARDS = ("dense", "sparse")
 ARGUMENTS = ("scale", "preset", "instance", "orders", "setup", "reward", *OVERRIDES)
 _SHELL_ARGUMENTS = ("strict", "render_mode", "info", "mask_key")
-
-
-class UnknownArgumentError(InputError, TypeError):
-    """Some libraries try an argument, and know from Python's own words to go on without it."""
 
 
 def build_core(
@@ -47,10 +44,7 @@ def build_core(
         layout = layout_of(generator.example, generator.example_task, env.online)
         return Core(env.id, layout, sparse, generator)
 
-    given = {"scale": scale, "orders": orders, "preset": preset, **overrides}
-    clashing = [name for name, value in given.items() if value is not None]
-    if clashing:
-        raise InputError(f"{', '.join(clashing)} cannot be set along with a fixed instance")
+    refuse_beside_an_instance({"scale": scale, "orders": orders, "preset": preset, **overrides})
     first, *further = env.fixed_instances(instance)
     layout = layout_for(env.id, first, *further)
     return Core(env.id, layout, sparse, instance=first, further=tuple(further))
@@ -71,9 +65,7 @@ def _require_overrides(names: dict[str, Any]) -> None:
     for name in names:
         if name in _SHELL_ARGUMENTS:
             raise InputError(f"{name} belongs to the Gymnasium envs, not to the functional core")
-        if name not in ARGUMENTS:
-            hint = unknown("argument", name, ARGUMENTS + _SHELL_ARGUMENTS)
-            raise UnknownArgumentError(f"got an unexpected keyword argument {name!r}: {hint}")
+    require_arguments(names, ARGUMENTS + _SHELL_ARGUMENTS)
 
 
 def _generator(

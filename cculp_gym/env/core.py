@@ -14,7 +14,7 @@ from cculp_gym.env.family import family_of
 from cculp_gym.env.future import with_other_future
 from cculp_gym.env.layout import Layout, layout_of
 from cculp_gym.env.registry import find_loading_env
-from cculp_gym.env.seeds import FIRST_DRAWN_SEED
+from cculp_gym.env.seeds import draw_seed_words
 from cculp_gym.env.spaces import observation_space
 from cculp_gym.env.start import start_on_arrays, start_on_inputs, start_on_seed
 from cculp_gym.env.state import State, TimeStep
@@ -91,8 +91,7 @@ class Core:
 
     def reset_batch(self, key: PRNGKeyArray, count: int) -> tuple[State, TimeStep]:
         """Start `count` episodes from one `key`. None of them is that of a named seed."""
-        words = jax.vmap(key_words)(jax.random.split(key, count))
-        return jax.vmap(self.reset)(words.at[:, 0].max(FIRST_DRAWN_SEED >> 32))
+        return jax.vmap(self.reset)(draw_seed_words(key, count))
 
     def step_batch(
         self, states: State, actions: Int[Array, " envs"], key: PRNGKeyArray

@@ -3,9 +3,12 @@
 import re
 from collections.abc import Iterable
 
+import jax
 import numpy as np
+from jaxtyping import Array, PRNGKeyArray, UInt32
 
 from cculp_gym.problem.errors import InputError, require_known, warn
+from cculp_gym.problem.generators.random_streams import key_words
 from cculp_gym.problem.generators.settings import SCALES
 
 # The first seed of each set.
@@ -47,6 +50,12 @@ def _parse_range(text: str, argument: str) -> range:
 def draw_seed(rng: np.random.Generator) -> int:
     """Draw the seed of an episode that was given none."""
     return int(rng.integers(FIRST_DRAWN_SEED, 2**63))
+
+
+def draw_seed_words(key: PRNGKeyArray, count: int) -> UInt32[Array, "count 2"]:
+    """Draw the two words of so many such seeds in JAX."""
+    words = jax.vmap(key_words)(jax.random.split(key, count))
+    return words.at[:, 0].max(FIRST_DRAWN_SEED >> 32)
 
 
 def peek_at_seeds(rng: np.random.Generator, count: int) -> list[int]:

@@ -2,12 +2,10 @@
 
 import dataclasses
 import functools
-import os
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from jaxtyping import Int8
 
 from cculp_gym.drawing import render_load
@@ -22,6 +20,7 @@ from cculp_gym.env.shells.checks import RENDER_MODES, checked_actions, require_s
 from cculp_gym.env.shells.dealer import Dealer
 from cculp_gym.env.shells.episodes import HostEpisodes
 from cculp_gym.env.shells.reporting import Reporting, no_outcome, outcome
+from cculp_gym.env.shells.specs import EnvWithJsonSpec
 from cculp_gym.env.state import HostObservation
 from cculp_gym.files.documents import to_dict, with_format
 from cculp_gym.problem.arrays.indexed_plan import plan_fields, to_plan
@@ -31,7 +30,7 @@ from cculp_gym.problem.plan import Plan
 from cculp_gym.thermal.scoring import score_indexed
 
 
-class CculpEnv(gym.Env[Any, Any]):
+class CculpEnv(EnvWithJsonSpec):
     """Plays one episode at a time, in which each step places one SKU. Costs are in float64."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
@@ -143,27 +142,12 @@ class CculpEnv(gym.Env[Any, Any]):
         episodes, _ = self._started()
         return to_plan(self.instance, episodes.plan(0))
 
-    @property
-    def spec(self) -> EnvSpec | None:
-        """How the env was made. Datasets keep this as JSON, and make the env again from that."""
-        return vars(self).get("_spec")
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        if spec is not None:
-            spec = dataclasses.replace(spec, kwargs=self._as_json(spec.kwargs))
-        self._spec = spec
-
-    def _as_json(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        plain = {
-            name: os.fspath(value) if isinstance(value, os.PathLike) else value
-            for name, value in arguments.items()
-        }
+    def _documents(self) -> dict[str, Any]:
         core = self._dealer.made
-        if core.instance is not None:
-            fixed = [to_dict(instance) for instance in (core.instance, *core.further)]
-            plain["instance"] = fixed if core.further else fixed[0]
-        return plain
+        if core.instance is None:
+            return {}
+        fixed = [to_dict(instance) for instance in (core.instance, *core.further)]
+        return {"instance": fixed if core.further else fixed[0]}
 
     def _final_info(self, episodes: HostEpisodes, case: Case) -> dict[str, Any]:
         # The mask has let only legal actions through, so the checker is not asked.

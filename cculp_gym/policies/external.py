@@ -5,6 +5,7 @@ import importlib
 import inspect
 import json
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ class Sb3Policy(Policy):
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._space = model.observation_space
         self._memory = None
-        self._normaliser = normaliser_of(model)
+        self._normaliser = normaliser_of(model, _was_normalised)
 
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         trained = self._model.observation_space
@@ -100,11 +101,11 @@ class Sb3Policy(Policy):
         return int(action)
 
 
-def normaliser_of(model: Any) -> Any:
+def normaliser_of(model: Any, was_normalised: Callable[[Any], bool]) -> Any:
     """Give a model's `VecNormalize`, if it has one, and warn if that has been lost."""
     # Any object with SB3's `predict` is taken for a model.
     normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
-    if normaliser is None and _was_normalised(model):
+    if normaliser is None and was_normalised(model):
         warn(
             "this model was trained behind VecNormalize, whose statistics are not saved with "
             "it. It gets raw observations here; if those were normalised in training, write a "
@@ -121,8 +122,6 @@ def _was_normalised(model: Any) -> bool:
         return True
     # An off-policy model always has that one. But in a loading env, only normalised observations
     # are negative.
-    if isinstance(model.action_space, gym.spaces.Box):
-        return False
     return any((values < 0).any() for values in jax.tree.leaves(model._last_obs))
 
 

@@ -125,11 +125,6 @@ class Batch:
         return self._episodes
 
 
-def observation_of_env(observation: HostObservation, env: int) -> HostObservation:
-    """Take one env's part out of a batch's observation."""
-    return {key: values[env] for key, values in observation.items()}
-
-
 class _SeedStreams:
     """Each env's own stream of seeds. They are drawn one reset early, to be started ahead."""
 

@@ -1,15 +1,35 @@
 """The checks of arguments and actions that the single and the batched shells share."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from jaxtyping import Bool, Int8, Int32
 
-from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.errors import InputError, require_known, unknown
 
 Flags = Bool[np.ndarray, " envs"]
 RENDER_MODES = ["ansi", "rgb_array"]
+
+
+class UnknownArgumentError(InputError, TypeError):
+    """Some libraries try an argument, and know from Python's own words to go on without it."""
+
+
+def require_arguments(names: Iterable[str], known: Sequence[str]) -> None:
+    """Raise an error for the first of these keyword arguments that is not known."""
+    for name in names:
+        if name not in known:
+            hint = unknown("argument", name, known)
+            raise UnknownArgumentError(f"got an unexpected keyword argument {name!r}: {hint}")
+
+
+def refuse_beside_an_instance(arguments: dict[str, Any]) -> None:
+    """Raise an error if any of these arguments, which are for a generator, has been given."""
+    clashing = [name for name, value in arguments.items() if value is not None]
+    if clashing:
+        raise InputError(f"{', '.join(clashing)} cannot be set along with a fixed instance")
 
 
 def require_shell_arguments(strict: Any, render_mode: Any) -> None:

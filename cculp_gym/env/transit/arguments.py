@@ -2,22 +2,21 @@
 
 from typing import Any
 
-from cculp_gym.env.arguments import UnknownArgumentError
+from cculp_gym.env.shells.checks import refuse_beside_an_instance, require_arguments
 from cculp_gym.env.transit.core import TransitCore
 from cculp_gym.env.transit.load import NO_BATTERY_KWH
 from cculp_gym.env.transit.sources import Fixed, Generated
 from cculp_gym.files.documents import as_plan
 from cculp_gym.files.instances import as_instance
 from cculp_gym.problem.checker import check_plan
-from cculp_gym.problem.errors import InputError, require_known, require_number, unknown
-from cculp_gym.problem.generators.settings import OVERRIDES, make_settings
+from cculp_gym.problem.errors import InputError, require_known, require_number
+from cculp_gym.problem.generators.settings import OVERRIDES, SUPPLY_OVERRIDES, make_settings
 from cculp_gym.problem.generators.transit import TransitGenerator
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import HEAT_BALANCE, physics_of
 from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.rules.ranges import with_ranges_priced
 
-SUPPLY_OVERRIDES = ("battery_kwh", "energy_price_per_kwh")
 _ARGUMENTS = ("scale", "instance", "plan", "vehicle", *SUPPLY_OVERRIDES, *OVERRIDES)
 _USUAL_CNY_PER_KWH = 3.0
 
@@ -35,19 +34,14 @@ def build_core(
     **overrides: Any,
 ) -> TransitCore:
     """Check the arguments, and make the core that plays them. It starts no JAX backend."""
-    for name in overrides:
-        if name not in OVERRIDES:
-            hint = unknown("argument", name, _ARGUMENTS)
-            raise UnknownArgumentError(f"got an unexpected keyword argument {name!r}: {hint}")
+    require_arguments(overrides, _ARGUMENTS)
     if preset is not None:
         raise InputError(f"{env_id} has no presets")
     source: Fixed | Generated
     if instance is None and plan is None and vehicle is None:
         source = _generated(env_id, scale, overrides)
     else:
-        clashing = [name for name, one in ({"scale": scale} | overrides).items() if one is not None]
-        if clashing:
-            raise InputError(f"{', '.join(clashing)} cannot be set along with a fixed instance")
+        refuse_beside_an_instance({"scale": scale} | overrides)
         source = _fixed(instance, plan, vehicle)
     if battery_kwh is not None:
         require_number("battery_kwh", battery_kwh, above=0, at_most=NO_BATTERY_KWH)

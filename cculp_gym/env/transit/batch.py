@@ -1,5 +1,6 @@
 """Episodes that are played from the host, behind the Gymnasium and Stable-Baselines3 envs."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,10 +15,17 @@ from cculp_gym.env.shells.checks import require_shell_arguments
 from cculp_gym.env.state import HostObservation
 from cculp_gym.env.transit import dynamics
 from cculp_gym.env.transit.arguments import build_core
-from cculp_gym.env.transit.core import TransitCore, TransitState, played, start_on_words
+from cculp_gym.env.transit.core import (
+    TransitCore,
+    TransitState,
+    TransitStep,
+    played,
+    start_on_words,
+)
 from cculp_gym.env.transit.dynamics import Progress, Readings
 from cculp_gym.env.transit.history import history_of
-from cculp_gym.env.transit.observation import Observation, live_part
+from cculp_gym.env.transit.observation import LIVE_KEYS, Observation
+from cculp_gym.env.transit.packed import Packed
 from cculp_gym.env.transit.surprises import Journey
 from cculp_gym.problem.errors import InputError, require_number, require_seed
 from cculp_gym.problem.generators.random_streams import seed_words
@@ -27,39 +35,51 @@ from cculp_gym.runtime.stored_jit import StoredJit
 Result = TypeVar("Result")
 
 
-class _Changed(NamedTuple):
+class _Changing(NamedTuple):
     """What a step changes. All else stays where it is, and is not copied."""
 
     progress: Progress
     spent: Float[Array, " envs"]
     readings: Readings
+
+
+class _Stepped(NamedTuple):
+    changing: Packed[_Changing]
     live: Observation
     reward: Float[Array, " envs"]
 
 
+def _stepped(states: TransitState, seen: TransitStep) -> _Stepped:
+    live = {key: one for key, one in seen.observation.items() if key in LIVE_KEYS}
+    changing = _Changing(states.progress, states.spent, seen.readings)
+    return _Stepped(Packed.of(changing), live, seen.reward)
+
+
 def _start_each(
     words: UInt32[Array, "envs 2"], *, core: TransitCore, is_wide: bool
-) -> tuple[TransitState, _Changed]:
-    def start(own: Array) -> tuple[TransitState, _Changed]:
-        state, seen = start_on_words(own, core=core, is_wide=is_wide)
-        return state, _changed(state, seen.readings, seen.reward)
-
-    return jax.vmap(start)(words)
+) -> tuple[Packed[Journey], Observation, _Stepped]:
+    states, seen = jax.vmap(functools.partial(start_on_words, core=core, is_wide=is_wide))(words)
+    return Packed.of(states.journey), states.planned, _stepped(states, seen)
 
 
-def _step_one(state: TransitState, action: Float[Array, ""]) -> _Changed:
-    after, seen = played(state, action)
-    return _changed(after, seen.readings, seen.reward)
+def _step_each(
+    journeys: Packed[Journey], changing: Packed[_Changing], actions: Float[Array, " envs"]
+) -> _Stepped:
+    before = changing.tree()
+    states = TransitState(journeys.tree(), before.progress, {}, before.spent)
+    return _stepped(*jax.vmap(played)(states, actions))
 
 
-def _changed(state: TransitState, readings: Readings, reward: Array) -> _Changed:
-    return _Changed(state.progress, state.spent, readings, live_part(state.load, readings), reward)
+def _outcome_of_each(
+    journeys: Packed[Journey], changing: Packed[_Changing]
+) -> dict[str, dict[str, Float[Array, " envs"]]]:
+    return jax.vmap(dynamics.outcome)(journeys.tree(), changing.tree().progress)
 
 
 _start = StoredJit(_start_each, ("core", "is_wide"))
 # A step is called so often that JAX's own, faster call pays for compiling it in each process.
-_step = jax.jit(jax.vmap(_step_one))
-_outcome = StoredJit(jax.vmap(dynamics.outcome))
+_step = jax.jit(_step_each)
+_outcome = StoredJit(_outcome_of_each)
 _history = StoredJit(history_of)
 
 
@@ -78,7 +98,7 @@ class TransitBatch:
         self._is_wide = is_wide
         self._rng = np.random.default_rng()
         self._watch = TestSeedWatch()
-        self._playing: tuple[TransitState, _Changed] | None = None
+        self._playing: tuple[Packed[Journey], _Stepped] | None = None
         self._planned: HostObservation = {}
         self._actions: list[Float[np.ndarray, " envs"]] = []
 
@@ -99,34 +119,35 @@ class TransitBatch:
         self._watch.note_reset(given)
         self.seeds = [draw_seed(self._rng) if seed is None else int(seed) for seed in seeds]
         words = seed_words(self.seeds)
-        self._playing = self._run(_start, words, core=self.core, is_wide=self._is_wide)
-        self._planned = jax.device_get(self._playing[0].planned)
+        journeys, planned, first = self._run(_start, words, core=self.core, is_wide=self._is_wide)
+        self._playing = journeys, first
+        self._planned = jax.device_get(planned)
         self._actions = []
         return self._observation()
 
     def step(self, actions: Any) -> tuple[HostObservation, Float[np.ndarray, " envs"]]:
         """Play an action in each episode, and give the observations and the rewards."""
-        state, _ = self._started()
+        journeys, before = self._started()
         if self.done:
             raise gym.error.ResetNeeded("the episode is over; call reset() before step()")
         checked = self._checked(actions)
-        changed = self._run(_step, state, checked)
-        self._playing = state._replace(progress=changed.progress, spent=changed.spent), changed
+        after = self._run(_step, journeys, before.changing, checked)
+        self._playing = journeys, after
         self._actions.append(checked)
-        return self._observation(), np.array(changed.reward)
+        return self._observation(), np.array(after.reward)
 
     def outcomes(self) -> dict[str, dict[str, Float[np.ndarray, " envs"]]]:
         """Give the `cost` and the `metrics` of each episode."""
-        state, _ = self._started()
-        return jax.tree.map(np.array, self._run(_outcome, state.journey, state.progress))
+        journeys, last = self._started()
+        return jax.tree.map(np.array, self._run(_outcome, journeys, last.changing))
 
     def journey(self, env: int) -> Journey:
         """Give one episode's load with its true trip."""
-        return of_env(self._started()[0].journey, env)
+        return of_env(self._started()[0].on_host(), env)
 
     def readings(self, env: int) -> Readings:
         """Give what one episode's sensors read now."""
-        return of_env(self._started()[1].readings, env)
+        return of_env(self._started()[1].changing.on_host().readings, env)
 
     def render(self, env: int) -> Any:
         """Draw one episode so far, as text or as an image."""
@@ -150,14 +171,16 @@ class TransitBatch:
         return given
 
     def _observation(self) -> HostObservation:
-        shown = self._planned | self._started()[1].live
-        return {key: np.array(values) for key, values in sorted(shown.items())}
+        # These are copied first, while JAX is still at work on the others.
+        planned = {key: values.copy() for key, values in self._planned.items()}
+        live = {key: np.array(values) for key, values in self._started()[1].live.items()}
+        return dict(sorted((planned | live).items()))
 
     def _run(self, function: Callable[..., Result], *arrays: Any, **static: Any) -> Result:
         with on_cpu(), jax.enable_x64(self._is_wide):
             return function(*arrays, **static)
 
-    def _started(self) -> tuple[TransitState, _Changed]:
+    def _started(self) -> tuple[Packed[Journey], _Stepped]:
         if self._playing is None:
             raise gym.error.ResetNeeded("call reset() first")
         return self._playing

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, UInt32
 
-from cculp_gym.env.seeds import FIRST_DRAWN_SEED
+from cculp_gym.env.seeds import draw_seed_words
 from cculp_gym.env.transit import dynamics
 from cculp_gym.env.transit.dynamics import Progress, Readings
 from cculp_gym.env.transit.load import Load, Supply
@@ -83,8 +83,7 @@ class TransitCore:
 
     def reset_batch(self, key: PRNGKeyArray, count: int) -> tuple[TransitState, TransitStep]:
         """Start `count` episodes from one `key`. None of them is that of a named seed."""
-        words = jax.vmap(key_words)(jax.random.split(key, count))
-        return jax.vmap(self.reset)(words.at[:, 0].max(FIRST_DRAWN_SEED >> 32))
+        return jax.vmap(self.reset)(draw_seed_words(key, count))
 
     def step_batch(
         self, states: TransitState, actions: Float[Array, "envs 1"], key: PRNGKeyArray

@@ -11,6 +11,7 @@ from cculp_gym.problem.arrays.dtypes import AnyArray
 
 Observation = dict[str, Float32[Array, "..."]]
 
+LIVE_KEYS = ("sensors", "to_deliver")
 LIMIT = 10
 _DEGREES = 10
 _MINUTES = 300

@@ -6,19 +6,22 @@ import gymnasium as gym
 
 from cculp_gym.env.registry import TRANSIT_ENV
 from cculp_gym.env.shells.checks import RENDER_MODES
+from cculp_gym.env.shells.specs import EnvWithJsonSpec
 from cculp_gym.env.state import HostObservation
 from cculp_gym.env.transit.batch import TransitBatch, as_numbers, of_env
 from cculp_gym.env.transit.dynamics import Readings
+from cculp_gym.env.transit.sources import Fixed
 from cculp_gym.env.transit.surprises import Journey
+from cculp_gym.files.documents import to_dict
 from cculp_gym.problem.errors import require_seed
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 
 
-class TransitEnv(gym.Env[Any, Any]):
+class TransitEnv(EnvWithJsonSpec):
     """Plays one trip at a time, in which each step sets the cooling unit. Costs are in float64."""
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": 8}  # noqa: RUF012
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
 
     def __init__(
         self, env_id: str = TRANSIT_ENV, *, render_mode: str | None = None, **arguments: Any
@@ -66,6 +69,12 @@ class TransitEnv(gym.Env[Any, Any]):
     def plan(self) -> Plan:
         """The plan that the load is from."""
         return self._planned()[1]
+
+    def _documents(self) -> dict[str, Any]:
+        source = self._batch.core.source
+        if not isinstance(source, Fixed):
+            return {}
+        return {"instance": to_dict(source.instance), "plan": to_dict(source.plan)}
 
     def _planned(self) -> tuple[Instance, Plan]:
         if not self._batch.seeds:

@@ -34,7 +34,7 @@ class Readings(NamedTuple):
         return Readings(self.route_min[last], self.air_c[last])
 
     def drift_c_per_min(self, setpoint_c: float) -> float:
-        """Give how fast the air moves away from the set-point, if it does so steadily, or else 0."""
+        """Give how fast the air moves steadily away from the set-point, or else 0."""
         off_c = np.abs(self.air_c - setpoint_c)
         growth_c = off_c - off_c[0]
         # An open door moves the air in one leap.

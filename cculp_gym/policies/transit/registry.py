@@ -98,7 +98,7 @@ class _FunctionDriver(Driver):
 class _Sb3Driver(Driver):
     def __init__(self, model: Any) -> None:
         self._model = model
-        self._normaliser = external.normaliser_of(model)
+        self._normaliser = external.normaliser_of(model, _was_normalised)
         self._memory = None
 
     def reset(self, env: gym.Env) -> None:
@@ -114,6 +114,12 @@ class _Sb3Driver(Driver):
             observation = self._normaliser.normalize_obs(observation)
         action, self._memory = self._model.predict(observation, self._memory, deterministic=True)
         return action
+
+
+def _was_normalised(model: Any) -> bool:
+    """Tell by the flags in the last observation that a saved model has kept."""
+    last = getattr(model, "_last_obs", None)
+    return isinstance(last, dict) and not np.isin(last.get("to_deliver", 0), (0, 1)).all()
 
 
 def make_driver(given: Any) -> Driver:

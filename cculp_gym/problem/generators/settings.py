@@ -23,6 +23,8 @@ VARIED = "varied"
 PRESETS[VARIED] = {}
 # No stop falls this close to either end of the route.
 STOP_MARGIN_MIN = 30
+# What CCULP-Transit-v0 takes beside the values of its generator.
+SUPPLY_OVERRIDES = ("battery_kwh", "energy_price_per_kwh")
 _COUNTS = ("skus", "order_lines", "stops")
 
 

@@ -90,14 +90,16 @@ def chart(manifest: Manifest, risk: Risk) -> Chart:
     xs = dock_x + time_min[steps] * x_per_min
     ys = np.interp(curve_c[steps], axis_c, [HEIGHT, 0])
     spent_min = risk.box.view.coolant_spent_min
-    is_spent = spent_min is not None and spent_min <= time_min[-1]
+    spent_x = None
+    if spent_min is not None and spent_min <= time_min[-1]:
+        spent_x = round(dock_x + spent_min * x_per_min, 1)
     stops = next(one.stops for one in instance.vehicles if one.name == risk.box.vehicle)
     return Chart(
         risk,
         band=(round(top, 1), round(bottom, 1)),
         curve=" ".join(f"{x:.0f},{y:.1f}" for x, y in zip(xs, ys, strict=True)),
         doors="".join(_door_bars(stops, dock_x, x_per_min)),
-        spent_x=round(dock_x + spent_min * x_per_min, 1) if is_spent else None,
+        spent_x=spent_x,
     )
 
 
