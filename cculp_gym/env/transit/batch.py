@@ -78,7 +78,9 @@ def _outcome_of_each(
 
 _start = StoredJit(_start_each, ("core", "is_wide"))
 # A step is called so often that JAX's own, faster call pays for compiling it in each process.
-_step = jax.jit(_step_each)
+# Its arrays are too small to repay threads or library calls. XLA ignores a pass that it lacks.
+_SLOW_PASSES = "cpu-parallel-task-assigner,dot-library-rewriter,library-rewriter"
+_step = jax.jit(_step_each, compiler_options={"xla_disable_hlo_passes": _SLOW_PASSES})
 _outcome = StoredJit(_outcome_of_each)
 _history = StoredJit(history_of)
 

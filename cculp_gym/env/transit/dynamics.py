@@ -49,8 +49,8 @@ class Progress(NamedTuple):
 
 
 def at_probe(load: Load, values: Float[AnyArray, "lines boxes"]) -> Float[Array, ""]:
-    """Give the value of the SKU with the probe, which is the first of those that stay longest."""
-    return jnp.ravel(values)[load.trip.goods.last_step.argmax()]
+    """Give the value of the SKU with the probe."""
+    return jnp.ravel(values)[load.probe]
 
 
 def start(journey: Journey) -> tuple[Progress, Readings]:

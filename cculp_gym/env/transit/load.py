@@ -44,6 +44,7 @@ class Load:
     cargo: Cargo
     supply: Supply
     start_kj_per_kg: Float[AnyArray, " boxes"]  # of the coolant, at the departure
+    probe: Int[AnyArray, ""]  # the first of the SKUs that stay longest, in the flattened goods
     # The steps of the simulation for each action.
     substeps: int = dataclasses.field(metadata={"static": True})
 
@@ -124,7 +125,9 @@ def load_of(trip: HeatTrip, stowage: Stowage, supply: Supply, substeps: int) -> 
         unloads_early=True,
     )
     supply = jax.tree.map(jnp.asarray, supply)
-    return Load(trip, cargo, supply, start_enthalpy(boxes.coolants), substeps)
+    return Load(
+        trip, cargo, supply, start_enthalpy(boxes.coolants), goods.last_step.argmax(), substeps
+    )
 
 
 def after_the_dock(load: Load, dock_min: float, dock_c: float | None) -> Load:

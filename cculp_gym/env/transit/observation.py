@@ -62,7 +62,7 @@ def _manifest(load: Load) -> Array:
     has_coolant = coolants.ua_w_per_k > 0
     warm_rate, cold_rate = load.trip.penalty_rates(goods)
     rate_at_start = goods.q10 ** ((goods.start_c - goods.reference_c) / 10)
-    is_probed = jnp.arange(goods.start_c.size) == goods.last_step.argmax()
+    is_probed = jnp.arange(goods.start_c.size) == load.probe
     columns = [
         goods.last_step * load.step_min / _MINUTES,
         _from_setpoint(load, goods.start_c),

@@ -34,8 +34,8 @@ class Mpc(Controller):
 
     futures: int = eqx.field(static=True, default=16)  # an even number, since they come in pairs
     rounds: int = eqx.field(static=True, default=12)
-    first_step: float = 0.2
-    caution: float = 0.6  # scales the estimate's uncertainty in the futures
+    first_step: float = 0.1
+    caution: float = 1.0  # scales the estimate's uncertainty in the futures
 
     def start(self, load: Load, readings: Readings) -> _Memory:
         """Begin with the planned set-point throughout."""

@@ -10,7 +10,7 @@ from cculp_gym.env.transit.load import SETPOINT_SPAN_C, Load
 from cculp_gym.policies.transit.base import Controller
 
 # By the number of boxes of each scale: the offsets at the depot and on the road.
-TUNED_OFFSETS_C = {10: (5.0, -1.7), 20: (5.0, -1.9), 40: (-5.0, -2.2)}
+TUNED_OFFSETS_C = {10: (5.0, -0.2), 20: (-2.0, -0.4), 40: (-5.0, -0.5)}
 
 
 class Thermostat(Controller):
