@@ -81,7 +81,7 @@ def main() -> None:
     ]
     publish(markdown_table(header, body), "transit.md", "conditions", write)
     extremes = {
-        "The furthest below its range that a SKU gets, °C": lambda one: one[:, 1].max(),
+        "The furthest below its range that a SKU gets, °C": lambda one: one[:, 1].max(initial=0),
         "The coldest air in a box of chilled goods, °C": lambda one: one[:, 2].min(),
     }
     body = [
