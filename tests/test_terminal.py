@@ -69,6 +69,7 @@ COMMANDS = [
     f"solve instance.json --solver ffd -o {NOISE}.json",
     "score instance.json plan.json",
     "score instance.json bad_plan.json",
+    "track sheet.csv bad_plan.json log.csv",
     "front instance.json --solver ffd",
     "fit log.csv --outside-c 25",
     "fit log.csv",
