@@ -34,8 +34,9 @@ with InsistentInterrupts():
     from cculp_gym.problem.errors import InputError, NoPlanError
     from cculp_gym.problem.instance import Instance
     from cculp_gym.problem.plan import Plan
-    from cculp_gym.solvers.api import Solution, solve
+    from cculp_gym.solvers.api import solve
     from cculp_gym.solvers.front import emissions_front
+    from cculp_gym.solvers.loading import Solution
     from cculp_gym.thermal.montecarlo import stress_test
     from cculp_gym.thermal.scoring import Score, score
     from cculp_gym.thermal.traces import simulate

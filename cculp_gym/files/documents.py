@@ -22,16 +22,23 @@ DELIVERY_FORMAT = 2
 SAFETY_FORMAT = 3
 NEWEST_FORMAT = SAFETY_FORMAT
 _BOX_KEYS_OF_FORMAT_1 = {"type", "skus", "units"}
-_KEYS_OF_PLACES = {"carrier", "place", "places"}
+_PLAN_KEYS_OF_FORMAT_3 = {"carrier", "place", "places", "number", "routes", "portions"}
 _KEYS_OF_FORMAT_3: dict[type, tuple[str, ...]] = {
-    Instance: ("carriers", "fill_limit", "sun_c", "dock_min", "dock_c"),
-    Rules: ("keep_from_freezing", "freeze_exceptions", "bad_day"),
+    Instance: ("carriers", "fill_limit", "sun_c", "dock_min", "dock_c", "routing"),
+    Rules: (
+        "keep_from_freezing",
+        "freeze_exceptions",
+        "bad_day",
+        "one_stop_at_a_time",
+        "top_speed_kmh",
+    ),
     ContainerType: ("inner_size_mm", "outer_size_mm", "max_top_load_kg"),
     Coolant: ("layer_mm", "pack_kg"),
-    Vehicle: ("inner_size_mm", "carriers", "part_of", "curtain"),
+    Vehicle: ("inner_size_mm", "carriers", "part_of", "curtain", "shift_min", "cost_per_km"),
     Sku: (
         *("box_types", "least_penalty_rate"),
         *("size_mm", "upright", "unboxed", "max_top_load_kg", "carriers"),
+        *("location", "window_min", "service_min"),
     ),
 }
 
@@ -88,7 +95,7 @@ def with_format(plan: dict[str, Any]) -> dict[str, Any]:
     """Complete a plan's JSON form with the oldest format that has all its keys."""
     pallets = [pallet for load in plan["vehicles"] for pallet in load["pallets"]]
     boxes = [box for pallet in pallets for box in pallet["containers"]]
-    if any(not _KEYS_OF_PLACES.isdisjoint(entry) for entry in (*pallets, *boxes)):
+    if any(not _PLAN_KEYS_OF_FORMAT_3.isdisjoint(entry) for entry in (plan, *pallets, *boxes)):
         return {"format": SAFETY_FORMAT, **plan}
     is_new = "skipped" in plan or any(not box.keys() <= _BOX_KEYS_OF_FORMAT_1 for box in boxes)
     return {"format": DELIVERY_FORMAT if is_new else FORMAT, **plan}

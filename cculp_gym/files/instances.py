@@ -7,12 +7,14 @@ import os
 from pathlib import Path
 
 from cculp_gym.files.atomic import PathLike, write_atomically
-from cculp_gym.files.documents import coerce, from_dict, to_dict
+from cculp_gym.files.documents import as_plan, coerce, from_dict, to_dict
 from cculp_gym.files.json_text import json_text, read_json
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.generators.history import HistoryGenerator
 from cculp_gym.problem.generators.settings import Settings
 from cculp_gym.problem.instance import Instance
+from cculp_gym.problem.plan import Plan
+from cculp_gym.problem.planned.instance import as_planned
 
 _SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xltx")
 # The reader of sheets tells these what they are, or reads them if they are only named so.
@@ -76,3 +78,10 @@ def as_instances(given: object) -> list[Instance]:
         except InputError as error:
             raise InputError(f"instance[{index}]: {error}") from None
     return instances
+
+
+def planned(instance: object, plan: object) -> tuple[Instance, Plan]:
+    """Accept an instance and its plan in any form, and give the instance as it is planned."""
+    given = as_instance(instance)
+    named = as_plan(plan)
+    return as_planned(given, named), named

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from cculp_gym.problem.checking import boxes, freezing, stacks
+from cculp_gym.problem.checking import boxes, freezing, routes, stacks
 from cculp_gym.problem.errors import raise_faults, unknown
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import PalletLoad, Plan, VehicleLoad
@@ -55,6 +55,9 @@ def _count_faults(instance: Instance, plan: Plan, skus: dict[str, Sku]) -> Itera
         elif count > 1:
             yield f"SKU {sku_id!r} is listed {count} times"
     yield from (f"SKU {sku_id!r} is missing" for sku_id in skus if sku_id not in uses)
+    for number, count in Counter(box.number for _, _, box in plan.containers()).items():
+        if number is not None and count > 1:
+            yield f"{count} boxes have the number {number}"
     used = Counter(box.type for _, _, box in plan.containers())
     for kind in instance.container_types:
         if kind.stock is not None and used[kind.name] > kind.stock:
@@ -114,6 +117,8 @@ def _whole_vehicle_faults(
         weights_kg += [box_kg.get(box.type, 0) for box in pallet.containers]
     yield from _over(place, weights_kg, "payload_kg", vehicle.payload_kg)
     yield from _together(place, aboard, "apart_in_vehicle", instance.rules.apart_in_vehicle)
+    if instance.rules.one_stop_at_a_time:
+        yield from routes.clash_faults(instance, vehicle.whole_name, aboard)
 
 
 def _goods_on(pallets: Iterable[PalletLoad], skus: dict[str, Sku]) -> list[Sku]:

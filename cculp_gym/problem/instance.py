@@ -7,6 +7,7 @@ from cculp_gym.problem.errors import raise_faults, warn
 from cculp_gym.problem.fields import field_faults, records
 from cculp_gym.problem.geometry import consistency as geometry
 from cculp_gym.problem.records import DepotFields, Sku, degrees_in
+from cculp_gym.problem.routes import consistency as routes
 from cculp_gym.problem.rules import permitted
 
 
@@ -22,6 +23,7 @@ class Depot(DepotFields):
         raise_faults(subject, consistency.faults(self, skus))
         raise_faults(subject, list(geometry.faults(self, skus or ())))
         raise_faults(subject, list(permitted.faults(self, skus or ())))
+        raise_faults(subject, list(routes.faults(self, skus or ())))
         for caution in consistency.cautions(self, skus or ()):
             warn(f"{subject}: {caution}")
 

@@ -1,11 +1,12 @@
 """A loading plan: which SKU goes in which box, on which pallet, in which vehicle."""
 
 import functools
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 from cculp_gym.problem.errors import number_fault, raise_faults
 from cculp_gym.problem.fields import (
+    LARGEST_NUMBER,
     Record,
     field_faults,
     list_of,
@@ -18,6 +19,9 @@ from cculp_gym.problem.fields import (
     text_fault,
 )
 from cculp_gym.problem.records import Size
+from cculp_gym.problem.routes.records import Route
+
+_count_fault = functools.partial(number_fault, at_least=1, at_most=LARGEST_NUMBER, whole=True)
 
 
 def _label_fault(label: object) -> str | None:
@@ -40,9 +44,9 @@ class Container(Record):
     type: str = text()
     skus: tuple[str, ...] = list_of(text_fault, may_be_empty=True)
     # For SKUs from an order sheet: how many units each of `skus` is.
-    units: tuple[int, ...] | None = list_of(
-        functools.partial(number_fault, at_least=1, whole=True), None
-    )
+    units: tuple[int, ...] | None = list_of(_count_fault, None)
+    # It is written on the box, and plays no part in equality.
+    number: int | None = field(default=None, compare=False, metadata={"rule": _count_fault})
     # Where each of `skus` goes, for those who read the plan without its instance.
     customers: tuple[str | None, ...] = remarks(_label_fault)
     orders: tuple[str | None, ...] = remarks(_label_fault)
@@ -71,12 +75,22 @@ class VehicleLoad(Record):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Portions(Record):
+    """A SKU whose units are in several boxes. The plan knows them as `sku/1`, `sku/2` and so on."""
+
+    sku: str = text()
+    units: tuple[int, ...] = list_of(_count_fault)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Plan(Record):
     """Where each SKU goes. Only its form is checked here; `score` holds it against an instance."""
 
     vehicles: tuple[VehicleLoad, ...] = records(VehicleLoad)
     left_behind: tuple[str, ...] = list_of(text_fault, (), may_be_empty=True)
     skipped: tuple[str, ...] = remarks()  # the rows of the order sheet that are in no box
+    routes: tuple[Route, ...] = records(Route, ())  # for an instance with routing
+    portions: tuple[Portions, ...] = records(Portions, ())
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,3 +102,15 @@ class Plan(Record):
             for pallet in load.pallets:
                 for container in pallet.containers:
                     yield load.vehicle, int(pallet.slot), container
+
+    def with_containers(self, containers: Iterable[Container]) -> "Plan":
+        """Give the plan with these boxes in the place of its own, in the same order."""
+        given = iter(containers)
+
+        def refilled(pallet: PalletLoad) -> PalletLoad:
+            return pallet.with_values(containers=tuple(next(given) for _ in pallet.containers))
+
+        loads = [
+            one.with_values(pallets=tuple(map(refilled, one.pallets))) for one in self.vehicles
+        ]
+        return self.with_values(vehicles=tuple(loads))

@@ -20,6 +20,7 @@ from cculp_gym.problem.fields import (
     text,
 )
 from cculp_gym.problem.physics import HEAT_BALANCE, PAPER, PHYSICS
+from cculp_gym.problem.routes.records import Location, Routing, Window, location, shift, window
 from cculp_gym.problem.units import thousandths
 
 # Conductances and heat capacities are divided by, so they keep clear of zero.
@@ -154,6 +155,9 @@ class Vehicle(Record):
     carriers: tuple[str, ...] | None = list_of(fields.text_fault, None)
     # The compartments of a vehicle all give its name here, and repeat its cost, payload and stops.
     part_of: str | None = text(None)
+    # With routing, these take the place of its own.
+    shift_min: float | None = shift(None)
+    cost_per_km: float | None = amount(None)
 
     @property
     def whole_name(self) -> str:
@@ -195,6 +199,10 @@ class Sku(Record):
     unboxed: bool = fields.flag()  # it may travel in its own packing, even if it fits a box
     max_top_load_kg: float | None = amount(None)  # on one unit
     carriers: tuple[str, ...] | None = list_of(fields.text_fault, None)
+    location: Location | None = location(None)
+    # Routing chooses a time in it. Beside an `unload_min`, it says that the time is not exact.
+    window_min: Window | None = window()
+    service_min: float | None = amount(None)  # of its stop, in place of the routing's
 
 
 def _category_pair_fault(pair: object) -> str | None:
@@ -243,6 +251,8 @@ class Rules(Record):
     keep_from_freezing: bool = fields.flag()
     freeze_exceptions: tuple[FreezeException, ...] = fields.records(FreezeException, ())
     bad_day: BadDay | None = fields.record(BadDay, None)
+    one_stop_at_a_time: bool = fields.flag()
+    top_speed_kmh: float | None = number(None, at_least=1, at_most=1000)  # for that rule
 
     @property
     def in_force(self) -> list[str]:
@@ -311,6 +321,7 @@ class DepotFields(Record):
     carriers: tuple[Carrier, ...] = fields.records(Carrier, ())
     # The share of a box's volume that goods may take unless they all have places.
     fill_limit: float = number(1, above=0, at_most=1)
+    routing: Routing | None = fields.record(Routing, None)
     currency: str = text("CNY")
     departure: str | None = fields.ruled(clock_fault, None)  # the time of day at minute 0
     notes: tuple[str, ...] = fields.remarks()

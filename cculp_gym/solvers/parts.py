@@ -49,6 +49,12 @@ def with_ample_room(task: Task) -> Task:
     )
 
 
+def zone_compartments(task: Task) -> Int[np.ndarray, " zones"]:
+    """Give a compartment of each zone, as an index of the instance's `vehicles`."""
+    _, first_slots = np.unique(task.slot_zone, return_index=True)
+    return task.slot_compartment[first_slots]
+
+
 def has_places(task: Task) -> Bool[np.ndarray, " skus"]:
     """Flag the SKUs that are allowed in some zone and box type."""
     return np.count_nonzero(task.allowed, axis=(1, 2)) > 0

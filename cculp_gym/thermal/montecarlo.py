@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from cculp_gym.files.documents import as_plan
-from cculp_gym.files.instances import as_instance
+from cculp_gym.files.instances import planned
 from cculp_gym.problem.arrays.indexed_plan import index_plan
 from cculp_gym.problem.arrays.trips import Trip
 from cculp_gym.problem.errors import require_number
@@ -72,8 +71,8 @@ def stress_test(
         uncertainty: How the trips vary. A list of several is an even mixture of them.
         samples, seed: How many trips to draw, and their seed. One seed gives all plans the same.
     """
-    model = without_margin(cost_model(as_instance(instance)))
-    plan = as_plan(plan)
+    instance, plan = planned(instance, plan)
+    model = without_margin(cost_model(instance))
     model.checked(plan)
     return stress_on_trips(model, plan, sample_trips(model.trip, uncertainty, samples, seed))
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
-from cculp_gym.files.documents import as_plan
-from cculp_gym.files.instances import as_instance
+from cculp_gym.files.instances import planned
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan
 from cculp_gym.problem.arrays.task import Task
 from cculp_gym.problem.instance import Depot, Instance
@@ -114,7 +113,8 @@ class Fates(NamedTuple):
 
 def score(instance: Instance, plan: Plan) -> Score:
     """Check a `plan` for an `instance` and cost it in float64. Each may be a dict or a path."""
-    return score_plan(cost_model(as_instance(instance)), as_plan(plan))
+    instance, plan = planned(instance, plan)
+    return score_plan(cost_model(instance), plan)
 
 
 def score_plan(model: CostModel, plan: Plan) -> Score:

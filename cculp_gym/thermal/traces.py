@@ -5,8 +5,7 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
-from cculp_gym.files.documents import as_plan
-from cculp_gym.files.instances import as_instance
+from cculp_gym.files.instances import planned
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
@@ -28,8 +27,9 @@ class Traces:
 
 def simulate(instance: Instance, plan: Plan) -> Traces:
     """Check a `plan` for an `instance`, as `score` does, and follow its temperatures in float64."""
-    model = cost_model(as_instance(instance))
-    return trace_plan(model, model.checked(as_plan(plan)))
+    instance, plan = planned(instance, plan)
+    model = cost_model(instance)
+    return trace_plan(model, model.checked(plan))
 
 
 def trace_plan(model: CostModel, indexed: IndexedPlan) -> Traces:

@@ -6,8 +6,7 @@ from cculp_gym.env.shells.checks import refuse_beside_an_instance, require_argum
 from cculp_gym.env.transit.core import TransitCore
 from cculp_gym.env.transit.load import NO_BATTERY_KWH
 from cculp_gym.env.transit.sources import Fixed, Generated
-from cculp_gym.files.documents import as_plan
-from cculp_gym.files.instances import as_instance
+from cculp_gym.files.instances import as_instance, planned
 from cculp_gym.problem.checker import check_plan
 from cculp_gym.problem.errors import InputError, require_known, require_number
 from cculp_gym.problem.generators.settings import OVERRIDES, SUPPLY_OVERRIDES, make_settings
@@ -68,8 +67,10 @@ def _fixed(given_instance: Any, given_plan: Any, vehicle: str | None) -> Fixed:
         raise InputError(
             f"{instance.name!r} has physics {instance.physics!r}; control needs {HEAT_BALANCE!r}"
         )
-    plan = as_plan(given_plan)
+    instance, plan = planned(instance, given_plan)
     check_plan(instance, plan)
+    # The instance now has them in it.
+    plan = plan.with_values(routes=(), portions=())
     name = _controlled_vehicle(instance, plan, vehicle)
     return Fixed(with_ranges_priced(instance), plan, name)
 

@@ -15,8 +15,8 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.records import USUAL_BAD_DAY
-from cculp_gym.solvers.api import Solution
 from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.loading import Solution
 from cculp_gym.solvers.parts import has_places
 from cculp_gym.solvers.registry import load_solver
 from cculp_gym.solvers.simulating import for_solvers

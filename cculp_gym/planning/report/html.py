@@ -20,7 +20,7 @@ from cculp_gym.problem.clock import time_text
 from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import physics_of
-from cculp_gym.solvers.api import Solution
+from cculp_gym.solvers.loading import Solution
 from cculp_gym.thermal.uncertainty import Uncertainty
 
 if TYPE_CHECKING:

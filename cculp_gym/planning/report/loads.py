@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from cculp_gym.drawing.boxes import BoxView
 from cculp_gym.planning.report.items import Destination, Item, joined_parts
-from cculp_gym.planning.report.layers import how_it_lies
 from cculp_gym.planning.wording import box_count, counted, joined, number_ranges
 from cculp_gym.problem.equipment import coolant_name
+from cculp_gym.problem.geometry.layers import how_it_lies
 from cculp_gym.problem.plan import Place
 from cculp_gym.problem.records import Carrier, ContainerType, Vehicle
 from cculp_gym.problem.rules.freezing import needs_barrier

@@ -5,13 +5,14 @@ import itertools
 
 from cculp_gym.drawing.boxes import BoxView, box_views
 from cculp_gym.planning.report.items import Destination, Item, items_of
-from cculp_gym.planning.report.layers import layer_numbers
 from cculp_gym.planning.report.loads import Box, Drop, Layered, Load, Pallet, Unit
 from cculp_gym.planning.wording import joined
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan, slot_names
 from cculp_gym.problem.checker import check_plan
+from cculp_gym.problem.geometry.layers import layer_numbers
 from cculp_gym.problem.instance import Instance
-from cculp_gym.problem.plan import Container, PalletLoad, Plan, VehicleLoad
+from cculp_gym.problem.plan import Container, Plan, VehicleLoad
+from cculp_gym.problem.planned.numbers import layered_places, loading_order, numbered
 from cculp_gym.problem.records import Vehicle
 from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.models import cost_model, without_margin
@@ -32,7 +33,7 @@ class Manifest:
 
     @property
     def boxes(self) -> list[Box]:
-        """All boxes in the order of their numbers."""
+        """All boxes in the order of loading."""
         return [box for load in self.loads for box in load.boxes]
 
     @property
@@ -89,41 +90,23 @@ def make_manifest(instance: Instance, plan: Plan) -> Manifest:
 
 
 def _boxes(instance: Instance, plan: Plan, views: list[BoxView], items: list[Item]) -> list[Box]:
-    """Number the boxes in the order of loading. The views are in the order of the plan."""
-    containers = [container for _, _, container in plan.containers()]
+    """List the boxes in the order of loading. The views are in the order of the plan."""
+    containers = [container for _, _, container in numbered(instance, plan).containers()]
     pallets = (pallet for load in plan.vehicles for pallet in load.pallets)
-    on_carriers = [layered for pallet in pallets for layered in _on_carrier(pallet)]
-
-    def loading_order(view: BoxView) -> tuple[object, ...]:
-        layer = min((one.layer for one in on_carriers[view.number]), default=0)
-        # With no places, what leaves last is at the bottom, and so is a drop's heavier box.
-        last = max((items[sku].to for sku in view.skus), default=Destination(0, "", "", "", "", 0))
-        if not layer:
-            return view.slot, layer, -last.leaves_min, last, -view.weight_share
-        products = [items[sku].product for sku in view.skus]
-        is_case = instance.container_types[view.box_type].own_packing
-        corner_mm = on_carriers[view.number][0].place.at_mm
-        return view.slot, layer, -last.leaves_min, last, is_case, products, corner_mm
-
+    on_carriers = [own for pallet in pallets for own in layered_places(pallet)]
     slots = slot_names(instance)
     boxes = []
-    for number, view in enumerate(sorted(views, key=loading_order), 1):
+    for position in loading_order(instance, plan):
+        view = views[position]
+        container = containers[position]
+        assert container.number is not None
         vehicle, slot = slots[view.slot]
         kind = instance.container_types[view.box_type]
         inside = sorted((items[sku] for sku in view.skus), key=lambda item: (item.to, item.product))
-        units = [] if kind.own_packing else _units(containers[view.number], inside)
-        on_carrier = on_carriers[view.number]
-        boxes.append(Box(number, slot + 1, vehicle, kind, view, inside, on_carrier, units))
+        units = [] if kind.own_packing else _units(container, inside)
+        layered = list(itertools.starmap(Layered, on_carriers[position]))
+        boxes.append(Box(container.number, slot + 1, vehicle, kind, view, inside, layered, units))
     return boxes
-
-
-def _on_carrier(pallet: PalletLoad) -> list[list[Layered]]:
-    """Give the places that each of a pallet's containers has on it."""
-    if pallet.carrier is None:
-        return [[] for _ in pallet.containers]
-    places = [[box.place] if box.place else box.places for box in pallet.containers]
-    layers = iter(layer_numbers([place for own in places for place in own]))
-    return [[Layered(place, next(layers)) for place in own] for own in places]
 
 
 def _units(container: Container, inside: list[Item]) -> list[Unit]:

@@ -1,6 +1,7 @@
 """The categories of goods in a setup file."""
 
 import dataclasses
+import functools
 import math
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from cculp_gym.planning.setup.document import Entry, physics_with_heat_flows
 from cculp_gym.planning.setup.vehicles import VehicleGroups, vehicle_names
 from cculp_gym.problem.clock import DAY_MIN
 from cculp_gym.problem.equipment import SPECIFIC_HEAT_KJ_PER_KG_K
-from cculp_gym.problem.errors import unknown
+from cculp_gym.problem.errors import number_fault, unknown
 from cculp_gym.problem.generators import goods
 from cculp_gym.problem.physics import Physics
 from cculp_gym.problem.records import Sku
@@ -34,9 +35,15 @@ CATEGORY_KEYS = (
 )
 # A sheet may have a column for each of those keys, but has none for these.
 SETUP_ONLY_KEYS = ("box_types",)
-_KNOWN_KEYS = (*CATEGORY_KEYS, *SETUP_ONLY_KEYS, "matches")
+# These make cases of a line that gives only a weight.
+CASE_KEYS = ("case_kg", "density_kg_per_l")
+_KNOWN_KEYS = (*CATEGORY_KEYS, *SETUP_ONLY_KEYS, *CASE_KEYS, "matches")
 # Both `matches` and `vehicles` are lists of names.
-_RULES = SKU_RULES | {"matches": SKU_RULES["vehicles"]}
+_RULES = SKU_RULES | {
+    "matches": SKU_RULES["vehicles"],
+    "case_kg": functools.partial(number_fault, at_least=0.01, at_most=2000),
+    "density_kg_per_l": functools.partial(number_fault, at_least=0.01, at_most=20),
+}
 _WORTH_TELLING = {
     "min_c": "at least {min_c:g} °C",
     "max_c": "at most {max_c:g} °C",
@@ -127,6 +134,8 @@ def _category(
             faults.append(f"{place}: missing key {key!r}")
     if values.get("min_c", -math.inf) > values.get("max_c", math.inf):
         faults.append(f"{place}: min_c {values['min_c']:g} is above max_c {values['max_c']:g}")
+    if sum(key in entry for key in CASE_KEYS) == 1:
+        faults.append(f"{place}: give both {' and '.join(CASE_KEYS)}, or neither")
     if "vehicles" in values:
         try:
             values["vehicles"] = vehicle_names(values["vehicles"], groups)

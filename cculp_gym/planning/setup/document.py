@@ -39,7 +39,8 @@ _HEAT_FLOW_KEYS = (
     *VEHICLE_BUILD_KEYS,
     *("ua_w_per_k", "door_ua_w_per_k", "curtain", "heating_kw", "coolant", "compartments"),
 )
-_TABLES = ("costs", "pallet", "packing", "rules", "columns", "sheet", "categories")
+_PLAIN_KEYS = ("format", "departure", "door_min", "out_of_service")
+_TABLES = ("costs", "pallet", "packing", "rules", "columns", "sheet", "categories", "routing")
 _LISTS = ("container_types", "carriers", "vehicles", "stops")
 
 
@@ -79,7 +80,7 @@ def is_list_of_tables(value: object) -> bool:
 
 def shape_faults(document: Entry) -> Iterator[str]:
     """Name the faults that would keep the rest of the file from being read."""
-    known = dict.fromkeys(["format", "departure", "door_min", *USUAL_DEPOT, *_TABLES, *_LISTS])
+    known = dict.fromkeys([*_PLAIN_KEYS, *USUAL_DEPOT, *_TABLES, *_LISTS])
     for key in document:
         if key not in known:
             yield unknown("key", key, known)

@@ -1,6 +1,7 @@
 """Reads a setup file. What it leaves out is taken from the paper's depot, and listed as assumed."""
 
 import dataclasses
+from pathlib import Path
 
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.documents import FORMAT, NEWEST_FORMAT, from_dict, require_format
@@ -13,8 +14,10 @@ from cculp_gym.planning.setup.document import (
     shape_faults,
     value_or_usual,
 )
+from cculp_gym.planning.setup.matrix import LegsByName
 from cculp_gym.planning.setup.packing import read_carriers, read_packing, with_carriers_counted
 from cculp_gym.planning.setup.record import Setup
+from cculp_gym.planning.setup.routing import assumed_of_routing, read_routing
 from cculp_gym.planning.setup.rules import listed_name_faults, rule_values, with_category_names
 from cculp_gym.planning.setup.sheet_settings import headers_in, sheet_faults
 from cculp_gym.planning.setup.stops import USUAL_STOPS, SetupStops
@@ -39,6 +42,7 @@ def load_setup(path: PathLike | None) -> Setup:
     packing = read_packing(document, physics, faults)
     stops = SetupStops(document, faults)
     vehicles, groups = read_vehicles(document, physics, stops, faults)
+    routing, legs = read_routing(document, Path(path or "").parent, stops, faults)
     categories = read_categories(document.get("categories", {}), physics, groups, faults)
     faults += sheet_faults(columns, sheet, categories)
     values = {key: value_or_usual(document, key) for key in USUAL_DEPOT}
@@ -49,6 +53,7 @@ def load_setup(path: PathLike | None) -> Setup:
     values["carriers"] = read_carriers(document) if packing.uses_sizes else []
     values["fill_limit"] = packing.fill_limit
     values["vehicles"] = vehicles
+    values["routing"] = routing
     depot = with_carriers_counted(_checked_depot(values, categories, source, faults), document)
     if all(kind.pallet_room_l > depot.most_pallet_l for kind in depot.container_types):
         room = "any carrier, whose sizes are in mm" if depot.carriers else "pallet.volume_l"
@@ -62,7 +67,8 @@ def load_setup(path: PathLike | None) -> Setup:
         has_own_fleet="vehicles" in document,
         stops=stops,
         packing=packing,
-        assumed=_assumed(document, depot, stops),
+        assumed=_assumed(document, depot, stops, legs),
+        legs=legs,
         longest_box_side_dm=longest_box_side_dm(document),
     )
 
@@ -99,7 +105,9 @@ def _faults_in(error: InputError) -> list[str]:
     return [line.removeprefix("  - ") for line in lines or [str(error)]]
 
 
-def _assumed(document: Entry, depot: Depot, stops: SetupStops) -> dict[str, str]:
+def _assumed(
+    document: Entry, depot: Depot, stops: SetupStops, legs: LegsByName | None
+) -> dict[str, str]:
     """Describe each usual value that the depot has taken."""
     truck = goods.TRUCK
     costs = depot.costs
@@ -126,4 +134,8 @@ def _assumed(document: Entry, depot: Depot, stops: SetupStops) -> dict[str, str]
     if not stops.without_stops:
         del described["stops"]
     assumed = {key: text for key, text in described.items() if key not in document}
+    if depot.routing:
+        for key in ("route_min", "stops"):
+            assumed.pop(key, None)
+        assumed |= assumed_of_routing(document, depot.routing, has_km=bool(legs and legs.km))
     return assumed | {text: text for text in assumed_of_vehicles(document, physics_of(depot))}

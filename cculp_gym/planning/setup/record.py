@@ -4,12 +4,20 @@ import dataclasses
 import functools
 
 from cculp_gym.files.text import words
-from cculp_gym.planning.setup.categories import SPECIFIC_HEAT, Category
+from cculp_gym.planning.setup.categories import CASE_KEYS, SPECIFIC_HEAT, Category
 from cculp_gym.planning.setup.document import Entry
+from cculp_gym.planning.setup.matrix import LegsByName
 from cculp_gym.planning.setup.packing import Packing
 from cculp_gym.planning.setup.stops import SetupStops
 from cculp_gym.planning.setup.vehicles import VehicleGroups
-from cculp_gym.planning.vocabulary.roles import LABELS, OF_A_LINE, OF_SIZED_GOODS, ON_CARRIERS
+from cculp_gym.planning.vocabulary.roles import (
+    COORDINATES,
+    LABELS,
+    OF_A_LINE,
+    OF_ROUTING,
+    OF_SIZED_GOODS,
+    ON_CARRIERS,
+)
 from cculp_gym.problem.fleet_size import with_enough_trucks
 from cculp_gym.problem.instance import Depot
 from cculp_gym.problem.physics import Physics, physics_of
@@ -28,6 +36,7 @@ class Setup:
     stops: SetupStops
     packing: Packing
     assumed: dict[str, str]  # a phrase for each usual value that is taken, by its key
+    legs: LegsByName | None  # the matrix of [routing]
     longest_box_side_dm: float  # infinite unless every box has a size
 
     @functools.cached_property
@@ -46,6 +55,11 @@ class Setup:
         has_times = self.stops.named or self.stops.has_departure or self.stops.uses_clock
         return bool(self.physics.is_for_real_goods or self.depot.rules.in_force or has_times)
 
+    @functools.cached_property
+    def has_usual_cases(self) -> bool:
+        """Whether any category says what its cases are like, for lines that give only a weight."""
+        return any(CASE_KEYS[0] in category.values for category in self.categories.values())
+
     def is_label(self, role: str) -> bool:
         """Say whether a column of this role is only shown, and decides nothing."""
         return role == "description" or (role in LABELS and not self.delivers)
@@ -61,6 +75,10 @@ class Setup:
             idle.update(OF_SIZED_GOODS)
         if not self.depot.carriers:
             idle.update(ON_CARRIERS)
+        if not self.physics.is_for_real_goods:
+            idle.update(COORDINATES)
+        if self.depot.routing is None:
+            idle.update(OF_ROUTING)
         return idle
 
     def with_depot(self, depot: Depot) -> "Setup":

@@ -18,6 +18,8 @@ def rule_values(
 ) -> Entry:
     """Give the keys of an instance's rules. From format 3, the safety rules are on by default."""
     values = dict(given)
+    if physics.is_for_real_goods:
+        values.setdefault("one_stop_at_a_time", True)
     if file_format >= SAFETY_FORMAT:
         values.setdefault("keep_from_freezing", True)
         if physics.has_bad_days and values.get("stay_in_range"):

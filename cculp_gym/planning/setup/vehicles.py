@@ -24,7 +24,15 @@ from cculp_gym.problem.records import weather_fault
 VehicleGroups = dict[str, list[str]]
 _ROOM_KEYS = ("volume_l", "inner_size_m", "slot_offsets_c")
 _KEYS_OF_A_COMPARTMENT = (*_ROOM_KEYS, "ua_w_per_k")
-_KEYS_OF_A_WHOLE_VEHICLE = ("cost", "payload_kg", "emissions_kg", "stops", "count")
+_KEYS_OF_A_WHOLE_VEHICLE = (
+    "cost",
+    "payload_kg",
+    "emissions_kg",
+    "stops",
+    "count",
+    "shift_min",
+    "cost_per_km",
+)
 _LEAST_SIDE_M = 0.05
 
 
@@ -33,6 +41,7 @@ def read_vehicles(
 ) -> tuple[list[Entry], VehicleGroups]:
     """Return the vehicles in an instance's form, and the names by which the file knows them."""
     outside_c = _first_outside_c(document)
+    out_of_service = _out_of_service(document, faults)
     vehicles = []
     groups: VehicleGroups = {}
     for index, entry in enumerate(document.get("vehicles", [{}])):
@@ -48,14 +57,31 @@ def read_vehicles(
             if "carriers" in document:
                 parts[ending] = _size_in_mm(own) | parts[ending]
         names = {(copy, ending): _joined(copy, ending) for copy in copies for ending in parts}
-        timetable = stops.of_vehicles(entry, list(names.values()), place)
+        running = {}
         for (copy, ending), own_name in names.items():
+            known_as = {words(one) for one in (own_name, copy, name, _joined(name, ending))}
+            is_running = known_as.isdisjoint(out_of_service)
+            if is_running:
+                running[copy, ending] = own_name
+            for group in known_as if "vehicles" in document else ():
+                groups.setdefault(group, []).extend([own_name] * is_running)
+        timetable = stops.of_vehicles(entry, list(running.values()), place)
+        for (copy, ending), own_name in running.items():
             whole = {"part_of": copy} if ending else {}
             vehicles.append(parts[ending] | {"name": own_name, "stops": timetable} | whole)
-            if "vehicles" in document:
-                for group in {own_name, copy, name, _joined(name, ending)}:
-                    groups.setdefault(words(group), []).append(own_name)
+    for key, name in out_of_service.items():
+        if key not in groups:
+            faults.append(f"out_of_service: {unknown('vehicle', name, groups)}")
     return vehicles, groups
+
+
+def _out_of_service(document: Entry, faults: list[str]) -> dict[str, str]:
+    """Give the names of the vehicles that cannot be used today, by their `words`."""
+    names = document.get("out_of_service", [])
+    if not isinstance(names, list) or any(map(text_fault, names)):
+        faults.append('out_of_service must be a list of vehicles, as in ["truck-2"]')
+        return {}
+    return {words(name): name for name in names}
 
 
 def _joined(name: str, ending: str) -> str:
@@ -93,7 +119,7 @@ def _size_in_mm(entry: Entry) -> Entry:
 
 
 def vehicle_names(given: Sequence[str], groups: VehicleGroups) -> tuple[str, ...]:
-    """Return the vehicles that some names stand for, or raise ValueError for an unknown one."""
+    """Return the vehicles in service that some names stand for. An unknown one is a ValueError."""
     for name in given:
         if words(name) not in groups:
             raise ValueError(f"{unknown('vehicle', name, groups)} (names come from the setup file)")

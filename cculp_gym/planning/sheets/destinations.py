@@ -6,7 +6,7 @@ from cculp_gym.planning.sheets.rows.messages import Messages
 from cculp_gym.planning.sheets.tables.columns import Header
 from cculp_gym.planning.vocabulary.roles import TIMES
 
-_OF_AN_ORDER = ("customer", "stop", *TIMES)
+_OF_AN_ORDER = ("customer", "stop", *TIMES, "window_start")
 
 
 def complete_destinations(lines: Lines, header: Header, setup: Setup, messages: Messages) -> None:

@@ -24,7 +24,8 @@ _MOST_KG_PER_L = 23
 # Of a millilitre or a gram, which the loading rules round away.
 _ROUNDING = 0.49
 _CHECK_UNITS = "check the units in the header"
-_SKU_KEYS = frozenset((*CATEGORY_KEYS, *SETUP_ONLY_KEYS, *LABELS, "size_mm"))
+_SETTLED_KEYS = ("size_mm", "location", "window_min", "service_min")
+_SKU_KEYS = frozenset((*CATEGORY_KEYS, *SETUP_ONLY_KEYS, *LABELS, *_SETTLED_KEYS))
 
 
 class Split(NamedTuple):

@@ -13,6 +13,7 @@ from cculp_gym.planning.setup.record import Setup
 from cculp_gym.planning.sheets.destinations import complete_destinations
 from cculp_gym.planning.sheets.own_packing import with_own_packing
 from cculp_gym.planning.sheets.parts import split_lines, to_skus
+from cculp_gym.planning.sheets.places import set_locations, set_windows, with_places
 from cculp_gym.planning.sheets.rows.lines import LineReader, Lines
 from cculp_gym.planning.sheets.rows.messages import Messages, with_rows
 from cculp_gym.planning.sheets.rows.products import Products
@@ -32,6 +33,7 @@ from cculp_gym.problem.consistency import MOST_SKUS
 from cculp_gym.problem.errors import InputError, quoted, raise_faults
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.records import Sku
+from cculp_gym.problem.routes.impossible import impossible_stops
 
 # What a line must have for each rule to act on it: in words, and as any of these fields.
 _NEEDED_BY_RULE = {
@@ -87,10 +89,11 @@ def read_orders(
     messages = sheet.messages
     setup = with_timetable(sheet.setup, sheet.lines, sheet.uses_clock, messages)
     setup = with_own_packing(setup, sheet.splits, messages)
-    skus = tuple(to_skus(sheet.splits, setup, messages))
+    setup, skus = with_places(setup, tuple(to_skus(sheet.splits, setup, messages)))
     notes = [
         # What may be a mistake comes first.
         *sheet.unread_of_orders.notes,
+        *impossible_stops(setup.depot, skus),
         *cautions(setup.depot),
         *_notes_on_idle_sides(sheet.lines, setup),
         *file_notes,
@@ -129,6 +132,8 @@ class _Sheet:
         if setup.delivers:
             complete_destinations(lines, table.header, setup, messages)
         self.uses_clock = set_unloading_times(lines, table.header, self.setup, messages)
+        set_locations(lines, table.header, setup, messages)
+        set_windows(lines, setup, messages)
         self.setup = with_sizes(lines, self.setup, messages)
         splits = split_lines(lines, setup, messages)
 
@@ -228,6 +233,8 @@ def _notes_on_idle_sides(lines: Lines, setup: Setup) -> Iterator[str]:
 
 
 def _notes_on_idle_rules(setup: Setup, skus: tuple[Sku, ...]) -> Iterator[str]:
+    if setup.depot.routing:
+        return
     for rule, (what, fields) in _NEEDED_BY_RULE.items():
         if not getattr(setup.depot.rules, rule):
             continue

@@ -8,6 +8,7 @@ from cculp_gym.planning.setup.record import Setup
 from cculp_gym.planning.sheets.rows.lines import Lines
 from cculp_gym.planning.sheets.rows.messages import Messages
 from cculp_gym.problem.records import Stop, Vehicle
+from cculp_gym.problem.routes.roads import routing_of, shift_min
 
 
 class _Visit(NamedTuple):
@@ -25,6 +26,8 @@ def with_timetable(setup: Setup, lines: Lines, uses_clock: bool, messages: Messa
 
     Only a real depot's route follows its orders. The paper's keeps its length and its stops.
     """
+    if setup.depot.routing:
+        return _for_routing(_with_departure(setup))
     timed = {number: line for number, line in lines.items() if "unload_min" in line}
     visits = {_Visit(line["unload_min"], line.get("vehicles")) for line in timed.values()}
     if uses_clock or setup.stops.uses_clock or setup.stops.has_departure:
@@ -38,6 +41,15 @@ def with_timetable(setup: Setup, lines: Lines, uses_clock: bool, messages: Messa
             note = "unload_min is past the route's end, so it stays aboard throughout"
             messages.note(number, note)
     return setup
+
+
+def _for_routing(setup: Setup) -> Setup:
+    """Have no stops yet, in a route that is as long as any shift."""
+    depot = setup.depot
+    vehicles = tuple(vehicle.with_values(stops=()) for vehicle in depot.vehicles)
+    longest_min = max(shift_min(routing_of(depot), vehicle) for vehicle in vehicles)
+    route_min = round(math.ceil(longest_min / depot.step_min) * depot.step_min, 6)
+    return setup.with_depot(depot.with_values(vehicles=vehicles, route_min=route_min))
 
 
 def _with_departure(setup: Setup) -> Setup:

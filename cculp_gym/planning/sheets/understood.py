@@ -27,6 +27,7 @@ _NAMES = {
     "shelf_life_min": "shelf life",
     "unload_min": "unloading time",
     "window": "delivery window",
+    "service_min": "time at the stop",
     "max_top_load_kg": "top load",
 }
 # A line counts toward each noun if it has the first key. All the keys tell two of them apart.
@@ -85,7 +86,7 @@ def _its_unit(role: str, column: Column, header: Header) -> str:
         return f"in °{column.unit.upper()}"
     if column.unit:
         return f"in {column.unit}"
-    if role in TIMES:
+    if role in (*TIMES, "window_start"):
         return "as a time of day or with its unit"
     where = "a column of its own" if unit_role(role) in header.columns else "each cell"
     return f"with the unit in {where}"

@@ -22,7 +22,7 @@ _LONGEST_STOP_NUMBER = 9  # digits
 def set_unloading_times(lines: Lines, header: Header, setup: Setup, messages: Messages) -> bool:
     """Give the lines their `unload_min` and `stop`, and return whether any had a time of day."""
     uses_clock = _from_own_times(lines, header, setup, messages)
-    if setup.delivers:
+    if setup.delivers and not setup.depot.routing:
         _from_stops(lines, header, setup, messages)
     return uses_clock
 
@@ -40,6 +40,8 @@ def _from_own_times(lines: Lines, header: Header, setup: Setup, messages: Messag
         if is_window and _has_time_in_setup(line, setup):
             line.pop(role, None)
             continue
+        if isinstance(time, Clock) and time.opens_min is not None:
+            line["window_start"] = Clock(time.opens_min)
         if isinstance(time, Clock):
             uses_clock = True
             try:
@@ -50,6 +52,8 @@ def _from_own_times(lines: Lines, header: Header, setup: Setup, messages: Messag
                 continue
         line["unload_min"] = time
         if is_window:
+            line["window_min"] = (0, time)
+        if is_window and not setup.depot.routing:
             with_windows[number] = line
             messages.note(number, "has a delivery window, so it stays aboard until that ends")
     messages.sheet_faults += _late_windows(with_windows, setup)

@@ -29,6 +29,7 @@ class Clock(NamedTuple):
     after_midnight_min: float
     day: str | None = None
     ends_window: bool = False
+    opens_min: float | None = None  # after midnight, where that window has a start
 
     def after(self, departure: str) -> float:
         """Return the minute of the route at which this time of day comes.
@@ -94,10 +95,10 @@ def _window_end(text: str) -> Clock | None:
     start_day, *start = found.groups()[:4]
     start_min = _minutes(*start)
     if start_min < end_min:
-        return Clock(end_min, day or start_day, ends_window=True)
+        return Clock(end_min, day or start_day, ends_window=True, opens_min=start_min)
     # A window may run past midnight, but "9-5" is no such one.
     is_overnight = start_min < DAY_MIN and end_min + DAY_MIN - start_min < _HALF_DAY_MIN
-    return Clock(end_min, day, ends_window=True) if is_overnight else None
+    return Clock(end_min, day, ends_window=True, opens_min=start_min) if is_overnight else None
 
 
 def _minutes(hours: str, minutes: str | None, half: str | None) -> int:

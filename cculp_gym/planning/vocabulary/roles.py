@@ -89,10 +89,15 @@ TICKS = ("upright", "unboxed", "stackable")
 # These mean nothing unless the setup uses sizes, and the next unless it has carriers.
 OF_SIZED_GOODS = ("upright", "stackable", "max_top_load_kg")
 ON_CARRIERS = ("unboxed", "carriers")
+COORDINATES = ("latitude", "longitude")
+OF_ROUTING = ("window_start", "service_min")
 # These mean nothing in a product list.
-OF_A_LINE = (*SUMMED, *TIMES, "quantity_to_ship", "packs", "status", "customer", "order", "stop")
+OF_A_LINE = (
+    *(*SUMMED, *TIMES, *COORDINATES, *OF_ROUTING),
+    *("quantity_to_ship", "packs", "status", "customer", "order", "stop"),
+)
 # Without a unit, these head other things in most exports.
-TOO_PLAIN_ALONE = ("reference", "start")
+TOO_PLAIN_ALONE = ("reference", "start", "service")
 GROSS_WORDS = r"\bgross(?:\b|w)|brut|\bg w\b|\bgw\b|毛重"
 FLAG_WORDS = "(?:flag|y n|yes no)"
 
@@ -386,9 +391,27 @@ ROLES = {
                 remedy="add a column Window end, since the goods may stay aboard until then",
             ),
         ),
+        narrower=("window_start",),
     ),
+    "window_start": Role(
+        "window start,time window start,delivery window start,window from,tw start,"
+        "delivery time from,earliest delivery time,earliest arrival time",
+        TIME,
+    ),
+    "service_min": Role("service,service time,service duration,stop duration", TIME),
+    # These are text, so that 52.772 says nothing of a sheet's thousands marks.
+    "latitude": Role("latitude,lat,breitengrad,纬度", is_text=True),
+    "longitude": Role("longitude,lon,lng,long,längengrad,经度", is_text=True),
     "customer": Role(
         f"customer,customer name,{_numbered('customer')},client,consignee,ship to,store,shop",
+        signs=(
+            Sign(
+                r"^(?:client|kunde|cliente)",
+                Cells.SEVERAL_VALUES,
+                unless=("customer",),
+                note="if it names the customers, map it under [columns] as customer",
+            ),
+        ),
         is_text=True,
         is_watched=True,
     ),

@@ -13,7 +13,7 @@ from cculp_gym.problem.fields import Record, physics_fields
 from cculp_gym.problem.geometry.fitting import filled_ml
 from cculp_gym.problem.instance import Depot, Instance
 from cculp_gym.problem.records import Stop, Vehicle
-from cculp_gym.problem.rules.boxes import CAPACITIES, apart, as_sides, box_conflicts
+from cculp_gym.problem.rules.boxes import CAPACITIES, as_sides, box_conflicts, vehicle_conflicts
 from cculp_gym.problem.rules.permitted import permitted_box_types, permitted_vehicles
 
 UNLIMITED_STOCK = 2**30
@@ -134,7 +134,7 @@ def _rule_fields(instance: Instance) -> Fields:
     rules = instance.rules
     found: Fields = {
         "conflict_sides": as_sides(box_conflicts(instance, skus), len(skus)),
-        "vehicle_sides": as_sides(apart(rules.apart_in_vehicle, skus), len(skus)),
+        "vehicle_sides": as_sides(vehicle_conflicts(instance, skus), len(skus)),
     }
     if rules.last_in_first_out:
         leaves_min = [instance.leaves_min(sku) for sku in skus]

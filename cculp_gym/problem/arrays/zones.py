@@ -17,6 +17,7 @@ MOST_TABLE_ENTRIES = 30_000_000
 # Vehicles that differ only in these have the same air.
 _NOT_OF_THE_AIR = (
     *("name", "part_of", "cost", "volume_l", "payload_kg", "emissions_kg", "slot_offsets_c"),
+    *("shift_min", "cost_per_km"),
 )
 
 

@@ -10,7 +10,14 @@ from cculp_gym.problem.records import Carrier, ContainerType, DepotFields, Size,
 
 MOST_CARRIERS = 20
 MOST_PLACED_UNITS = 200_000
-_SHARED_BY_COMPARTMENTS = ("cost", "payload_kg", "emissions_kg", "stops")
+_SHARED_BY_COMPARTMENTS = (
+    "cost",
+    "payload_kg",
+    "emissions_kg",
+    "stops",
+    "shift_min",
+    "cost_per_km",
+)
 
 
 def faults(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[str]:

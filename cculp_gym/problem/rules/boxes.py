@@ -3,6 +3,7 @@
 The checker states the same rules again, on its own. docs/extending.md shows how to add one.
 """
 
+import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from jaxtyping import Int
 
 from cculp_gym.problem.records import DepotFields, Pairs, Sku
 from cculp_gym.problem.rules import freezing
+from cculp_gym.problem.rules.clashes import clash_conflicts
 
 # A field of a SKU, whose sum over a box may not pass the named field of the container type.
 CAPACITIES = {"volume_l": "volume_l", "weight_kg": "max_weight_kg"}
@@ -48,10 +50,20 @@ def _apart_from_frozen(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[Conf
             yield guarded, frozen
 
 
+def _clashes_in_a_box(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[Conflict]:
+    """Leave out those that a box for each customer settles, since a large day has hundreds."""
+    customers = [sku.customer for sku in skus]
+    for sides in clash_conflicts(depot, skus):
+        one, other = (set(itertools.compress(customers, side)) for side in sides)
+        if one & other or not depot.rules.one_customer_per_box:
+            yield sides
+
+
 def _rules_of_the_instance(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[Conflict]:
     rules = depot.rules
     # Goods that may not share a vehicle may not share a box either.
     yield from apart(rules.apart_in_box + rules.apart_in_vehicle, skus)
+    yield from _clashes_in_a_box(depot, skus)
     if rules.one_customer_per_box:
         yield from _all_equal([sku.customer for sku in skus])
     if rules.one_stop_per_box:
@@ -68,6 +80,12 @@ CONFLICT_RULES: list[Callable[[DepotFields, Sequence[Sku]], Iterable[Conflict]]]
 def box_conflicts(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[Conflict]:
     """Yield every conflict that a box must keep."""
     return (conflict for rule in CONFLICT_RULES for conflict in rule(depot, skus))
+
+
+def vehicle_conflicts(depot: DepotFields, skus: Sequence[Sku]) -> Iterator[Conflict]:
+    """Yield every conflict that a whole vehicle must keep."""
+    yield from apart(depot.rules.apart_in_vehicle, skus)
+    yield from clash_conflicts(depot, skus)
 
 
 def as_sides(conflicts: Iterable[Conflict], skus: int) -> Int[np.ndarray, "skus sides"]:

@@ -15,6 +15,7 @@ from cculp_gym.solvers.no_plan.box_remedies import CURTAIN, DOORS, EQUIPMENT, Pl
 from cculp_gym.solvers.no_plan.box_trials import Cures, cures
 from cculp_gym.solvers.no_plan.selection import Selection
 from cculp_gym.solvers.no_plan.wording import counted, named
+from cculp_gym.solvers.parts import zone_compartments
 from cculp_gym.solvers.simulating import solver_costs
 from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.excursions import excursion_text
@@ -144,5 +145,5 @@ def _nearest_miss(
     subject = "it" if physics_of(instance).has_cost_table else "by itself it"
     verb = f"holds as planned, but {day} is" if day else "is"
     miss = f"{subject} {verb} {excursion_text(warm_min, cold_min, float(found.peak_c))}"
-    vehicle = instance.vehicles[task.slot_compartment[task.slot_zone == zone][0]]
+    vehicle = instance.vehicles[zone_compartments(task)[zone]]
     return instance.container_types[box_type].name, vehicle.name, miss

@@ -90,7 +90,7 @@ def _tried(
     ample = parts.with_ample_room(task)
     plan = topped_up(ample, parts.in_ample_room(task, start))
     plan = regrouped(ample, plan, deadline, ROUNDS[:1])
-    return plan, task.slot_compartment[_first_slots(task)[plan.box_slot]]
+    return plan, parts.zone_compartments(task)[plan.box_slot]
 
 
 def _place(

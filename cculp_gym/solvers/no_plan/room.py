@@ -28,6 +28,7 @@ _RULES_THAT_TAKE_ROOM = (
     "one_customer_per_box",
     "one_stop_per_box",
     "last_in_first_out",
+    "one_stop_at_a_time",
 )
 _MOST_FURTHER_FLEETS = 50
 

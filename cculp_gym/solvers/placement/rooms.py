@@ -17,6 +17,7 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.records import Carrier, ContainerType, Size, Sku, Vehicle
 from cculp_gym.problem.rules import freezing
 from cculp_gym.problem.units import thousandths
+from cculp_gym.solvers.parts import zone_compartments
 from cculp_gym.solvers.placement.contents import fits_alone
 from cculp_gym.thermal.base import CostModel
 
@@ -175,8 +176,7 @@ def _missing_ml(instance: Instance, vehicle: Vehicle, pallet_ml: int) -> Int[np.
 
 
 def _vehicles_of_zones(instance: Instance, task: Task) -> list[Vehicle]:
-    _, first_slots = np.unique(task.slot_zone, return_index=True)
-    return [instance.vehicles[index] for index in task.slot_compartment[first_slots]]
+    return [instance.vehicles[index] for index in zone_compartments(task)]
 
 
 def _with_frozen_cases_apart(instance: Instance, task: Task, allowed: _Allowed) -> _Allowed:

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from cculp_gym.problem.arrays.dtypes import AnyArray, library_of
 from cculp_gym.problem.arrays.trips import Compartments, Coolants, HeatTrip
-from cculp_gym.thermal.exposure import Exposure, Sums, Tally
+from cculp_gym.thermal.exposure import TOLERANCE_C, Exposure, Sums, Tally
 from cculp_gym.thermal.vehicle import cooling_share, door_minutes
 
 
@@ -254,3 +254,19 @@ def exposure(trip: HeatTrip, placement: Placement) -> Exposure:
     start = (tally.start(jnp.zeros_like(route.start.sku_c)), route.start.coolant_kj_per_kg)
     (sums, _), _ = jax.lax.scan(advance, start, route.steps)
     return tally.exposure(sums)
+
+
+def steps_in_range(trip: HeatTrip, placement: Placement) -> Int[Array, " skus"]:
+    """Count the steps for which each SKU stays in its range, until it first leaves it."""
+    route = _Route(trip, placement, air_temperatures(trip))
+    goods = trip.goods
+
+    def advance(before: tuple[Contents, Array], step: Array) -> tuple[tuple[Contents, Array], None]:
+        contents, held = before
+        after, _ = route.advance(contents, step)
+        excess_c = jnp.maximum(after.sku_c - goods.max_c, goods.min_c - after.sku_c)
+        return (after, held + ((held == step - 1) & (excess_c <= TOLERANCE_C))), None
+
+    none = jnp.zeros_like(route.start.sku_c, route.steps.dtype)
+    (_, held), _ = jax.lax.scan(advance, (route.start, none), route.steps)
+    return held

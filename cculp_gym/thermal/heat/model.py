@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -31,8 +31,18 @@ from cculp_gym.thermal.heat.balance import Placement
 _exposure = StoredJit(balance.exposure)
 _exposures = StoredJit(jax.vmap(balance.exposure, (0, None)))
 _trajectories = StoredJit(balance.trajectories)
+_steps_in_range = StoredJit(balance.steps_in_range)
 _LEAST_PADDED_SKUS = 32
 _ENTRIES_PER_CALL = 1024
+
+
+class Places(NamedTuple):
+    """Some SKUs, each in a zone and a type of box, among so many copies of itself."""
+
+    sku: Int[np.ndarray, " places"]
+    zone: Int[np.ndarray, " places"]
+    box_type: Int[np.ndarray, " places"]
+    copies: Float[np.ndarray, " places"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -113,22 +123,40 @@ class HeatModel(CostModel):
         """Simulate each SKU in each zone and type, in a box that holds so many copies of it."""
         _, zones, types = self.task.allowed.shape
         shape = (len(skus), zones, types)
-        count = len(skus) * zones * types
-        copies = np.broadcast_to(copies, (len(skus), types))
-        boxes = np.arange(_ENTRIES_PER_CALL)
-        parts = [np.zeros((len(Exposure._fields), 0))]
-        for first in range(0, count, _ENTRIES_PER_CALL):
-            row, zone, box_type = np.unravel_index((first + boxes).clip(max=count - 1), shape)
-            trip = _of_skus(self.trip, skus[row], copies[row, box_type])
-            parts.append(in_float64(_exposure, trip, Placement(boxes, zone, box_type)))
-        by_field = np.hstack(parts)[:, :count]
+        row, zone, box_type = np.indices(shape).reshape(3, -1)
+        copies = np.broadcast_to(copies, (len(skus), types))[row, box_type]
+        by_field = self._each_alone(_exposure, Places(skus[row], zone, box_type, copies))
         return Exposure(*by_field.reshape(len(Exposure._fields), *shape))
+
+    def holding_min(self, places: Places) -> Float[np.ndarray, " places"]:
+        """Give the last minute at which each SKU is still in range, or infinity if it always is."""
+        trip = self.trip
+        steps = self._each_alone(_steps_in_range, places).ravel()
+        # The last goods of a late trip leave so much later than they are due.
+        late_min = (trip.steps - self.instance.steps) * trip.step_min
+        held_min = steps * trip.step_min - trip.departure_min - late_min
+        return np.where(steps < trip.steps, held_min, np.inf)
 
     def leaving_costs(self) -> Float[np.ndarray, " skus"]:
         """Charge more than the SKU would cost alone in its worst place."""
-        alone = self.among_its_like(np.arange(self.task.skus), 1)
-        task = self.task._replace(sku_cost=alone.spoilage + alone.penalty)
-        return leave_behind_cost(task, self.trip.goods.value)
+        allowed = self.task.allowed
+        places = Places(*np.nonzero(allowed), copies=np.ones(allowed.sum()))
+        alone = Exposure(*self._each_alone(_exposure, places).reshape(len(Exposure._fields), -1))
+        sku_cost = np.zeros(allowed.shape)
+        sku_cost[allowed] = alone.spoilage + alone.penalty
+        return leave_behind_cost(self.task._replace(sku_cost=sku_cost), self.trip.goods.value)
+
+    def _each_alone(self, simulate: StoredJit, places: Places) -> Float[np.ndarray, "... places"]:
+        """Simulate each of these in a box of its own, in calls of one size."""
+        count = len(places.sku)
+        boxes = np.arange(_ENTRIES_PER_CALL)
+        parts = []
+        for first in range(0, count, _ENTRIES_PER_CALL):
+            chosen = (first + boxes).clip(max=count - 1)
+            trip = _of_skus(self.trip, places.sku[chosen], places.copies[chosen])
+            placement = Placement(boxes, places.zone[chosen], places.box_type[chosen])
+            parts.append(np.array(in_float64(simulate, trip, placement)))
+        return np.concatenate(parts, axis=-1)[..., :count] if parts else np.zeros(0)
 
     def _on_the_worst_day(
         self, skus: Int[np.ndarray, " some"], copies: Float[np.ndarray, "some types"] | float

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from cculp_gym.planning.report import handling
 from cculp_gym.planning.report.findings import Findings
 from cculp_gym.planning.report.items import Item, joined_parts
-from cculp_gym.planning.report.layers import how_it_lies
 from cculp_gym.planning.report.loads import Box, Pallet
 from cculp_gym.planning.report.manifest import Manifest
 from cculp_gym.planning.report.totals import to_fetch
 from cculp_gym.planning.report.verified import ALL_VERIFIED
 from cculp_gym.planning.report.workbook.xlsx import Sheet, Value
 from cculp_gym.planning.wording import joined, number_ranges, size_text
+from cculp_gym.problem.geometry.layers import how_it_lies
 from cculp_gym.problem.plan import Place
 from cculp_gym.thermal.excursions import excursion_text
 

@@ -28,7 +28,9 @@ from cculp_gym.planning.setup.vehicles import vehicle_names
 from cculp_gym.planning.sheets.tables.table import Table
 from cculp_gym.planning.vocabulary import units
 from cculp_gym.planning.vocabulary.clock_cells import Clock, read_clock, read_window
+from cculp_gym.planning.vocabulary.coordinates import read_degrees
 from cculp_gym.planning.vocabulary.roles import (
+    COORDINATES,
     MEASURES,
     ROLES,
     SIDES,
@@ -110,8 +112,10 @@ class ColumnReader:
         role = self._role
         if self._setup.is_label(role):
             return lambda cell, _: _label(cell)
-        if role in TIMES:
+        if role in (*TIMES, "window_start"):
             return lambda cell, _: self._time(cell)
+        if role in COORDINATES:
+            return lambda cell, _: self._degrees(cell)
         if role in TICKS:
             return lambda cell, _: _tick(cell)
         if role == "order" or role.endswith("_unit"):
@@ -147,6 +151,15 @@ class ColumnReader:
 
     def _vehicles(self, cell: Cell) -> tuple[str, ...]:
         return vehicle_names(re.split("[,;|]", _name(cell)), self._setup.vehicle_groups)
+
+    def _degrees(self, cell: Cell) -> float | None:
+        try:
+            return read_degrees(self._role, cell)
+        except ValueError:
+            # Without routing they serve only for a check, so they are no reason to refuse a row.
+            if self._setup.depot.routing:
+                raise
+            return None
 
     def _carriers(self, cell: Cell) -> tuple[str, ...]:
         known = {words(carrier.name): carrier.name for carrier in self._setup.depot.carriers}
@@ -218,7 +231,7 @@ def _rule_of(role: str) -> Rule:
     """Return the rule of the SKU's field that a number in this role must keep."""
     if role.endswith(MEASURES):
         return SKU_RULES["volume_l"]
-    return SKU_RULES["unload_min" if role in TIMES else role]
+    return SKU_RULES["unload_min" if role in (*TIMES, "window_start") else role]
 
 
 def _unit_in(cell: Cell) -> str | None:

@@ -13,6 +13,7 @@ from cculp_gym.planning.setup.categories import (
     undefined_category,
 )
 from cculp_gym.planning.setup.record import Setup
+from cculp_gym.planning.sheets.rows.by_weight import in_cases, only_weight_kg
 from cculp_gym.planning.sheets.rows.counting import count_line
 from cculp_gym.planning.sheets.rows.messages import Messages
 from cculp_gym.planning.sheets.rows.products import Products
@@ -76,6 +77,11 @@ class LineReader:
         given = {role: value for role, value in (listed | own).items() if value is not None}
         if "default_category" in self._setup.sheet:
             given.setdefault("category", self._setup.sheet["default_category"])
+        if "sku" not in self._header.columns and "category" in given:
+            given["sku"] = given["category"]
+        if given.get("vehicles") == ():
+            del given["vehicles"]
+            self._messages.note(number, "its vehicle is out of service, so another may take it")
         gaps = self._gaps(given, is_listed=bool(listed))
         if faults:
             gaps = self._empty_cells(gaps, cells, own)
@@ -85,6 +91,8 @@ class LineReader:
             self._messages.fault(number, *faults)
             return None
         line = self._over_category(given, category)
+        if line.get("vehicles") == ():
+            faults.append(f"all the vehicles for {category.name} are out of service")
         faults += self._sizes_of_whole_line(line, own, listed)
         faults += self._range_faults(line, own, listed)
         faults += self._count(number, line, own, listed)
@@ -102,11 +110,14 @@ class LineReader:
             listed, wrong = self._products.look_up(own["sku"])
             faults += wrong
             return listed
-        if all(has_size(own, size) for size in SIZES):
+        if all(has_size(own, size) for size in SIZES) or self._is_by_weight(own):
             self._messages.note(number, "not in the product list, so read from the row alone")
         elif not faults:
             faults.append(self._products.unknown(own["sku"]))
         return {}
+
+    def _is_by_weight(self, values: Values) -> bool:
+        return self._setup.has_usual_cases and only_weight_kg(values) is not None
 
     def _place(self, role: str, line: Line, own: Container[str] = ()) -> str:
         """Name the column of a value. Unless it is the row's `own`, a product list goes first."""
@@ -123,6 +134,8 @@ class LineReader:
         if self._products is not None and "sku" not in given:
             return ["sku"]
         gaps = [role for role in NEEDED if role not in given and not has_size(given, role)]
+        if self._is_by_weight(given) or (self._header.has_only_weights and not self._products):
+            return [role for role in gaps if role != "volume_l" and self._header.gives(role)]
         # An order form lists all products, and leaves the quantity of most of them empty.
         is_empty = "quantity" not in given and "quantity" in self._header.columns
         if is_empty and (is_listed or self._header.has("quantity_to_ship")):
@@ -168,6 +181,9 @@ class LineReader:
         # The row's time of any kind goes before that of its category.
         if "unload_min" not in given and not given.keys().isdisjoint(TIMES):
             line.pop("unload_min", None)
+        elif "unload_min" in category.values and "unload_min" not in given:
+            # It is no appointment with any one customer.
+            line["window_min"] = (0, line["unload_min"])
         return line
 
     def _sizes_of_whole_line(self, line: Line, own: Values, listed: Values) -> Iterator[str]:
@@ -205,8 +221,12 @@ class LineReader:
     def _count(self, number: int, line: Line, own: Values, listed: Values) -> list[str]:
         """Give the line its number of units and the sizes of one, or return what is in doubt."""
         in_list = Source(listed, self._products.table.header) if self._products and listed else None
+        weight_kg = only_weight_kg(line)
         try:
-            count = count_line(Source(own, self._header), in_list, self._setup)
+            if weight_kg is None:
+                count = count_line(Source(own, self._header), in_list, self._setup)
+            else:
+                count = in_cases(line, weight_kg)
         except CountError as error:
             return [f"{self._place(error.role, line, own)}: {error}"]
         line["quantity"] = count.units

@@ -86,7 +86,7 @@ def _without_headers(table: Table, rows: list[Row], messages: Messages) -> list[
 
 
 def _as_suspect(table: Table, cells: list[Cell], products: Container[str]) -> _Suspect | None:
-    cell = table.cell(cells, "sku")
+    cell = table.cell(cells, "sku" if "sku" in table.header.columns else "category")
     name = "" if isinstance(cell, Shared) and cell.is_across else shown(cell)
     if name and not isinstance(cell, Shared):
         label = _label_in(name)

@@ -88,6 +88,13 @@ class Header:
             return True
         return role == "volume_l" and (self._has_sides(OF_ONE) or self._has_sides(OF_PACK))
 
+    @property
+    def has_only_weights(self) -> bool:
+        """Whether it gives a weight, but neither counts nor measures the goods."""
+        return self.gives("weight_kg") and not (
+            "quantity" in self.columns or self.gives("volume_l")
+        )
+
     def has(self, role: str) -> bool:
         """Say whether a column has the role, even if it serves in a wider one."""
         return role in self.columns or role in self._narrower_roles

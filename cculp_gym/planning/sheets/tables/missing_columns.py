@@ -56,6 +56,8 @@ def _what_to_do(header: Header, missing: list[str]) -> Iterator[str]:
         yield 'If all goods are of one category, say default_category = "..." under [sheet].'
     if any(size in missing for size in SIZES):
         yield "If the sizes are in a product list, give that with --products FILE."
+    if "volume_l" in missing and "quantity" not in header.columns:
+        yield "If lines have only a weight, give each category a case_kg and a density_kg_per_l."
 
 
 def _guesses(header: Header, wanted: list[str]) -> dict[str, str]:

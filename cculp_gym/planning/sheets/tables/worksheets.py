@@ -167,6 +167,8 @@ def _missing(table: Table, lists: list[Table], setup: Setup) -> list[str]:
     def is_given_elsewhere(role: str) -> bool:
         if role == "category" and "default_category" in setup.sheet:
             return True
+        if role in ("sku", "volume_l") and table.header.has_only_weights and not lists:
+            return setup.has_usual_cases
         return role != "sku" and any(one.header.gives(role) for one in lists)
 
     return [role for role in NEEDED if not (table.header.gives(role) or is_given_elsewhere(role))]

@@ -1,0 +1,5 @@
+from typing import NamedTuple
+
+
+class Change(NamedTuple):
+    action: str

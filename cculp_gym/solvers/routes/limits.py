@@ -1,0 +1,159 @@
+"""What the router is told of the goods and the vehicles, and how each round tightens that."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from cculp_gym.problem.records import Stop
+from cculp_gym.problem.rules.permitted import permitted_vehicles
+from cculp_gym.solvers.routes.day import Day, Skus, Trip
+from cculp_gym.solvers.routes.holding import BARRED, Needs, needs_of
+
+# A load that fails with less than this share of its room and its payload is not too full.
+_LEAST_FULL_SHARE = 0.6
+_LEAST_KEPT_SHARE = 0.8
+_MOST_KEPT_SHARE = 0.97
+
+
+class Limits:
+    """For each SKU in each vehicle, until when it holds and what it takes of each *space*.
+
+    A vehicle's first space is its payload, in kg, and the others are its compartments, in litres.
+    """
+
+    def __init__(self, day: Day) -> None:
+        self._day = day
+        instance = day.instance
+        everything = np.arange(len(instance.skus))
+        shape = (len(everything), len(day.vehicles))
+        spaces = 1 + max(map(len, day.vehicles))
+        self.must_hold = np.array(
+            [s.category in instance.rules.stay_in_range for s in instance.skus]
+        )
+        self.held_min = np.full(shape, np.inf)
+        self.taken = np.zeros((*shape, spaces))
+        self.offered = np.zeros((len(day.vehicles), spaces))
+        # The SKUs whose excursion is priced, and for which no vehicle that holds them is free.
+        self.may_leave_range = np.zeros(len(everything), bool)
+        self._permitted = permitted_vehicles(instance, instance.skus)
+        for vehicles in self._sorts(range(len(day.vehicles))):
+            needs = needs_of(day, everything, vehicles[0])
+            self._take(needs, everything, vehicles)
+            self.offered[vehicles, : 1 + len(needs.offered_l)] = [
+                needs.offered_kg,
+                *needs.offered_l,
+            ]
+
+    def latest_min(self) -> Float[np.ndarray, "skus vehicles"]:
+        """Give the last minute at which each SKU may leave each vehicle."""
+        held_min = self._held_in_reach_min()
+        held_min[self._is_priced()[:, None] & (held_min > BARRED)] = np.inf
+        return np.minimum(held_min, self._day.closes_min[self._day.sku_drop, None])
+
+    def tighten_times(self, trips: Sequence[Trip], is_exempt: Bool[np.ndarray, " skus"]) -> bool:
+        """Shorten the times of goods that would not hold on these trips, and tell if any were."""
+        day = self._day
+        categories = np.array([sku.category for sku in day.instance.skus])
+        for trip in trips:
+            skus = np.array(trip.skus)
+            if self._is_overdue(trip, is_exempt):
+                continue  # another trip has shown that already
+            stops = _stops_all_day(day, trip)
+            is_late = self._due_min(trip, skus) > needs_of(day, skus, trip.vehicle, stops).held_min
+            is_late &= ~is_exempt[skus] & ~self._is_priced()[skus]
+            if is_late.any():
+                # Goods like these would fare no better behind such a door.
+                like = np.flatnonzero(np.isin(categories, categories[skus[is_late]]))
+                for vehicles in self._sorts(day.alike(trip.vehicle)):
+                    self._take(needs_of(day, like, vehicles[0], stops), like, vehicles)
+        return any(self._is_overdue(trip, is_exempt) for trip in trips)
+
+    def part_goods(self, trips: Sequence[Trip]) -> bool:
+        """Give each vehicle that has goods which must travel apart to one of the two sides."""
+        instance = self._day.instance
+        categories = np.array([sku.category for sku in instance.skus])
+        weight_kg = np.array([sku.weight_kg for sku in instance.skus]) + 1e-9
+        for pair in instance.rules.apart_in_vehicle:
+            sides = np.array([categories == name for name in pair])
+            side_kg = np.array([(sides * weight_kg)[:, trip.skus].sum(1) for trip in trips])
+            mixed = np.flatnonzero(side_kg.reshape(-1, 2).all(1))
+            if len(mixed):
+                shares = side_kg[mixed, 0] / side_kg[mixed].sum(1)
+                count = round(len(mixed) * side_kg[mixed, 0].sum() / side_kg[mixed].sum())
+                count = int(np.clip(count, 1, len(mixed) - 1)) if len(mixed) > 1 else count
+                for rank, trip in enumerate(mixed[np.argsort(-shares)]):
+                    self.held_min[sides[int(rank < count)], trips[trip].vehicle] = BARRED
+                return True
+        return False
+
+    def tighten_for(self, trip: Trip, left: Skus, used_up: Sequence[str]) -> None:
+        """Rule out a trip that could not be loaded, by the limit that it seems to have broken."""
+        day = self._day
+        alike = day.alike(trip.vehicle)
+        skus = np.array(trip.skus)
+        needs = needs_of(day, skus, trip.vehicle, _stops_all_day(day, trip), used_up)
+        is_late = np.isin(skus, left) & self.must_hold[skus]
+        is_late &= self._due_min(trip, skus) > needs.held_min
+        if is_late.any():
+            late = np.ix_(skus[is_late], alike)
+            self.held_min[late] = np.minimum(self.held_min[late], needs.held_min[is_late, None])
+            return
+        taken = self.taken[skus, trip.vehicle].sum(0)
+        lost = self.taken[left, trip.vehicle].sum(0)
+        fullness = np.where(lost > 0, taken / self.offered[trip.vehicle].clip(1e-9), 0)
+        space = int(fullness.argmax())
+        if fullness[space] < _LEAST_FULL_SHARE:
+            self.held_min[np.ix_(left, alike)] = BARRED
+            return
+        kept = np.clip(1 - lost[space] / taken[space], _LEAST_KEPT_SHARE, _MOST_KEPT_SHARE)
+        self.offered[alike, space] = np.minimum(self.offered[alike, space], kept * taken[space])
+
+    def _held_in_reach_min(self) -> Float[np.ndarray, "skus vehicles"]:
+        return np.where(self._day.back_min[:, None] <= self._day.shift_min, self.held_min, BARRED)
+
+    def _is_priced(self) -> Bool[np.ndarray, " skus"]:
+        """Flag the SKUs that are routed with no regard to their range."""
+        earliest_min = self._day.earliest_min[self._day.sku_drop]
+        holds_nowhere = self._held_in_reach_min().max(1) < earliest_min
+        return ~self.must_hold & (self.may_leave_range | holds_nowhere)
+
+    def _take(self, needs: Needs, skus: Skus, vehicles: list[int]) -> None:
+        own = np.ix_(skus, vehicles)
+        self.held_min[own] = np.minimum(self.held_min[own], needs.held_min[:, None])
+        taken = np.zeros((len(skus), self.taken.shape[2]))
+        taken[:, 0] = needs.weight_kg
+        taken[np.arange(len(skus)), 1 + needs.compartment] = needs.room_l
+        self.taken[own] = taken[:, None]
+
+    def _sorts(self, vehicles: Sequence[int]) -> list[list[int]]:
+        """Group the vehicles that are alike, and may carry the same goods."""
+        day = self._day
+        first = np.cumsum([0, *map(len, day.vehicles)])
+        sorts: dict[object, list[int]] = {}
+        for vehicle in vehicles:
+            permitted = self._permitted[:, first[vehicle] : first[vehicle + 1]]
+            sorts.setdefault((day.alike(vehicle)[0], permitted.tobytes()), []).append(vehicle)
+        return list(sorts.values())
+
+    def _is_overdue(self, trip: Trip, is_exempt: Bool[np.ndarray, " skus"]) -> bool:
+        skus = np.array(trip.skus)
+        is_late = self._due_min(trip, skus) > self.latest_min()[skus, trip.vehicle]
+        return bool((is_late & ~is_exempt[skus]).any())
+
+    def _due_min(self, trip: Trip, skus: Skus) -> Float[np.ndarray, " chosen"]:
+        at_min = np.zeros(len(self._day.drops))
+        at_min[list(trip.drops)] = trip.at_min
+        return at_min[self._day.sku_drop[skus]]
+
+
+def _stops_all_day(day: Day, trip: Trip) -> list[Stop]:
+    """Give a trip's stops, and go on at the same pace until the day ends."""
+    stops = list(day.of_trip(trip).vehicles[0].stops)
+    last = stops[-1]
+    pace_min = max(1, last.door_min, last.at_min / len(stops))
+    further = math.floor((day.instance.route_min - last.at_min) / pace_min)
+    return stops + [
+        last.with_values(at_min=last.at_min + pace_min * n) for n in range(1, further + 1)
+    ]
