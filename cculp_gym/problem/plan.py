@@ -114,3 +114,14 @@ class Plan(Record):
             one.with_values(pallets=tuple(map(refilled, one.pallets))) for one in self.vehicles
         ]
         return self.with_values(vehicles=tuple(loads))
+
+    def without_empty_boxes(self) -> "Plan":
+        """Drop the boxes that hold nothing, and then the pallets and the loads that have none."""
+        loads = []
+        for load in self.vehicles:
+            pallets = [
+                pallet.with_values(containers=tuple(box for box in pallet.containers if box.skus))
+                for pallet in load.pallets
+            ]
+            loads.append(load.with_values(pallets=tuple(one for one in pallets if one.containers)))
+        return self.with_values(vehicles=tuple(load for load in loads if load.pallets))

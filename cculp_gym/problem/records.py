@@ -27,6 +27,9 @@ from cculp_gym.problem.units import thousandths
 _LEAST_DIVISOR = 1e-6
 _MOST_SUN_C = 50
 
+# An order sheet names its types of own packing so, each with the volume of its largest goods.
+OWN_PACKING = "own packing"
+
 Size = tuple[int, int, int]  # length, width and height, in mm
 
 

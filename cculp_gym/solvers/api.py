@@ -12,7 +12,7 @@ from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.routes.impossible import WAYS_OUT, impossible_stops
 from cculp_gym.runtime.interrupts import interruptible
 from cculp_gym.solvers.loading import Solution, plan_loads
-from cculp_gym.solvers.registry import Solver, load_solver
+from cculp_gym.solvers.registry import OWN_SOLVERS, Solver, load_solver
 from cculp_gym.solvers.request import Request
 from cculp_gym.solvers.user_solver import UserSolver
 from cculp_gym.thermal.uncertainty import Uncertainties
@@ -71,6 +71,9 @@ def solve(
     seed = require_seed(seed)
     require_time_limit(time_limit)
     _check_options(solver, gap, uncertainty, cvar)
+    is_replanned = start is not None and (packed is not None or instance.routing is not None)
+    if is_replanned and solver in OWN_SOLVERS:
+        solver = "greedy"  # they all replan in one way, and this one is compiled soonest
     loaded = load_solver(solver, instance.physics)
     request = Request(solver, loaded, seed, gap, uncertainty, cvar, samples)
     if uncertainty is not None and isinstance(loaded, UserSolver):
@@ -88,13 +91,17 @@ def solve(
         raise InputError("fixed cannot go with routing or with packed; name the boxes as packed")
     # Numba is slow to import, and the environments need none of it.
     from cculp_gym.solvers.replanning.solver import replan
-    from cculp_gym.solvers.routes.solver import route_and_load
 
     if packed is None and start is None:
+        # PyVRP is an extra.
+        from cculp_gym.solvers.routes.solver import route_and_load
+
         return route_and_load(request, instance, time_limit, plan_the_rest)
     if start is None:
         raise InputError("packed names boxes of an earlier plan, so it needs start")
-    return replan(request, instance, time_limit, start, packed or (), plan_the_rest)
+    return replan(
+        request, instance, time_limit, start, () if packed is None else packed, plan_the_rest
+    )
 
 
 def _check_options(

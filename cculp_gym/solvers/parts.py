@@ -30,6 +30,15 @@ def in_slots(task: Task, slots: _Chosen) -> Task:
     )
 
 
+def with_ample_pallets(task: Task) -> Task:
+    """Give a task with the same vehicles and rules, in which no pallet or payload is ever full."""
+    return task._replace(
+        pallet_ml=np.int64(_AMPLE),
+        payload_g=np.full_like(task.payload_g, _AMPLE),
+        slot_taken_ml=np.zeros_like(task.slot_taken_ml),
+    )
+
+
 def with_ample_room(task: Task) -> Task:
     """Give a task in which only the boxes matter: slot `z` stands for all of zone `z`."""
     zones = np.arange(task.allowed.shape[1])

@@ -51,6 +51,11 @@ class Request:
         """Whether the solver can go on from a plan that another search has found."""
         return self.solver in OWN_SOLVERS
 
+    def as_greedy(self, instance: Instance) -> "Request":
+        """Give the request for the quickest of our own solvers, on the planned trip."""
+        greedy = load_solver("greedy", instance.physics)
+        return Request("greedy", greedy, self.seed, 0, None, 0, self.samples)
+
     def require_option(self, option: str) -> None:
         """Raise an `InputError` unless the solver takes `start`, or `fixed`."""
         if isinstance(self.loaded, UserSolver):

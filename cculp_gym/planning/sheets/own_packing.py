@@ -4,7 +4,7 @@ from cculp_gym.planning.setup.record import Setup
 from cculp_gym.planning.sheets.parts import Splits
 from cculp_gym.planning.sheets.rows.lines import Line
 from cculp_gym.planning.sheets.rows.messages import Messages
-from cculp_gym.problem.records import ContainerType
+from cculp_gym.problem.records import OWN_PACKING, ContainerType
 
 # One type of own packing serves goods whose volumes are within this factor. Two never fit in it.
 _CLASS_RATIO = 1.25
@@ -35,7 +35,7 @@ def _own_packing(lines: list[Line], setup: Setup) -> ContainerType:
     volume_l = max(line["volume_l"] for line in lines)
     weight_kg = max(line["weight_kg"] for line in lines)
     kind = ContainerType(
-        name=f"own packing, {volume_l:g} L",
+        name=f"{OWN_PACKING}, {volume_l:g} L",
         cost=0,
         volume_l=round(volume_l, 6),
         max_weight_kg=max(0.001, round(weight_kg, 6)),

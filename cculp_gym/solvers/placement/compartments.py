@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from cculp_gym.problem.geometry.fitting import empty_size_mm, load_room_mm
-from cculp_gym.problem.geometry.floors import Footprint, Layout, floor_layout, most_on_floor
+from cculp_gym.problem.geometry.floors import Footprint, Layout, Spot, floor_layout, most_on_floor
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Place
 from cculp_gym.problem.records import Carrier, Size, Vehicle
@@ -80,7 +80,7 @@ class Compartment:
         self._rooms_mm = {number: room_mm for number, room_mm in rooms_mm if room_mm}
         usable = [instance.carriers[number] for number in self._rooms_mm]
         self._least_price = min(carrier.cost for carrier in usable)
-        self._empty_slot = min(map(_footprint, usable), key=math.prod)
+        self._empty_slot = min(map(footprint_of, usable), key=math.prod)
 
     def may_save_a_carrier(self, loading: Loading) -> bool:
         """Tell whether more effort could give a loading that leaves less, or has fewer carriers."""
@@ -145,7 +145,7 @@ class Compartment:
                 continue
             stands.append(stand)
             rows.append(len(ahead))
-            footprints = (*ahead, _footprint(stand.carrier))
+            footprints = (*ahead, footprint_of(stand.carrier))
             empty_slots = 0
             waiting = np.setdiff1d(waiting, stand.stack.parcels)
             fixed_slots = parcels.planned_slot[waiting][parcels.is_fixed[waiting]]
@@ -164,7 +164,7 @@ class Compartment:
         """Give more than one for a carrier of which the floor holds fewer than it has slots."""
         if not self._floor:
             return 1
-        return self._slots / most_on_floor(self._floor, _footprint(carrier), self._slots)
+        return self._slots / most_on_floor(self._floor, footprint_of(carrier), self._slots)
 
     def _has_floor_for(self, footprints: tuple[Footprint, ...]) -> bool:
         return not self._floor or floor_layout(self._floor, footprints) is not None
@@ -176,7 +176,7 @@ class Compartment:
         stands = []
         for number in self._rooms_mm:
             carrier = self._carriers[number]
-            with_it = (*ahead, _footprint(carrier))
+            with_it = (*ahead, footprint_of(carrier))
             if not self._has_floor_for(with_it):
                 continue
             is_taken = way.takes[:, slot] & self.parcels.may_use[:, number]
@@ -242,14 +242,19 @@ class Compartment:
         return self.parcels.first_min[chosen] < self.parcels.last_min[later].max(initial=-np.inf)
 
 
-def _footprint(carrier: Carrier) -> Footprint:
+def footprint_of(carrier: Carrier) -> Footprint:
+    """Give the floor that a carrier takes."""
     length_mm, width_mm, _ = empty_size_mm(carrier)
     return length_mm, width_mm
 
 
 def _on_the_floor(stand: Stand, layout: Layout, row: int) -> Stand:
-    spot = layout[row]
-    load_mm = stand.carrier.deck_mm + int(stand.stack.cuboids[:, END + Z].max())
-    height_mm = max(load_mm, empty_size_mm(stand.carrier)[Z])
+    load_mm = int(stand.stack.cuboids[:, END + Z].max())
+    return stand._replace(place=floor_place(stand.carrier, layout[row], load_mm))
+
+
+def floor_place(carrier: Carrier, spot: Spot, load_mm: int) -> Place:
+    """Give the place of a carrier that stands on a spot with a load of this height."""
+    height_mm = max(carrier.deck_mm + load_mm, empty_size_mm(carrier)[Z])
     size_mm = (spot.length_mm, spot.width_mm, height_mm)
-    return stand._replace(place=Place(at_mm=(spot.front_mm, spot.left_mm, 0), size_mm=size_mm))
+    return Place(at_mm=(spot.front_mm, spot.left_mm, 0), size_mm=size_mm)

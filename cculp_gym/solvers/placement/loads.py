@@ -17,11 +17,11 @@ def load_of(
 ) -> VehicleLoad:
     """Name the stacks of a loading, given the box of each of its parcels."""
     own_packing = {kind.name for kind in instance.container_types if kind.own_packing}
-    pallets = (_pallet_of(stand, boxes, own_packing) for stand in loading.stands)
+    pallets = (pallet_of(stand, boxes, own_packing) for stand in loading.stands)
     return VehicleLoad(vehicle=vehicle, pallets=tuple(pallets))
 
 
-def _pallet_of(stand: Stand, boxes: list[Container], own_packing: set[str]) -> PalletLoad:
+def pallet_of(stand: Stand, boxes: list[Container], own_packing: set[str]) -> PalletLoad:
     """List a stack from the bottom up."""
     parcels, cuboids = stand.stack
     containers = []
@@ -43,7 +43,7 @@ def within_payloads(
 
     It gives the loads that are left, and what has been lifted off each vehicle.
     """
-    scales = _Scales(instance)
+    scales = Scales(instance)
     by_name = {load.vehicle: load for load in loads}
     lifted: dict[int, list[Container]] = {}
     for number, whole in enumerate(instance.whole_vehicles):
@@ -60,14 +60,17 @@ def within_payloads(
     return list(by_name.values()), lifted
 
 
-class _Scales:
+class Scales:
+    """Weighs loads with their boxes and carriers."""
+
     def __init__(self, instance: Instance) -> None:
         self._carrier_g = {one.name: thousandths(one.tare_kg) for one in instance.carriers}
         self._box_g = {kind.name: thousandths(kind.tare_kg) for kind in instance.container_types}
         self._sku_g = {sku.id: thousandths(sku.weight_kg) for sku in instance.skus}
 
     def weight_g(self, load: VehicleLoad) -> int:
-        carriers_g = sum(self._carrier_g[pallet.carrier or ""] for pallet in load.pallets)
+        """Weigh one load."""
+        carriers_g = sum(self._carrier_g.get(pallet.carrier or "", 0) for pallet in load.pallets)
         boxes = [box for pallet in load.pallets for box in pallet.containers]
         goods_g = sum(self._sku_g[sku_id] for box in boxes for sku_id in box.skus)
         return carriers_g + goods_g + sum(self._box_g[box.type] for box in boxes)

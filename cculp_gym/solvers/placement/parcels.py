@@ -75,13 +75,13 @@ class Parcels(NamedTuple):
         drops = [(leaves_min[box], goods[box][0].customer) for box in boxes]
         is_new_drop = [one != other for one, other in itertools.pairwise(drops)]
         planned_slot = plan.box_slot[boxes] - slots[0]
-        cost = _costs(model.task, [members[box] for box in boxes], plan.box_type[boxes], slots)
+        cost = slot_costs(model.task, [members[box] for box in boxes], plan.box_type[boxes], slots)
         cost[is_fixed[boxes, None] & (planned_slot[:, None] != np.arange(len(slots)))] = np.inf
         return cls(
             first_sku=np.array([members[box][0] for box in boxes]),
-            pile=_pile(kinds, contents, stop),
+            pile=pile_of(kinds, contents, stop),
             drop=sum(is_new_drop) - np.cumsum([0, *is_new_drop]),
-            may_use=np.array([_may_use(instance, skus) for skus in contents]),
+            may_use=np.array([may_use(instance, skus) for skus in contents]),
             planned_slot=planned_slot,
             is_fixed=is_fixed[boxes],
             cost=cost,
@@ -90,14 +90,16 @@ class Parcels(NamedTuple):
         )
 
 
-def _may_use(instance: Instance, skus: list[Sku]) -> list[bool]:
+def may_use(instance: Instance, skus: list[Sku]) -> list[bool]:
+    """Tell for each carrier whether a parcel with these goods may stand on it."""
     lists = [sku.carriers for sku in skus if sku.carriers is not None]
     return [all(carrier.name in names for names in lists) for carrier in instance.carriers]
 
 
-def _pile(
+def pile_of(
     kinds: list[ContainerType], contents: list[list[Sku]], stop: Int[np.ndarray, " parcels"]
 ) -> Pile:
+    """Describe some boxes and cases for stacking."""
     lots = []
     weight_g = []
     most_top_g = []
@@ -111,12 +113,13 @@ def _pile(
     return Pile(rows, np.array(weight_g), np.array(most_top_g, float), stop, volume_mm3)
 
 
-def _costs(
+def slot_costs(
     task: Task,
     members: list[_Members],
     box_types: Int[np.ndarray, " parcels"],
     slots: Int[np.ndarray, " slots"],
 ) -> Float[np.ndarray, "parcels slots"]:
+    """Price each parcel's goods in each slot, with infinity where they may not be."""
     zones, slot_zone = np.unique(task.slot_zone[slots], return_inverse=True)
     starts = np.cumsum([0, *map(len, members)])
     costs = np.empty((len(members), len(zones)))

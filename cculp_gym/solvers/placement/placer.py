@@ -151,7 +151,7 @@ class Placer:
     ) -> list[VehicleLoad]:
         """Stack each load, and add what is left over to `unstacked`."""
         numbers = {vehicle.name: number for number, vehicle in enumerate(self._instance.vehicles)}
-        members = _members_of_boxes(plan)
+        members = members_of_boxes(plan)
         is_fixed = np.array([self._start.fixed.sku_box[skus[0]] >= 0 for skus in members], bool)
         stacked = []
         self._latest = []
@@ -187,7 +187,8 @@ class Placer:
         )
 
 
-def _members_of_boxes(plan: IndexedPlan) -> list[Int[np.ndarray, " members"]]:
+def members_of_boxes(plan: IndexedPlan) -> list[Int[np.ndarray, " members"]]:
+    """List the SKUs in each box of a plan."""
     placed = np.flatnonzero(plan.sku_box >= 0)
     by_box = placed[np.argsort(plan.sku_box[placed], kind="stable")]
     return np.split(by_box, np.bincount(plan.sku_box[placed]).cumsum()[:-1]) if len(placed) else []

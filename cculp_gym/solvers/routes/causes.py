@@ -1,6 +1,5 @@
 """Why some goods are on no route."""
 
-
 from cculp_gym.problem.clock import time_text
 from cculp_gym.problem.rules.permitted import permitted_vehicles
 from cculp_gym.solvers.no_plan.wording import named

@@ -54,9 +54,10 @@ class Rounds:
             is_loosened = self._loosen(unserved)
             if limits.part_goods(trips):
                 self._release_the_barred()
-            elif not limits.tighten_times(trips, self._earlier.is_tied) and not is_loosened:
-                if self._load(trips):
-                    return
+                continue
+            is_tightened = limits.tighten_times(trips, self._earlier.is_tied)
+            if not (is_tightened or is_loosened) and self._load(trips):
+                return
         while failures := self.loads.load(trips):
             for failure in failures:
                 self._unloadable.update(failure.left.tolist())

@@ -13,7 +13,6 @@ from cculp_gym.solvers.conflicts import merged_model
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.loading import Solution, finished, plan_loads, require_all_carried
 from cculp_gym.solvers.parts import has_places
-from cculp_gym.solvers.registry import load_solver
 from cculp_gym.solvers.request import Request
 from cculp_gym.solvers.routes.rounds import Rounds
 from cculp_gym.solvers.starts.start import Start
@@ -30,10 +29,7 @@ def route_and_load(
     request: Request, instance: Instance, time_limit: float | None, plan_the_rest: bool
 ) -> Solution:
     """Plan the routes and the loads."""
-    quick = request
-    if request.can_continue:
-        greedy = load_solver("greedy", instance.physics)
-        quick = Request("greedy", greedy, request.seed, 0, None, 0, request.samples)
+    quick = request.as_greedy(instance) if request.can_continue else request
     started_s = time.perf_counter()
     rounds = Rounds(instance, functools.partial(_loaded, quick), Plan(vehicles=()), request.seed)
     deadline = Deadline(time_limit or usual_routing_s(len(rounds.day.drops)))

@@ -69,7 +69,7 @@ def read_start(model: CostModel, start: Any, fixed: Iterable[str] | bool) -> Sta
         if fixed is True or _named_ids(fixed):
             raise InputError("fixed names boxes of a starting plan, so it needs start")
         return Start.empty(len(instance.skus))
-    plan = _as_plan(start)
+    plan = start_plan(start)
     boxes = _boxes_of(plan)
     listed = {sku_id for box in boxes for sku_id in box.container.skus}
     if listed and listed.isdisjoint(sku.id for sku in instance.skus):
@@ -102,7 +102,8 @@ def _named_ids(fixed: object) -> set[str]:
     )
 
 
-def _as_plan(start: Any) -> Plan:
+def start_plan(start: Any) -> Plan:
+    """Read the argument `start`, in any form that a plan may have."""
     try:
         return as_plan(start)
     except InputError as error:

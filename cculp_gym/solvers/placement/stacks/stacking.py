@@ -64,10 +64,18 @@ class _Search(NamedTuple):
     keys: Float[np.ndarray, " parcels"]
 
 
-def stacked(pile: Pile, room_mm: Size, most_g: int, is_stop_by_stop: bool, rounds: int) -> Stacked:
+def stacked(
+    pile: Pile,
+    room_mm: Size,
+    most_g: int,
+    is_stop_by_stop: bool,
+    rounds: int,
+    start: Stacked | None = None,
+) -> Stacked:
     """Stack as much of a pile's worth as so many rounds find a way to.
 
-    If it `is_stop_by_stop`, a parcel goes on only if all those of later stops do.
+    If it `is_stop_by_stop`, a parcel goes on only if all those of later stops do. The first round
+    only adds to a sound `start`.
     """
     stack = Stack.empty(pile, room_mm, most_g)
     spots = Spots.empty(pile, new_random_state(np.random.default_rng(0)))
@@ -80,6 +88,11 @@ def stacked(pile: Pile, room_mm: Size, most_g: int, is_stop_by_stop: bool, round
         queue=np.zeros(count, np.int64),
         keys=np.zeros(count),
     )
+    if start is not None:
+        standing = len(start.parcels)
+        search.kept.parcels[:standing] = start.parcels
+        search.kept.cuboids[:standing] = start.cuboids
+        search.kept.parcel_count[0] = standing
     _run_rounds(pile, stack, spots, search, rounds)
     best = search.best
     return Stacked(best.parcels[: best.parcel_count[0]], best.cuboids[: best.parcel_count[0]])
@@ -92,7 +105,7 @@ def _run_rounds(pile: Pile, stack: Stack, spots: Spots, search: _Search, rounds:
     spots = by_reference(spots)
     search = by_reference(search)
     for number in range(rounds):
-        _ruin(pile, stack, spots, search)
+        _ruin(pile, stack, spots, search, number > 0 or search.kept.parcel_count[0] == 0)
         noise = uniform(spots.random) if number else 0.0
         first_stop = _recreate(pile, stack, spots, search, noise)
         merit = _merit(pile, stack, first_stop)
@@ -107,12 +120,12 @@ def _run_rounds(pile: Pile, stack: Stack, spots: Spots, search: _Search, rounds:
 
 
 @inner_kernel
-def _ruin(pile: Pile, stack: Stack, spots: Spots, search: _Search) -> None:
+def _ruin(pile: Pile, stack: Stack, spots: Spots, search: _Search, lifts: bool) -> None:
     """Build the kept stack again, without some of its parcels and all that lies above those."""
     kept = search.kept
     is_lifted = search.is_lifted
     is_lifted[:] = False
-    for _ in range(1 + below(spots.random, _MOST_PARCELS_PICKED)):
+    for _ in range(1 + below(spots.random, _MOST_PARCELS_PICKED) if lifts else 0):
         is_lifted[below(spots.random, kept.parcel_count[0])] = True
     clear(stack)
     for index in range(kept.parcel_count[0]):
