@@ -2,11 +2,14 @@
 
 import argparse
 import dataclasses
+import re
 
 from cculp_gym.cli import options, outputs
+from cculp_gym.files.documents import load_plan
 from cculp_gym.planning.report.findings import gather_findings
 from cculp_gym.planning.report.summary import summary_text
 from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers.api import solve
 from cculp_gym.thermal.uncertainty import Uncertainty
 
@@ -38,6 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="leave behind and list the goods that cannot be carried",
     )
+    parser.add_argument(
+        "--start", metavar="PLAN", help="an earlier JSON plan, to change as little as can be"
+    )
+    parser.add_argument(
+        "--packed",
+        metavar="NUMBERS",
+        help="its boxes that are packed already, such as 1-40,52, or all",
+    )
     outputs.add_option(parser)
     options.add_json_option(parser)
 
@@ -45,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Solve, write the files that are asked for, and print a summary."""
     outputs.require_writable(arguments.output, arguments.file, arguments.setup, arguments.products)
+    start = load_plan(arguments.start) if arguments.start else None
+    packed = _packed(arguments.packed, start)
     instance = options.load(arguments)
     spreads = options.numbers_by_name("--uncertain", arguments.uncertain, _UNCERTAINTIES)
     uncertainty = Uncertainty(**spreads) if spreads else None
@@ -59,6 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
             cvar=arguments.cvar,
             samples=arguments.samples,
             plan_the_rest=arguments.plan_the_rest,
+            start=start,
+            packed=packed,
         )
     findings = gather_findings(instance, solution, uncertainty)
     # Files first: printing ends the command if its reader has gone.
@@ -75,3 +90,23 @@ def run(arguments: argparse.Namespace) -> int:
     if failures:
         raise InputError(f"{'; '.join(failures.values())}. The whole plan is printed above")
     return 0
+
+
+def _packed(text: str | None, start: Plan | None) -> list[int] | None:
+    """Read the numbers of `--packed`, of which there are none unless there is a start."""
+    if start is None:
+        if text is not None:
+            raise InputError("--packed names boxes of an earlier plan; give that with --start")
+        return None
+    if text == "all":
+        numbers = [box.number or 0 for _, _, box in start.containers()]
+        return list(range(1, max([len(numbers), *numbers]) + 1))
+    packed: list[int] = []
+    for part in text.split(",") if text else ():
+        found = re.fullmatch(r"(\d{1,6})(?: ?(?:-|to) ?(\d{1,6}))?", part.strip(), re.ASCII)
+        if found is None or int(found[1]) > int(found[2] or found[1]):
+            raise InputError(
+                f"--packed: {part!r} is no number or rising range; write 1-40,52 or all"
+            )
+        packed += range(int(found[1]), int(found[2] or found[1]) + 1)
+    return packed

@@ -114,6 +114,11 @@ def millimetres(default: Any = REQUIRED, *, at_least: int = 1) -> Any:
     return ruled(rule, default)
 
 
+def remark(spec: Any) -> Any:
+    """Let a field play no part in equality."""
+    return dataclasses.field(default=spec.default, compare=False, metadata=spec.metadata)
+
+
 def remarks(rule: Rule = text_fault, *, is_saved: bool = True) -> Any:
     """Declare lines of text that play no part in equality."""
     metadata = {**list_of(rule, may_be_empty=True).metadata, "is_saved": is_saved}

@@ -2,19 +2,22 @@
 
 import functools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from cculp_gym.problem.errors import number_fault, raise_faults
 from cculp_gym.problem.fields import (
     LARGEST_NUMBER,
     Record,
+    amount,
     field_faults,
     list_of,
     millimetres,
     number,
     record,
     records,
+    remark,
     remarks,
+    ruled,
     text,
     text_fault,
 )
@@ -45,8 +48,9 @@ class Container(Record):
     skus: tuple[str, ...] = list_of(text_fault, may_be_empty=True)
     # For SKUs from an order sheet: how many units each of `skus` is.
     units: tuple[int, ...] | None = list_of(_count_fault, None)
-    # It is written on the box, and plays no part in equality.
-    number: int | None = field(default=None, compare=False, metadata={"rule": _count_fault})
+    number: int | None = remark(ruled(_count_fault, None))  # it is written on the box
+    # The longest that any of its goods were planned to be out of range.
+    out_of_range_min: float = remark(amount(0))
     # Where each of `skus` goes, for those who read the plan without its instance.
     customers: tuple[str | None, ...] = remarks(_label_fault)
     orders: tuple[str | None, ...] = remarks(_label_fault)

@@ -27,6 +27,7 @@ from cculp_gym.solvers.request import Request
 from cculp_gym.solvers.result import SolverResult, at_most, is_credible
 from cculp_gym.solvers.starts.start import Start, faults_of, read_start
 from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.box_excursions import with_excursions
 from cculp_gym.thermal.models import cost_model
 from cculp_gym.thermal.scoring import Score, score_as_listed, score_plan
 
@@ -190,7 +191,7 @@ def solution_of(
     score = score_plan(model, plan)
     if any(sku.product for sku in model.instance.skus):
         # The boxes of an order sheet are packed by people, who write these numbers on them.
-        plan = numbered(model.instance, plan)
+        plan = with_excursions(model, numbered(model.instance, plan))
     objective = score.total if risk is None else risk
     bound = None
     if result.bound is not None and is_credible(result.bound, objective):

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Iterator
 
 from cculp_gym.planning.setup.packing import carriers_on_floor
-from cculp_gym.planning.wording import size_text
+from cculp_gym.planning.wording import counted, size_text
 from cculp_gym.problem.clock import DAY_MIN
 from cculp_gym.problem.geometry.fitting import goods_room_mm
 from cculp_gym.problem.instance import Instance, outside_c
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.records import Carrier, ContainerType, Sku, Vehicle, degrees_in
+from cculp_gym.problem.routes.records import Routing
+from cculp_gym.problem.routes.roads import Drop, Legs
 
 _MOST_RANGES = 3
 # How to show each field that may say how well a box insulates.
@@ -44,7 +46,22 @@ def _lines(instance: Instance) -> Iterator[str]:
         yield f"Dock: {instance.dock_min:g} min before the departure, {dock_air}"
     sun_c = degrees_in(instance.sun_c)
     sun = f", with {_span(sun_c)} °C of sun on the walls" if any(sun_c) else ""
-    yield f"Route: {instance.route_min:g} min, at {_span(outside_c(instance))} °C outside{sun}"
+    if instance.routing:
+        yield _routing(instance, instance.routing)
+    length = f"{'up to ' if instance.routing else ''}{instance.route_min:g} min"
+    yield f"Route: {length}, at {_span(outside_c(instance))} °C outside{sun}"
+
+
+def _routing(instance: Instance, routing: Routing) -> str:
+    drops = list(dict.fromkeys(map(Drop.of, instance.skus)))
+    legs = Legs.between(routing, drops)
+    farthest = int(legs.km[0].argmax())
+    pace = "the times of the matrix" if routing.matrix else f"{routing.speed_kmh:g} km/h"
+    return (
+        f"Routing: {counted(len(drops), 'stop')}, at {pace}; the farthest is "
+        f"{drops[farthest - 1].name}, {legs.km[0, farthest]:,.0f} km and "
+        f"{legs.minutes[0, farthest]:,.0f} min from the depot"
+    )
 
 
 def _goods(skus: list[Sku]) -> str:

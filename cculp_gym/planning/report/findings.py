@@ -14,11 +14,13 @@ from cculp_gym.problem.geometry.by_volume import without_sizes
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.plan import Plan
+from cculp_gym.problem.planned.numbers import numbered
 from cculp_gym.problem.records import USUAL_BAD_DAY
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.loading import Solution
 from cculp_gym.solvers.parts import has_places
 from cculp_gym.solvers.registry import load_solver
+from cculp_gym.solvers.replanning.changes import Change
 from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.thermal.models import cost_model
 from cculp_gym.thermal.montecarlo import StressTest, stress_on_trips
@@ -72,6 +74,13 @@ class Findings:
         return found + hazards.chance_hazard(manifest, self.stress.forbidden_chance, at_risk)
 
     @property
+    def changes(self) -> list[Change] | None:
+        """What to do to the earlier plan, or None if this plan was not made from one."""
+        if self.solution is None or self.solution.changes is None:
+            return None
+        return list(self.solution.changes)
+
+    @property
     def not_carried(self) -> list[str]:
         """The goods that are left behind, with the cause where a solver has given one."""
         if self.solution and self.solution.not_carried:
@@ -93,7 +102,8 @@ class Findings:
     @functools.cached_property
     def ffd_score(self) -> Score | None:
         """The score of packing by size alone, unless that plan or this one leaves goods behind."""
-        if self.score.left_behind:
+        # A comparison would need routes of its own, or would undo what is packed.
+        if self.score.left_behind or self.plan.routes or self.changes is not None:
             return None
         # Not through `solve`, which would spend seconds on finding out why there is no plan.
         instance = without_sizes(self.manifest.instance)
@@ -148,5 +158,5 @@ def gather_findings(
 def findings_on_plan(instance: Instance, plan: Plan) -> Findings:
     """Gather the findings on any plan that can be loaded, even one that breaks `stay_in_range`."""
     manifest = make_manifest(instance, plan)
-    score = score_as_listed(cost_model(instance), plan)
-    return Findings(manifest, plan, score, None, USUAL_UNCERTAINTY)
+    score = score_as_listed(cost_model(manifest.instance), plan)
+    return Findings(manifest, numbered(manifest.instance, plan), score, None, USUAL_UNCERTAINTY)

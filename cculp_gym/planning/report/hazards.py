@@ -25,8 +25,9 @@ _HARMLESS_TIMES_ITS_WEIGHT = 15
 
 
 def hazards(manifest: Manifest) -> list[str]:
-    """Say where goods may freeze or be crushed, and where a pack is taken to work too fast."""
-    return [*_freezing(manifest), *_fast_packs(manifest), *_crushing(manifest)]
+    """Name stops that clash, goods that may freeze or be crushed, and packs that work too fast."""
+    clashes = [f"The {clash}. Plan the day anew." for clash in manifest.clashes]
+    return [*clashes, *_freezing(manifest), *_fast_packs(manifest), *_crushing(manifest)]
 
 
 def chance_hazard(manifest: Manifest, chance: float, at_risk: Sequence[Item]) -> list[str]:

@@ -11,8 +11,8 @@ from cculp_gym.planning.report import handling
 from cculp_gym.planning.report.findings import Findings, gather_findings
 from cculp_gym.planning.report.items import joined_parts
 from cculp_gym.planning.report.loads import counted_parcels
-from cculp_gym.planning.report.pictures import charts, loads
-from cculp_gym.planning.report.summary import saving_text
+from cculp_gym.planning.report.pictures import charts, loads, maps
+from cculp_gym.planning.report.summary import changes_title, saving_text
 from cculp_gym.planning.report.totals import to_fetch
 from cculp_gym.planning.report.verified import ALL_VERIFIED
 from cculp_gym.planning.wording import number_ranges, percent, size_text
@@ -84,6 +84,8 @@ def report_html(findings: Findings) -> str:
         all_verified=ALL_VERIFIED,
         to_fetch=to_fetch(manifest),
         pictures=loads,
+        maps=maps,
+        changes_title=changes_title(findings),
         joined_parts=joined_parts,
         time_text=time_text,
         fragile=[one for one in risks if one.verdict == "fine" and one.chance >= _NOTABLE_CHANCE],

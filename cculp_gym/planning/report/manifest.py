@@ -2,17 +2,22 @@
 
 import dataclasses
 import itertools
+from collections.abc import Iterator
 
 from cculp_gym.drawing.boxes import BoxView, box_views
 from cculp_gym.planning.report.items import Destination, Item, items_of
 from cculp_gym.planning.report.loads import Box, Drop, Layered, Load, Pallet, Unit
+from cculp_gym.planning.report.rounds import Round, rounds_of
 from cculp_gym.planning.wording import joined
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan, index_plan, slot_names
 from cculp_gym.problem.checker import check_plan
+from cculp_gym.problem.checking.routes import clash_faults, goods_by_vehicle
 from cculp_gym.problem.geometry.layers import layer_numbers
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Container, Plan, VehicleLoad
+from cculp_gym.problem.planned.instance import as_planned
 from cculp_gym.problem.planned.numbers import layered_places, loading_order, numbered
+from cculp_gym.problem.planned.portions import in_portions
 from cculp_gym.problem.records import Vehicle
 from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.models import cost_model, without_margin
@@ -30,6 +35,8 @@ class Manifest:
     items: list[Item]  # one for each SKU; the temperatures of one that is left behind are NaN
     loads: list[Load]
     range_faults: list[str]  # how the plan breaks `stay_in_range`
+    rounds: list[Round]  # of a plan with routes
+    clashes: list[str]  # stops that cannot be made, in a plan from before that rule
 
     @property
     def boxes(self) -> list[Box]:
@@ -71,8 +78,9 @@ class Manifest:
         )
 
 
-def make_manifest(instance: Instance, plan: Plan) -> Manifest:
+def make_manifest(given: Instance, plan: Plan) -> Manifest:
     """Simulate a plan and lay it out. It is refused if it breaks a rule but `stay_in_range`."""
+    instance = as_planned(given, plan)
     check_plan(instance, plan)
     indexed = index_plan(instance, plan)
     priced = cost_model(instance)
@@ -86,7 +94,23 @@ def make_manifest(instance: Instance, plan: Plan) -> Manifest:
         _load(instance, vehicles[name], listed[name], list(aboard))
         for name, aboard in itertools.groupby(boxes, lambda box: box.vehicle)
     ]
-    return Manifest(instance, model, indexed, traces, items, loads, priced.range_faults(indexed))
+    return Manifest(
+        instance=instance,
+        model=model,
+        indexed=indexed,
+        traces=traces,
+        items=items,
+        loads=loads,
+        range_faults=priced.range_faults(indexed),
+        rounds=rounds_of(in_portions(given, plan.portions), plan),
+        clashes=list(_clashes(given, plan)),
+    )
+
+
+def _clashes(instance: Instance, plan: Plan) -> Iterator[str]:
+    if instance.rules.one_stop_at_a_time:
+        for vehicle, goods in goods_by_vehicle(instance, plan).items():
+            yield from clash_faults(instance, vehicle, goods)
 
 
 def _boxes(instance: Instance, plan: Plan, views: list[BoxView], items: list[Item]) -> list[Box]:

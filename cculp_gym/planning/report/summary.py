@@ -14,6 +14,8 @@ from cculp_gym.planning.report.out_of_range import Excursion
 from cculp_gym.planning.report.totals import to_fetch
 from cculp_gym.planning.report.verified import ALL_VERIFIED
 from cculp_gym.planning.wording import (
+    box_count,
+    counted,
     joined,
     notes_text,
     number_ranges,
@@ -99,7 +101,12 @@ def summary_text(findings: Findings, with_whole_load: bool = False) -> str:
         excursions_text(findings.excursions),
         _section("Orders on several vehicles:", split, _MOST_GOODS_NAMED, "the HTML report"),
         findings.caution,
-        _load_text(manifest, with_whole_load),
+        _changes_text(findings),
+        _routes_text(manifest),
+        # After a change, what is to be done matters, and the whole load is in the files.
+        _load_text(manifest, with_whole_load)
+        if with_whole_load or findings.changes is None
+        else "",
         _fetching_text(manifest),
         _handling_text(manifest),
         _packing_text(findings),
@@ -116,6 +123,32 @@ def scored_text(findings: Findings) -> str:
         _packing_text(findings),
         _cost_and_chance_text(findings),
     )
+
+
+def changes_title(findings: Findings) -> str:
+    """Count the changes to an earlier plan, and the boxes that they touch."""
+    if not findings.changes:
+        return "The earlier plan needs no change"
+    touched = {number for change in findings.changes for number in change.boxes}
+    changes = counted(len(findings.changes), "change")
+    return f"{changes} to the earlier plan, for {box_count(len(touched))}"
+
+
+def _changes_text(findings: Findings) -> str:
+    if not findings.changes:
+        return "" if findings.changes is None else f"{changes_title(findings)}."
+    lines = [wrapped("  ", change.text, indent=2).lstrip() for change in findings.changes]
+    return _section(f"{changes_title(findings)}:", lines, _MOST_LOAD_LINES, "the workbook")
+
+
+def _routes_text(manifest: Manifest) -> str:
+    lines = []
+    for one in manifest.rounds:
+        calls = ", ".join(f"{call.unloads} {call.name}" for call in one.calls)
+        text = f"{one.vehicle}, {one.km:,.0f} km: {calls}; back at {one.back}"
+        lines.append(wrapped("  ", text, indent=2).lstrip())
+    title = f"Routes, {sum(one.km for one in manifest.rounds):,.0f} km in all:"
+    return _section(title, lines, _MOST_GOODS_NAMED, "the HTML report")
 
 
 def _load_text(manifest: Manifest, is_whole: bool) -> str:

@@ -20,6 +20,8 @@ RESTACK = "restack"
 REROUTE = "reroute"
 _ACTIONS = (TAKE_OUT, CHANGE_THE_BOX, MOVE, ADD, RESTACK, REROUTE)
 
+_Stand = tuple[str, int]  # a compartment, and a slot in it
+
 
 class Change(NamedTuple):
     """One thing to do."""
@@ -50,7 +52,7 @@ class _Box(NamedTuple):
         return "no box" if self.is_case else self.container.type
 
     @property
-    def stand(self) -> tuple[str, int]:
+    def stand(self) -> _Stand:
         return self.vehicle, self.pallet.slot
 
     @property
@@ -68,7 +70,7 @@ class _Box(NamedTuple):
 def changes_between(
     instance: Instance, earlier: Plan, holdings: list[Holding], later: Plan
 ) -> tuple[Change, ...]:
-    """List the changes, in an order in which they can be done. Both plans have numbered boxes."""
+    """List the changes between two plans with numbered boxes, in an order for doing them."""
     spelt = {Line.of(sku).key: Line.of(sku) for sku in instance.skus}
     old = _boxes(
         earlier, [one._replace(line=spelt.get(one.line.key, one.line)) for one in holdings]
@@ -76,8 +78,7 @@ def changes_between(
     new = _boxes(later, holdings_of(instance, [box for _, _, box in later.containers()]))
     found = [
         *_of_goods(old, new),
-        *_of_moves(old, new),
-        *_of_stacks(old, new),
+        *_of_pallets(old, new),
         *_of_routes(instance, earlier, later),
     ]
     return tuple(sorted(found, key=lambda change: _ACTIONS.index(change.action)))
@@ -110,9 +111,8 @@ def _of_goods(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
         takers = [new[other].name for other, goods in gained.items() if goods & lost]
         fate = f" The goods go to {', '.join(takers)}." if takers else ""
         if number not in new:
-            yield Change(
-                TAKE_OUT, (number,), f"Take {box.name} off {box.where}: {_listed(lost)}.{fate}"
-            )
+            text = f"Take {box.name} off {box.where}: {_listed(lost)}.{fate}"
+            yield Change(TAKE_OUT, (number,), text)
             continue
         if lost:
             yield Change(TAKE_OUT, (number,), f"Take {_listed(lost)} out of {box.name}.{fate}")
@@ -128,41 +128,43 @@ def _of_goods(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
             yield Change(ADD, (number,), f"Add {_listed(gained[number])} to {box.name}.")
 
 
-def _of_moves(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
-    """Name the boxes that go from one pallet to another together, or that whole pallet."""
-    ways: dict[tuple[object, object], list[int]] = {}
-    for number in old:
-        if number in new:
-            ways.setdefault((old[number].stand, new[number].stand), []).append(number)
-    sources = Counter(source for source, _ in ways)
-    targets = Counter(target for _, target in ways)
-    for (source, target), numbers in ways.items():
-        if source == target:
-            continue
+def _of_pallets(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
+    """Name the pallets that move with all on them, the boxes that move alone, and new stacks."""
+    ways: dict[tuple[_Stand, _Stand], list[int]] = {}
+    for number in old.keys() & new.keys():
+        ways.setdefault((old[number].stand, new[number].stand), []).append(number)
+    # A pallet is taken to go where most of its boxes do.
+    followed: dict[_Stand, _Stand] = {}
+    together = {}
+    alone = []
+    for way in sorted(ways, key=lambda way: (-len(ways[way]), way[0] != way[1], way)):
+        source, target = way
+        numbers = sorted(ways[way])
         before, after = old[numbers[0]], new[numbers[0]]
-        text = f"Move {', '.join(old[one].name for one in numbers)} from {before.where} to {after.where}."
-        is_whole = sources[source] == targets[target] == 1
-        if is_whole and len(numbers) > 1 and before.pallet.carrier == after.pallet.carrier:
-            text = f"Move {before.where}, with all on it, to be {after.where}."
-        yield Change(MOVE, tuple(numbers), text)
+        is_free = source not in followed and target not in followed.values()
+        if is_free and before.pallet.carrier == after.pallet.carrier:
+            followed[source] = target
+            together[source] = [(old[one], new[one]) for one in numbers]
+        else:
+            names = ", ".join(old[one].name for one in numbers)
+            whence = f" from {before.vehicle}" if before.vehicle != after.vehicle else ""
+            alone.append(Change(MOVE, tuple(numbers), f"Move {names}{whence} to {after.where}."))
+    for source in sorted(together):
+        yield from _of_one_pallet(together[source])
+    yield from sorted(alone, key=lambda change: change.boxes)
 
 
-def _of_stacks(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
-    """Name the carriers on which boxes that stay get other places."""
-    shifted: dict[str, list[int]] = {}
-    for number, box in new.items():
-        before = old.get(number)
-        if before and before.packing == box.packing and before.corners_mm != box.corners_mm:
-            mates = (old.get(one.number or 0) for one in box.pallet.containers)
-            if before.stand == box.stand or all(
-                not one or one.stand == before.stand for one in mates
-            ):
-                shifted.setdefault(box.where, []).append(number)
-    for where, numbers in shifted.items():
-        count = (
-            f"{len(numbers)} of its parcels get" if len(numbers) > 1 else "1 of its parcels gets"
-        )
-        yield Change(RESTACK, (), f"Stack {where} as the new plan shows: {count} another place.")
+def _of_one_pallet(boxes: list[tuple[_Box, _Box]]) -> Iterator[Change]:
+    before, after = boxes[0]
+    if before.vehicle != after.vehicle:
+        numbers = tuple(box.container.number or 0 for box, _ in boxes)
+        yield Change(MOVE, numbers, f"Move {before.where} as it is, to be {after.where}.")
+    elif before.stand != after.stand:
+        yield Change(MOVE, (), f"Load {before.where} as number {after.pallet.slot + 1}.")
+    shifted = sum(one.corners_mm != other.corners_mm for one, other in boxes)
+    if shifted:
+        text = f"Stack {after.where} as the new plan shows; {shifted} on it change places."
+        yield Change(RESTACK, (), text)
 
 
 def _of_routes(instance: Instance, earlier: Plan, later: Plan) -> Iterator[Change]:

@@ -14,10 +14,10 @@ from cculp_gym.solvers.placement.loads import Scales, load_of, plan_of
 from cculp_gym.solvers.placement.parcels import Parcels
 from cculp_gym.solvers.placement.placer import members_of_boxes
 from cculp_gym.solvers.replanning.boxes import Boxes
+from cculp_gym.solvers.replanning.inserting import Inserter, Stands, boxes_on
 from cculp_gym.solvers.replanning.pallets import Pallets
 from cculp_gym.thermal.base import CostModel
 
-Stands = dict[int, PalletLoad]  # the pallets of one compartment, by slot
 _ROUNDS_TO_DEAL_ANEW = (150, 600)
 
 
@@ -25,7 +25,7 @@ class Fleet:
     """Its loads keep every rule. A *compartment* is an index of the instance's `vehicles`."""
 
     def __init__(self, model: CostModel) -> None:
-        self._model = model
+        self.model = model
         self.instance = model.instance
         self.boxes = Boxes(model)
         self.pallets = Pallets(self.boxes)
@@ -55,16 +55,13 @@ class Fleet:
 
     def in_stock(self) -> Counter[str]:
         """Count the boxes of each type that are left."""
-        left = Counter(
-            dict(zip(self.boxes.kinds, self._model.task.box_stock.tolist(), strict=True))
-        )
-        pallets = (pallet for stands in self.loads.values() for pallet in stands.values())
-        left.subtract(box.type for pallet in pallets for box in pallet.containers)
+        left = Counter(dict(zip(self.boxes.kinds, self.model.task.box_stock.tolist(), strict=True)))
+        left.subtract(box.type for stands in self.loads.values() for box in boxes_on(stands))
         return left
 
     def sides(self, box: Container) -> Bool[np.ndarray, " sides"]:
         """Flag the sides of the vehicle conflicts that a box's goods are on."""
-        return self._model.task.sku_vehicle_sides[self.boxes.members(box)].any(0)
+        return self.model.task.sku_vehicle_sides[self.boxes.members(box)].any(0)
 
     def admits(self, whole: int, boxes: Sequence[Container]) -> bool:
         """Tell whether the rules let these boxes ride with those in a vehicle."""
@@ -96,57 +93,16 @@ class Fleet:
         return not found.left and self.settle(compartment, stands | {slot: found.pallet})
 
     def add(self, compartment: int, boxes: Sequence[Container]) -> bool:
-        """Load some boxes beside the others or, failing that, deal all out to carriers anew."""
-        stands: Stands | None = self.loads.get(compartment, {})
-        for box in sorted(boxes, key=lambda box: -self.boxes.span_min(box)[1]):
-            if stands is not None:
-                stands = self._with_box(compartment, stands, box, frozenset())
-        if stands is not None:
-            return self.settle(compartment, stands)
-        stands = self._dealt_anew(compartment, boxes)
-        return stands is not None and self.settle(compartment, stands)
-
-    def _with_box(
-        self, compartment: int, stands: Stands, box: Container, full: frozenset[int]
-    ) -> Stands | None:
-        """Put a box on a pallet, or on a new one, or in the place of some that move on."""
+        """Load some boxes beside the others or, failing that, deal all out to pallets anew."""
         vehicle = self.instance.vehicles[compartment]
-        slots = [slot for slot in self._open_slots(compartment, stands, box) if slot not in full]
-        crowded = None
-        for slot in slots:
-            for pallet in (
-                [stands[slot]] if slot in stands else self.pallets.empty_ones(vehicle, slot)
-            ):
-                found = self.pallets.restacked(vehicle, pallet, [box])
-                changed = stands | {slot: found.pallet}
-                in_order = [changed[one] for one in sorted(changed)]
-                if not found.left and self.pallets.on_the_floor(vehicle, in_order) is not None:
-                    return changed
-                is_on = all(one.skus != box.skus for one in found.left)
-                if slot in stands and is_on and (crowded is None or slot > crowded.pallet.slot):
-                    crowded = found
-        if crowded is None:
-            return None
-        rippled: Stands | None = stands | {crowded.pallet.slot: crowded.pallet}
-        for pushed in crowded.left:
-            if rippled is not None:
-                rippled = self._with_box(compartment, rippled, pushed, full | {crowded.pallet.slot})
-        return rippled
-
-    def _open_slots(self, compartment: int, stands: Stands, box: Container) -> list[int]:
-        """List where a box may stand: on pallets with goods for its stop first, and empty slots last."""
-        cost = self.boxes.cost(box)[self.slots(compartment)]
-        first_min, last_min = self.boxes.span_min(box)
-        is_open = cost < np.inf
-        nearness = np.full(len(cost), np.inf)
-        for slot, pallet in stands.items():
-            spans_min = np.reshape([self.boxes.span_min(one) for one in pallet.containers], (-1, 2))
-            nearness[slot] = np.abs(spans_min[:, 1] - last_min).min(initial=1e9)
-            if self.instance.rules.last_in_first_out:
-                is_open[slot + 1 :] &= not (spans_min[:, 0] < last_min).any()
-                is_open[:slot] &= not (spans_min[:, 1] > first_min).any()
-        # An empty slot far from the front would leave no place for the earlier stops.
-        return sorted(np.flatnonzero(is_open).tolist(), key=lambda slot: (nearness[slot], slot))
+        inserter = Inserter(self.boxes, self.pallets, vehicle, self.slots(compartment))
+        standing = self.loads.get(compartment, {})
+        stands = inserter.with_boxes(standing, boxes)
+        if stands is None and self.instance.carriers:
+            stands = self._dealt_anew(compartment, boxes)
+        elif stands is None:
+            stands = inserter.with_boxes({}, [*boxes, *boxes_on(standing)])
+        return stands is not None and self.settle(compartment, stands)
 
     def _dealt_anew(self, compartment: int, added: Sequence[Container]) -> Stands | None:
         vehicle = self.instance.vehicles[compartment]
@@ -155,21 +111,12 @@ class Fleet:
         hinted += [
             (int(self.boxes.cost(box)[self.slots(compartment)].argmin()), box) for box in added
         ]
-        if not self.instance.carriers:
-            stands: Stands | None = {}
-            for _, box in sorted(hinted, key=lambda entry: -self.boxes.span_min(entry[1])[1]):
-                stands = (
-                    stands
-                    if stands is None
-                    else self._with_box(compartment, stands, box, frozenset())
-                )
-            return stands
         pallets = tuple(PalletLoad(slot=slot, containers=(box,)) for slot, box in hinted)
         plan = index_plan(
             self.instance, Plan(vehicles=(VehicleLoad(vehicle=vehicle.name, pallets=pallets),))
         )
         members = members_of_boxes(plan)
-        parcels = Parcels.of(self._model, plan, members, np.zeros(len(hinted), bool), compartment)
+        parcels = Parcels.of(self.model, plan, members, np.zeros(len(hinted), bool), compartment)
         in_order = [self.pallets.lifted(hinted[box][1]) for box in plan.sku_box[parcels.first_sku]]
         for rounds in _ROUNDS_TO_DEAL_ANEW:
             loading = Compartment(self.instance, vehicle, parcels).loaded(rounds)

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cculp_gym.problem.arrays.indexed_plan import index_plan
 from cculp_gym.problem.plan import Container, PalletLoad, Plan, VehicleLoad
 from cculp_gym.solvers.replanning.boxes import Priced
-from cculp_gym.solvers.replanning.fleet import Fleet, Stands
-from cculp_gym.thermal.models import cost_model
+from cculp_gym.solvers.replanning.fleet import Fleet
+from cculp_gym.solvers.replanning.inserting import Stands
+from cculp_gym.thermal.box_excursions import with_excursions
 
 # To change a box is work, which must save at least this share of what the box and its goods cost.
 _LEAST_SAVED_SHARE = 0.1
+_MOST_GROWTH = 1.25  # of an excursion that the earlier plan had accepted
 
 
 def keep(fleet: Fleet, start: Plan, packed: frozenset[int]) -> list[Container]:
@@ -154,13 +155,12 @@ def _settle(fleet: Fleet, compartment: int, stands: Stands) -> None:
 
 
 def _mend_excursions(fleet: Fleet) -> None:
-    """Change the box of goods whose range is priced, where they leave it and another box pays."""
-    instance = fleet.instance
-    model = cost_model(instance.with_values(rules=instance.rules.with_values(margin_c=0)))
-    is_out = model.exposure_in(index_plan(instance, fleet.plan())).steps_out_of_range > 0
-    for whole in range(len(instance.whole_vehicles)):
+    """Change the box of goods that leave a priced range for longer than before, if that pays."""
+    now = with_excursions(fleet.model, fleet.plan())
+    now_min = {box.number: box.out_of_range_min for _, _, box in now.containers()}
+    for whole in range(len(fleet.instance.whole_vehicles)):
         for compartment, slot, box in list(fleet.aboard(whole)):
-            if not is_out[fleet.boxes.members(box)].any():
+            if now_min[box.number] <= _MOST_GROWTH * box.out_of_range_min:
                 continue
             cost = fleet.boxes.cost(box)[fleet.slots(compartment)][slot]
             other = _best_other_type(fleet, box, compartment, slot, fleet.in_stock())

@@ -84,7 +84,7 @@ class _Matcher:
         self._shares: dict[int, list[_Share]] = {}
 
     def shares(self) -> dict[int, list[_Share]]:
-        """Match within each stop first, since a customer may have several. A stop may be renamed."""
+        """Match within each stop, of which a customer may have several, and then across stops."""
         names = {sku.stop for sku in self._skus}
         self._match(lambda line, stop: (line.key, stop if stop in names else None))
         self._match(lambda line, _: line.key if line.customer or line.order else object())
@@ -152,6 +152,7 @@ def _refilled(instance: Instance, box: Container, goods: list[tuple[Sku, Holding
         type=_type_today(instance, box.type, [sku for sku, _ in goods]),
         skus=tuple(sku.id for sku, _ in goods),
         number=box.number,
+        out_of_range_min=box.out_of_range_min,
         place=box.place,
         places=tuple(sorted(places, key=lambda place: (place.at_mm[2], place.at_mm))),
     )

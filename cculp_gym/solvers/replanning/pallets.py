@@ -18,7 +18,9 @@ from cculp_gym.solvers.placement.spaces import AXES, Z
 from cculp_gym.solvers.placement.stacks.stacking import Stacked, stacked
 from cculp_gym.solvers.replanning.boxes import Boxes
 
-_ROUNDS = 300
+USUAL_ROUNDS = 300
+# Each parcel that is left over must be moved, so it counts this share of a carrier beside its size.
+_WORTH_OF_A_PARCEL = 0.02
 
 
 class Restacked(NamedTuple):
@@ -32,6 +34,7 @@ class Pallets:
     """It stacks carriers or, in an instance that has none, fills pallets by volume."""
 
     def __init__(self, boxes: Boxes) -> None:
+        self.rounds = USUAL_ROUNDS  # of the search for one stack
         self._boxes = boxes
         self._instance = boxes.instance
         self._carriers = {carrier.name: carrier for carrier in self._instance.carriers}
@@ -64,7 +67,7 @@ class Pallets:
         return min(tries, key=lambda one: len(one.left))
 
     def on_the_floor(self, vehicle: Vehicle, pallets: list[PalletLoad]) -> list[PalletLoad] | None:
-        """Give each carrier a place, the one that it has if all can, or None if there is no floor."""
+        """Give each carrier a place, its own if all can keep theirs, or None for lack of floor."""
         if not self._carriers or vehicle.inner_size_mm is None:
             return [pallet.with_values(place=None) for pallet in pallets]
         carriers = [self._carriers[pallet.carrier or ""] for pallet in pallets]
@@ -91,12 +94,22 @@ class Pallets:
         )
 
     def _by_volume(self, pallet: PalletLoad, boxes: list[Container]) -> Restacked:
-        rooms_ml = np.cumsum(
-            [thousandths(self._boxes.kinds[box.type].pallet_room_l) for box in boxes]
-        )
-        count = int((rooms_ml <= thousandths(self._instance.pallet.volume_l)).sum())
-        kept = tuple(map(self.lifted, boxes[:count]))
-        return Restacked(PalletLoad(slot=pallet.slot, containers=kept), boxes[count:])
+        """Leave over the smallest box of the first stop that is enough, or else its largest."""
+
+        def room_ml(box: Container) -> int:
+            return thousandths(self._boxes.kinds[box.type].pallet_room_l)
+
+        kept = list(map(self.lifted, boxes))
+        left: list[Container] = []
+        while (
+            over_ml := sum(map(room_ml, kept)) - thousandths(self._instance.pallet.volume_l)
+        ) > 0:
+            first_min = min(self._boxes.span_min(box)[0] for box in kept)
+            first = [box for box in kept if self._boxes.span_min(box)[0] == first_min]
+            enough = [box for box in first if room_ml(box) >= over_ml]
+            left.insert(0, min(enough, key=room_ml, default=max(first, key=room_ml)))
+            kept.remove(left[0])
+        return Restacked(PalletLoad(slot=pallet.slot, containers=tuple(kept)), left)
 
     def _is_sound(self, vehicle: Vehicle, pallet: PalletLoad) -> bool:
         """Judge the stack alone, under the vehicle's roof."""
@@ -122,15 +135,15 @@ class Pallets:
         _, stop = np.unique([self._boxes.span_min(box)[1] for box in boxes], return_inverse=True)
         kinds = [self._boxes.kinds[box.type] for box in boxes]
         pile = pile_of(kinds, list(map(self._boxes.goods, boxes)), stop)
-        pile = pile._replace(worth=pile.worth / np.prod(room_mm))
+        pile = pile._replace(worth=pile.worth / np.prod(room_mm) + _WORTH_OF_A_PARCEL)
         terms = (
             room_mm,
             thousandths(carrier.max_weight_kg),
             self._instance.rules.last_in_first_out,
         )
-        stack = stacked(pile, *terms, _ROUNDS, self._standing(vehicle, pallet, boxes))
+        stack = stacked(pile, *terms, self.rounds, self._standing(vehicle, pallet, boxes))
         if len(stack.parcels) < len(boxes):
-            stack = max(stack, stacked(pile, *terms, _ROUNDS), key=lambda one: len(one.parcels))
+            stack = max(stack, stacked(pile, *terms, self.rounds), key=lambda one: len(one.parcels))
         stand = Stand(pallet.slot, carrier, stack, pallet.place)
         left = [boxes[index] for index in np.setdiff1d(range(len(boxes)), stack.parcels)]
         return Restacked(pallet_of(stand, boxes, self._own_packing), barred + left)

@@ -14,11 +14,14 @@ from cculp_gym.solvers.greedy import solver as greedy
 from cculp_gym.solvers.replanning.boxes import Priced
 from cculp_gym.solvers.replanning.fleet import Fleet
 from cculp_gym.solvers.replanning.keeping import keep
+from cculp_gym.solvers.replanning.pallets import USUAL_ROUNDS
 from cculp_gym.solvers.request import Request
 from cculp_gym.solvers.starts.remainder import Remainder
 from cculp_gym.thermal.models import cost_model
 
 _LEAST_S_TO_BOX = 2
+_ROUNDS_IN_ALL = 30_000
+_MOST_ROUNDS = 10_000
 
 
 def reloaded(request: Request, carried: Plan, packed: frozenset[int], instance: Instance) -> Plan:
@@ -31,6 +34,9 @@ def reloaded(request: Request, carried: Plan, packed: frozenset[int], instance: 
         return Plan(vehicles=(), left_behind=tuple(sku.id for sku in instance.skus))
     fleet = Fleet(request.prepared(model))
     waiting = keep(fleet, _of_its_skus(carried, instance), packed)
+    # The fewer goods there are to load, the longer it searches before it moves any others.
+    to_load = max(1, len(fleet.plan().left_behind))
+    fleet.pallets.rounds = int(np.clip(_ROUNDS_IN_ALL // to_load, USUAL_ROUNDS, _MOST_ROUNDS))
     stuck = _place(fleet, sorted(waiting, key=lambda box: box.number not in packed))
     is_shut = {sku_id for box in stuck if box.number in packed for sku_id in box.skus}
     loose = [sku_id for sku_id in fleet.plan().left_behind if sku_id not in is_shut]
@@ -53,7 +59,7 @@ def _of_its_skus(plan: Plan, instance: Instance) -> Plan:
 
 
 def _place(fleet: Fleet, boxes: Sequence[Container]) -> list[Container]:
-    """Load the boxes of each order into one vehicle if any has room, and give those with no place."""
+    """Load each order into one vehicle if any has room, and give the boxes that have no place."""
     orders: dict[object, list[Container]] = {}
     for box in boxes:
         sku = fleet.boxes.goods(box)[0]
@@ -122,7 +128,7 @@ def _offer(
 
 
 def _topped_up(fleet: Fleet, sku_id: str, packed: frozenset[int]) -> bool:
-    """Put a SKU in a box for the same drop that is not packed yet, if no box of its own is cheaper."""
+    """Put a SKU in an unpacked box for the same drop, unless a box of its own is cheaper."""
     boxes = fleet.boxes
     alone = Container(type="", skus=(sku_id,))
     for whole, compartment, slot, box in _boxes_for_its_drop(fleet, alone):

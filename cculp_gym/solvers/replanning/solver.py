@@ -92,8 +92,8 @@ def _require_packed_boxes_whole(carried: Carried, boxes: list[Container]) -> Non
     for _, _, box in carried.plan.containers():
         if box.number in carried.packed and len(set(map(now_in.get, box.skus))) > 1:
             raise NoPlanError(
-                f"the goods of the packed box {box.number} can no longer go on one route; leave it "
-                "out of the packed boxes"
+                f"the goods of the packed box {box.number} can no longer go on one route; leave "
+                "it out of the packed boxes"
             )
 
 
@@ -113,11 +113,12 @@ def _causes(carried: Carried, plan: Plan, deadline: Deadline) -> Iterator[str]:
     for sku, box in zip(left, selection.plan.sku_box, strict=True):
         if box >= 0 and was_in.get(sku.id) in carried.packed:
             yield (
-                f"{named(sku)}: no place was found for its packed box {was_in[sku.id]}, in any type "
-                "of box. Leave that out of the packed boxes, or add a vehicle."
+                f"{named(sku)}: no place was found for its packed box {was_in[sku.id]}, in any "
+                "type of box. Leave that out of the packed boxes, or add a vehicle."
             )
         elif box >= 0:
+            lack = "room, or time for its stop," if instance.rules.one_stop_at_a_time else "room"
             yield (
-                f"{named(sku)}: no room was found for it beside the boxes of the earlier plan. Add "
+                f"{named(sku)}: no vehicle has {lack} beside the boxes of the earlier plan. Add "
                 "a vehicle, or plan the day anew."
             )

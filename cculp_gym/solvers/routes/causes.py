@@ -11,7 +11,7 @@ from cculp_gym.solvers.routes.limits import Limits
 def left_out(
     day: Day, limits: Limits, skus: Skus, unloadable: set[int], is_kept: bool
 ) -> list[str]:
-    """Give a line for each of these SKUs. With `is_kept`, the routes are those of an earlier plan."""
+    """Give a line for each of these SKUs. With `is_kept`, the routes are an earlier plan's."""
     lines = []
     for sku in skus.tolist():
         cause = _of_the_road(day, sku) or _of_the_goods(day, limits, sku)
@@ -57,7 +57,7 @@ def _of_the_goods(day: Day, limits: Limits, sku: int) -> str | None:
     if limits.must_hold[sku] and held_min.max() < earliest_min:
         return (
             f"{_holds(day, limits, sku)}, and it cannot be delivered before "
-            f"{_at(day, earliest_min)}. It needs a better box, or a vehicle that is held in its range."
+            f"{_at(day, earliest_min)}. It needs a better box, or a vehicle held in its range."
         )
     return None
 

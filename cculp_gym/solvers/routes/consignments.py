@@ -24,6 +24,7 @@ class Consignment(NamedTuple):
     latest_min: Float[np.ndarray, " vehicles"]  # BARRED where the vehicle cannot deliver it
     taken: Float[np.ndarray, "vehicles spaces"]
     is_tied: bool
+    was_planned: bool
     earlier_min: float  # when it was due, or NaN if it has no turn to keep
 
 
@@ -110,5 +111,6 @@ class Consigner:
             latest_min=np.where(self._takers(skus), self._latest_min[skus].min(0), BARRED),
             taken=self._limits.taken[skus].sum(0),
             is_tied=bool(self._earlier.is_tied[skus].any()),
+            was_planned=bool((self._earlier.box[skus] >= 0).any()),
             earlier_min=float(np.fmin.reduce(self._earlier.at_min[skus])),
         )

@@ -134,8 +134,14 @@ class Rounds:
         for failure in failures:
             if self.loads.may_help_by_turn(failure):
                 continue
-            self._limits.tighten_for(*failure)
-            self._earlier.release(failure.left)
+            skus = np.array(failure.trip.skus)
+            is_tied = self._earlier.is_tied
+            if is_tied[failure.left].any() and not is_tied[skus].all():
+                # Goods that were planned do not make way for those that have joined them.
+                self._limits.held_min[skus[~is_tied[skus]], failure.trip.vehicle] = BARRED
+            else:
+                self._limits.tighten_for(*failure)
+                self._earlier.release(failure.left)
         return not failures
 
     def _release_the_barred(self) -> None:

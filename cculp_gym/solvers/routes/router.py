@@ -1,8 +1,8 @@
 """Consignments as a problem for PyVRP, which finds the routes. It counts in whole numbers.
 
 Each space of a vehicle is a dimension of load. So is each bar on a vehicle: the barred goods have
-some of it, and the vehicle has room for none. Goods that last longer in some vehicles than in others
-are a group of clients, one for each deadline, of which PyVRP visits one.
+some of it, and the vehicle has room for none. Goods that last longer in some vehicles than in
+others are a group of clients, one for each deadline, of which PyVRP visits one.
 """
 
 import itertools
@@ -35,7 +35,7 @@ _DEAREST_UNIT_COST = 10  # of distance, which sets the scale of all costs
 # With no cost for distance, a vehicle is taken to be worth so many km.
 _KM_FOR_A_VEHICLE = 500
 _DEADLINE_STEP_MIN = 5
-_WORTH_OF_TIED_GOODS = 4
+_WORTH_OF_PLANNED_GOODS = 4
 _IDLE_ITERATIONS_A_CLIENT = 60
 _LEAST_ITERATIONS = 300
 _PENALTIES = pyvrp.PenaltyParams(solutions_between_updates=20, max_penalty=100_000)
@@ -183,7 +183,7 @@ class Router:
         for (owner, latest_min), demand in zip(self._clients, demands.tolist(), strict=True):
             consignment = self._consignments[owner]
             worth = 1 + values[owner] / max(*values, 1e-9)
-            worth += _WORTH_OF_TIED_GOODS * consignment.is_tied
+            worth += _WORTH_OF_PLANNED_GOODS * consignment.was_planned
             first_tick = math.ceil(_TICKS_A_MINUTE * day.opens_min[consignment.drop])
             client = pyvrp.Client(
                 location=owner + 1,
@@ -219,7 +219,7 @@ class Router:
         return pyvrp.Solution(self._data, routes)
 
     def _tours_of(self, solution: pyvrp.Solution, start: Tours) -> Tours:
-        """Give each route a vehicle of its type: that which had most of its goods, if it is free."""
+        """Give each route the free vehicle of its type that had most of its goods."""
         had = {vehicle: {one.skus for one in tour} for vehicle, tour in start.items()}
         free = [list(vehicles) for vehicles in self._vehicles_of_types]
         tours = {}

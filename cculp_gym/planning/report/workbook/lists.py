@@ -22,11 +22,13 @@ def warehouse_lists(findings: Findings) -> list[Sheet]:
     """Return a worksheet for each list that has any rows."""
     manifest = findings.manifest
     sheets = [
+        _sheet("Changes", _changes(findings)),
         _sheet("Fetch", _fetching(manifest)),
         _sheet("Packing", _packing(manifest), "Box"),
         _sheet("Places", _places(manifest), "Box"),
         _sheet("Stacking", _stacking(manifest), "Vehicle", "Pallet", "Layer"),
         _sheet("Loading", _loading(manifest), "Vehicle", "Pallet"),
+        _sheet("Routes", _routes(manifest), "Vehicle"),
         _sheet("Drops", _drops(manifest), "Vehicle", "Stop", "Time", "Customer", "Order"),
         _sheet("Notes", _notes(manifest, findings.not_checked or [ALL_VERIFIED])),
     ]
@@ -52,6 +54,33 @@ def _goods(item: Item) -> _Row:
         "Highest, °C": item.shown_highest_c,
         "Warning": excursion_text(item.warm_min, item.cold_min),
     }
+
+
+def _changes(findings: Findings) -> Iterator[_Row]:
+    for change in findings.changes or ():
+        yield {"Do": change.action, "Box": number_ranges(change.boxes), "What": change.text}
+
+
+def _routes(manifest: Manifest) -> Iterator[_Row]:
+    for one in manifest.rounds:
+        for call in one.calls:
+            latitude, longitude = call.location
+            yield {
+                "Vehicle": one.vehicle,
+                "Stop no.": call.number,
+                "Stop": call.name,
+                "Customer": "" if call.customer == call.name else call.customer,
+                "km": round(call.km, 1),
+                "Arrives": call.arrives,
+                "Unloads": call.unloads,
+                "Leaves": call.leaves,
+                "Window": call.window,
+                "kg": round(call.weight_kg, 1),
+                "Latitude": latitude,
+                "Longitude": longitude,
+            }
+        home = {"Stop": "depot", "km": round(one.home_km, 1), "Arrives": one.back}
+        yield {"Vehicle": one.vehicle, **home}
 
 
 def _fetching(manifest: Manifest) -> Iterator[_Row]:
