@@ -46,7 +46,7 @@ RETURNED = {
         f"result of {name}": lambda name=name: (
             inspect.signature(getattr(cc, name)).return_annotation
         )
-        for name in ("best_known", "expert_data", "fit", "play", "simulate", "stress_test")
+        for name in ("best_known", "expert_data", "fit", "play", "simulate", "stress_test", "track")
     },
 }
 SWEEP = dict(policies=["ffd", "greedy"], scale="small", seeds=[1, 2], workers=0)

@@ -10,9 +10,12 @@ from cculp_gym.problem.records import Stop
 from cculp_gym.problem.rules.permitted import permitted_vehicles
 from cculp_gym.solvers.routes.day import Day, Skus, Trip
 from cculp_gym.solvers.routes.holding import BARRED, Needs, needs_of
+from cculp_gym.solvers.routes.trips import Failure
 
-# A load that fails with less than this share of its room and its payload is not too full.
-_LEAST_FULL_SHARE = 0.6
+# A load that fails with less than these shares of its payload and its room is not too full.
+_LEAST_PAYLOAD_SHARE = 0.9
+_LEAST_ROOM_SHARE = 0.6
+_SURE_SHARE_OF_HOLDING_TIME = 0.75
 _LEAST_KEPT_SHARE = 0.8
 _MOST_KEPT_SHARE = 0.97
 
@@ -49,7 +52,7 @@ class Limits:
     def latest_min(self) -> Float[np.ndarray, "skus vehicles"]:
         """Give the last minute at which each SKU may leave each vehicle."""
         held_min = self._held_in_reach_min()
-        held_min[self._is_priced()[:, None] & (held_min > BARRED)] = np.inf
+        held_min[self.is_priced()[:, None] & (held_min > BARRED)] = np.inf
         return np.minimum(held_min, self._day.closes_min[self._day.sku_drop, None])
 
     def tighten_times(self, trips: Sequence[Trip], is_exempt: Bool[np.ndarray, " skus"]) -> bool:
@@ -62,7 +65,7 @@ class Limits:
                 continue  # another trip has shown that already
             stops = _stops_all_day(day, trip)
             is_late = self._due_min(trip, skus) > needs_of(day, skus, trip.vehicle, stops).held_min
-            is_late &= ~is_exempt[skus] & ~self._is_priced()[skus]
+            is_late &= ~is_exempt[skus] & ~self.is_priced()[skus]
             if is_late.any():
                 # Goods like these would fare no better behind such a door.
                 like = np.flatnonzero(np.isin(categories, categories[skus[is_late]]))
@@ -88,36 +91,57 @@ class Limits:
                 return True
         return False
 
-    def tighten_for(self, trip: Trip, left: Skus, used_up: Sequence[str]) -> None:
-        """Rule out a trip that could not be loaded, by the limit that it seems to have broken."""
+    def tighten_for(self, failure: Failure) -> None:
+        """Rule out a trip that has failed, by the limit that it seems to have broken."""
         day = self._day
+        trip = failure.trip
         alike = day.alike(trip.vehicle)
         skus = np.array(trip.skus)
-        needs = needs_of(day, skus, trip.vehicle, _stops_all_day(day, trip), used_up)
-        is_late = np.isin(skus, left) & self.must_hold[skus]
-        is_late &= self._due_min(trip, skus) > needs.held_min
-        if is_late.any():
-            late = np.ix_(skus[is_late], alike)
-            self.held_min[late] = np.minimum(self.held_min[late], needs.held_min[is_late, None])
+        stops = _stops_all_day(day, trip)
+        held_min = needs_of(day, skus, trip.vehicle, stops, failure.used_up).held_min
+        held_min[~np.isin(skus, failure.left) | self.is_priced()[skus]] = np.inf
+        if (
+            self._shorten(trip, held_min)
+            or self._shrink(trip, failure.left)
+            or self._shorten(trip, _SURE_SHARE_OF_HOLDING_TIME * held_min)
+        ):
             return
-        taken = self.taken[skus, trip.vehicle].sum(0)
-        lost = self.taken[left, trip.vehicle].sum(0)
-        fullness = np.where(lost > 0, taken / self.offered[trip.vehicle].clip(1e-9), 0)
-        space = int(fullness.argmax())
-        if fullness[space] < _LEAST_FULL_SHARE:
-            self.held_min[np.ix_(left, alike)] = BARRED
-            return
-        kept = np.clip(1 - lost[space] / taken[space], _LEAST_KEPT_SHARE, _MOST_KEPT_SHARE)
-        self.offered[alike, space] = np.minimum(self.offered[alike, space], kept * taken[space])
+        if failure.is_loaded:
+            self.may_leave_range[failure.left] = True
+        else:
+            self.held_min[np.ix_(failure.left, alike)] = BARRED
 
-    def _held_in_reach_min(self) -> Float[np.ndarray, "skus vehicles"]:
-        return np.where(self._day.back_min[:, None] <= self._day.shift_min, self.held_min, BARRED)
-
-    def _is_priced(self) -> Bool[np.ndarray, " skus"]:
+    def is_priced(self) -> Bool[np.ndarray, " skus"]:
         """Flag the SKUs that are routed with no regard to their range."""
         earliest_min = self._day.earliest_min[self._day.sku_drop]
         holds_nowhere = self._held_in_reach_min().max(1) < earliest_min
         return ~self.must_hold & (self.may_leave_range | holds_nowhere)
+
+    def _shorten(self, trip: Trip, held_min: Float[np.ndarray, " chosen"]) -> bool:
+        """Take these times for the trip's goods that are due later, and tell if any are."""
+        skus = np.array(trip.skus)
+        is_late = self._due_min(trip, skus) > held_min
+        late = np.ix_(skus[is_late], self._day.alike(trip.vehicle))
+        self.held_min[late] = np.minimum(self.held_min[late], held_min[is_late, None])
+        return bool(is_late.any())
+
+    def _shrink(self, trip: Trip, left: Skus) -> bool:
+        """Offer less of the fullest space that these goods need, and tell if any was full."""
+        taken = self.taken[list(trip.skus), trip.vehicle].sum(0)
+        lost = self.taken[left, trip.vehicle].sum(0)
+        fullness = taken / self.offered[trip.vehicle].clip(1e-9)
+        least = [_LEAST_PAYLOAD_SHARE] + [_LEAST_ROOM_SHARE] * (len(taken) - 1)
+        is_full = (lost > 0) & (fullness >= least)
+        if not is_full.any():
+            return False
+        space = int((is_full * fullness).argmax())
+        kept = np.clip(1 - lost[space] / taken[space], _LEAST_KEPT_SHARE, _MOST_KEPT_SHARE)
+        alike = self._day.alike(trip.vehicle)
+        self.offered[alike, space] = np.minimum(self.offered[alike, space], kept * taken[space])
+        return True
+
+    def _held_in_reach_min(self) -> Float[np.ndarray, "skus vehicles"]:
+        return np.where(self._day.back_min[:, None] <= self._day.shift_min, self.held_min, BARRED)
 
     def _take(self, needs: Needs, skus: Skus, vehicles: list[int]) -> None:
         own = np.ix_(skus, vehicles)

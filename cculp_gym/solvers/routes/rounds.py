@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,14 @@ except ModuleNotFoundError as error:
 _MOST_ROUNDS = 16
 # Each round's search has this share of the time that is left.
 _SHARE_FOR_A_SEARCH = 0.15
+# Once all trips have been loaded, no round starts with less than this share of the time left.
+_SHARE_FOR_BETTER_LOADS = 0.25
+
+
+class _Loaded(NamedTuple):
+    skus: int
+    cost: float
+    plans: dict[Trip, Plan]
 
 
 class Rounds:
@@ -45,9 +54,11 @@ class Rounds:
         self._unloadable: set[int] = set()
 
     def run(self, deadline: Deadline) -> None:
-        """Go on until all trips are loaded. In the end, what still fails is left out."""
+        """Go on until all trips are loaded and their goods hold, and keep the best loads."""
         trips: list[Trip] = []
-        while self.count < _MOST_ROUNDS:
+        found = []
+        enough_s = _SHARE_FOR_BETTER_LOADS * deadline.left_s
+        while self.count < _MOST_ROUNDS and not (found and deadline.left_s < enough_s):
             self.count += 1
             trips, unserved = self._routed(deadline)
             limits = self._limits
@@ -56,14 +67,18 @@ class Rounds:
                 self._release_the_barred()
                 continue
             is_tightened = limits.tighten_times(trips, self._earlier.is_tied)
-            if not (is_tightened or is_loosened) and self._load(trips):
-                return
-        while failures := self.loads.load(trips):
+            if is_tightened or is_loosened or not self._load(trips):
+                continue
+            cost, failures = self.loads.appraised(limits.is_priced() | self._earlier.is_tied)
+            found.append(_Loaded(sum(len(trip.skus) for trip in trips), cost, self.loads.plans))
+            if not failures:
+                break
             for failure in failures:
-                self._unloadable.update(failure.left.tolist())
-            trips = [
-                one for trip in trips if (one := self._trip(trip.vehicle, trip.skus, trip.drops))
-            ]
+                limits.tighten_for(failure)
+        if found:
+            self.loads.plans = min(found, key=lambda one: (-one.skus, one.cost)).plans
+        else:
+            self._load_what_goes(trips)
 
     def plan(self) -> Plan:
         """Put the loads and their routes together."""
@@ -140,9 +155,18 @@ class Rounds:
                 # Goods that were planned do not make way for those that have joined them.
                 self._limits.held_min[skus[~is_tied[skus]], failure.trip.vehicle] = BARRED
             else:
-                self._limits.tighten_for(*failure)
+                self._limits.tighten_for(failure)
                 self._earlier.release(failure.left)
         return not failures
+
+    def _load_what_goes(self, trips: list[Trip]) -> None:
+        """Load the trips without the goods that still fail."""
+        while failures := self.loads.load(trips):
+            for failure in failures:
+                self._unloadable.update(failure.left.tolist())
+            trips = [
+                one for trip in trips if (one := self._trip(trip.vehicle, trip.skus, trip.drops))
+            ]
 
     def _release_the_barred(self) -> None:
         tied = np.flatnonzero(self._earlier.is_tied)

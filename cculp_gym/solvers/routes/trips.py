@@ -5,21 +5,26 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool
 
+from cculp_gym.problem.arrays.indexed_plan import index_plan
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers.routes.day import Day, Skus, Trip
+from cculp_gym.thermal.models import cost_model
+from cculp_gym.thermal.scoring import score_as_listed
 
 # It gives a plan for the instance of one trip, which leaves behind what it could not load.
 Load = Callable[[Instance], Plan]
 
 
 class Failure(NamedTuple):
-    """A trip that could not be loaded."""
+    """A trip that could not be loaded, or only so that some goods spoil."""
 
     trip: Trip
     left: Skus
     used_up: list[str]  # the types of box of which none were left
+    is_loaded: bool = False
 
 
 class Loads:
@@ -54,6 +59,23 @@ class Loads:
             left = np.array([self._index[sku_id] for sku_id in plan.left_behind])
             failures.append(Failure(trip, left, _used_up(instance, plan, spare=0)))
         return failures
+
+    def appraised(self, is_exempt: Bool[np.ndarray, " skus"]) -> tuple[float, list[Failure]]:
+        """Cost the loads, and find those with goods whose penalty would pay for any box."""
+        total = 0.0
+        failures = []
+        dearest_box = max(kind.cost for kind in self._day.instance.container_types)
+        for trip, plan in self.plans.items():
+            instance = self.instance_of(trip)
+            model = cost_model(instance)
+            total += score_as_listed(model, plan).total
+            penalty = model.exposure_in(index_plan(instance, plan)).penalty
+            skus = np.array(trip.skus)
+            spoilt = skus[(penalty > dearest_box) & ~is_exempt[skus]]
+            if len(spoilt):
+                used_up = _used_up(instance, plan, spare=0)
+                failures.append(Failure(trip, spoilt, used_up, is_loaded=True))
+        return total, failures
 
     def may_help_by_turn(self, failure: Failure) -> bool:
         """Tell whether other trips may have taken its boxes, and have it loaded first from now."""
