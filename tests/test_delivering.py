@@ -227,7 +227,7 @@ def test_every_output_has_customer_order_stop_and_the_skipped_rows(tmp_path, mon
         assert all(
             part in text for part in ("Shop D", "D-3", "row 8, column D (weight_kg): is empty")
         )
-    assert json.loads(texts[0])["format"] == 2
+    assert json.loads(texts[0])["format"] == 3
     assert cc.load_plan("p.json").skipped
 
     rows = list(csv.DictReader(texts[1].lstrip("\ufeff").splitlines()))[:-1]

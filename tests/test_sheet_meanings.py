@@ -72,7 +72,8 @@ def test_each_spelling_in_the_table_means_its_own_role():
     for role, about in ROLES.items():
         assert meaning(role).role == role
         for spelling in filter(None, about.spellings.split(",")):
-            found = meaning(f"{spelling} c" if spelling in ("start", "reference") else spelling)
+            unit = {"start": " c", "reference": " c", "service": " min"}.get(spelling, "")
+            found = meaning(spelling + unit)
             assert found.role == role, spelling
 
 

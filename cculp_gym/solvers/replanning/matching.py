@@ -99,15 +99,19 @@ class _Matcher:
             if self._free[number]:
                 pools.setdefault(key_of(Line.of(sku), sku.stop), ([], []))[1].append(number)
         for holdings, skus in pools.values():
-            quotas = self._quotas(holdings, skus)
-            for is_exact in (True, False):
-                for holding, sku in itertools.product(holdings, skus):
-                    units = min(quotas[holding], self._free[sku])
-                    if units and (quotas[holding] == self._free[sku] or not is_exact):
-                        self._shares.setdefault(sku, []).append(_Share(holding, units))
-                        quotas[holding] -= units
-                        self._wanted[holding] -= units
-                        self._free[sku] -= units
+            self._deal(holdings, skus)
+
+    def _deal(self, holdings: list[int], skus: list[int]) -> None:
+        """Give out whole SKUs first, so that few are cut."""
+        quotas = self._quotas(holdings, skus)
+        for is_exact in (True, False):
+            for holding, sku in itertools.product(holdings, skus):
+                units = min(quotas[holding], self._free[sku])
+                if units and (quotas[holding] == self._free[sku] or not is_exact):
+                    self._shares.setdefault(sku, []).append(_Share(holding, units))
+                    quotas[holding] -= units
+                    self._wanted[holding] -= units
+                    self._free[sku] -= units
 
     def _quotas(self, holdings: list[int], skus: list[int]) -> dict[int, int]:
         """Give the units that each keeps: first the packed, then those that equal a whole SKU."""

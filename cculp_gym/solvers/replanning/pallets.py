@@ -44,8 +44,9 @@ class Pallets:
     def empty_ones(self, vehicle: Vehicle, slot: int) -> list[PalletLoad]:
         """List the empty pallets that could stand in a slot, the cheapest first."""
         usable = [one for one in self._carriers.values() if load_room_mm(one, vehicle)]
-        names = [one.name for one in sorted(usable, key=lambda one: one.cost)] or [None]
-        return [PalletLoad(slot=slot, carrier=name, containers=()) for name in names]
+        plain = PalletLoad(slot=slot, containers=())
+        by_cost = sorted(usable, key=lambda one: one.cost)
+        return [plain.with_values(carrier=one.name) for one in by_cost] or [plain]
 
     def restacked(
         self, vehicle: Vehicle, pallet: PalletLoad, added: Sequence[Container] = ()

@@ -1,8 +1,12 @@
 """What an earlier plan has settled of the routes, which a new one keeps where it can."""
 
 import numpy as np
+from jaxtyping import Bool
 
 from cculp_gym.problem.plan import Plan
+from cculp_gym.problem.records import Sku
+from cculp_gym.problem.routes.records import Visit
+from cculp_gym.problem.routes.roads import Drop
 from cculp_gym.solvers.routes.day import Day, Skus
 from cculp_gym.solvers.routes.holding import BARRED
 from cculp_gym.solvers.routes.limits import Limits
@@ -29,14 +33,13 @@ class Earlier:
             self.box[own] = number
             aboard.setdefault(wholes.get(name) or _whole_name(plan, name), []).extend(own)
         for route in plan.routes:
-            due_min = {(one.customer, one.stop, one.location): one.at_min for one in route.visits}
+            due_min = {_place(visit): visit.at_min for visit in route.visits}
             for sku in aboard.get(route.vehicle, ()):
-                place = (skus[sku].customer, skus[sku].stop, skus[sku].location)
-                self.at_min[sku] = due_min.get(place, np.nan)
+                self.at_min[sku] = due_min.get(_place(skus[sku]), np.nan)
         self._tie(limits, {name: np.array(own) for name, own in aboard.items() if own})
 
     @property
-    def is_tied(self) -> np.ndarray:
+    def is_tied(self) -> Bool[np.ndarray, " skus"]:
         """Whether each SKU must stay in its vehicle."""
         return self.vehicle != FREE
 
@@ -76,6 +79,11 @@ class Earlier:
             self.vehicle[skus] = vehicle
             is_barred = (limits.held_min[skus, vehicle] == BARRED) | (vehicle == FREE)
             self.release(skus[is_barred])
+
+
+def _place(one: Sku | Visit) -> Drop:
+    """Give a drop without its window, which may have changed."""
+    return Drop.of(one)._replace(window_min=None)
 
 
 def _whole_name(plan: Plan, compartment: str) -> str:

@@ -109,7 +109,7 @@ class Limits:
         if failure.is_loaded:
             self.may_leave_range[failure.left] = True
         else:
-            self.held_min[np.ix_(failure.left, alike)] = BARRED
+            self.held_min[failure.left[:, None], alike] = BARRED
 
     def is_priced(self) -> Bool[np.ndarray, " skus"]:
         """Flag the SKUs that are routed with no regard to their range."""
@@ -121,7 +121,7 @@ class Limits:
         """Take these times for the trip's goods that are due later, and tell if any are."""
         skus = np.array(trip.skus)
         is_late = self._due_min(trip, skus) > held_min
-        late = np.ix_(skus[is_late], self._day.alike(trip.vehicle))
+        late = (skus[is_late, None], self._day.alike(trip.vehicle))
         self.held_min[late] = np.minimum(self.held_min[late], held_min[is_late, None])
         return bool(is_late.any())
 
@@ -144,7 +144,7 @@ class Limits:
         return np.where(self._day.back_min[:, None] <= self._day.shift_min, self.held_min, BARRED)
 
     def _take(self, needs: Needs, skus: Skus, vehicles: list[int]) -> None:
-        own = np.ix_(skus, vehicles)
+        own = (skus[:, None], vehicles)
         self.held_min[own] = np.minimum(self.held_min[own], needs.held_min[:, None])
         taken = np.zeros((len(skus), self.taken.shape[2]))
         taken[:, 0] = needs.weight_kg

@@ -56,7 +56,7 @@ class Rounds:
     def run(self, deadline: Deadline) -> None:
         """Go on until all trips are loaded and their goods hold, and keep the best loads."""
         trips: list[Trip] = []
-        found = []
+        found: list[_Loaded] = []
         enough_s = _SHARE_FOR_BETTER_LOADS * deadline.left_s
         while self.count < _MOST_ROUNDS and not (found and deadline.left_s < enough_s):
             self.count += 1

@@ -9,7 +9,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyvrp
@@ -105,8 +105,8 @@ class Router:
         patience = stop.NoImprovement(idle)
         iterations = itertools.count()
 
-        def is_done(cost: float) -> bool:
-            is_over = limit(cost) | patience(cost)
+        def is_done(best_cost: int) -> bool:
+            is_over = limit(best_cost) | patience(best_cost)
             return next(iterations) >= _LEAST_ITERATIONS and is_over
 
         params = pyvrp.SolveParams(penalty=_PENALTIES)
@@ -157,7 +157,7 @@ class Router:
         unit_costs = np.rint(scale * per_km / _UNITS_A_KM).clip(1)
         return np.rint(scale * fixed).astype(int).tolist(), unit_costs.astype(int).tolist()
 
-    def _durations(self, places: list[int]) -> Int[np.ndarray, "places places"]:
+    def _durations(self, places: list[int]) -> np.ndarray[Any, Any]:
         """Give the ticks of each leg. None may lead back among the turns of an earlier route."""
         ticks = (_TICKS_A_MINUTE * self._day.legs.minutes[np.ix_(places, places)]).astype(np.int64)
         earlier_min = np.array([np.nan, *(one.earlier_min for one in self._consignments)])
@@ -175,8 +175,8 @@ class Router:
             for one in self._consignments
         ]
         members: dict[int, list[int]] = {}
-        for number, client in enumerate(self._clients):
-            members.setdefault(client.consignment, []).append(number)
+        for number, (owner, _) in enumerate(self._clients):
+            members.setdefault(owner, []).append(number)
         grouped = {owner: own for owner, own in members.items() if len(own) > 1}
         group_numbers = {owner: number for number, owner in enumerate(grouped)}
         clients = []

@@ -140,7 +140,8 @@ class HeatModel(CostModel):
     def leaving_costs(self) -> Float[np.ndarray, " skus"]:
         """Charge more than the SKU would cost alone in its worst place."""
         allowed = self.task.allowed
-        places = Places(*np.nonzero(allowed), copies=np.ones(allowed.sum()))
+        sku, zone, box_type = np.nonzero(allowed)
+        places = Places(sku, zone, box_type, copies=np.ones(len(sku)))
         alone = Exposure(*self._each_alone(_exposure, places).reshape(len(Exposure._fields), -1))
         sku_cost = np.zeros(allowed.shape)
         sku_cost[allowed] = alone.spoilage + alone.penalty

@@ -13,6 +13,7 @@ from cculp_gym.planning.report.workbook.xlsx import Sheet, Value
 from cculp_gym.planning.wording import joined, number_ranges, size_text
 from cculp_gym.problem.geometry.layers import how_it_lies
 from cculp_gym.problem.plan import Place
+from cculp_gym.problem.routes.records import DEPOT_NAME
 from cculp_gym.thermal.excursions import excursion_text
 
 _Row = dict[str, Value]  # by the header of each column
@@ -79,8 +80,8 @@ def _routes(manifest: Manifest) -> Iterator[_Row]:
                 "Latitude": latitude,
                 "Longitude": longitude,
             }
-        home = {"Stop": "depot", "km": round(one.home_km, 1), "Arrives": one.back}
-        yield {"Vehicle": one.vehicle, **home}
+        home_km = round(one.home_km, 1)
+        yield {"Vehicle": one.vehicle, "Stop": DEPOT_NAME, "km": home_km, "Arrives": one.back}
 
 
 def _fetching(manifest: Manifest) -> Iterator[_Row]:
