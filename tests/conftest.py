@@ -50,6 +50,8 @@ INTEGRATION_FILES = {
     "test_processes.py",
     "test_proofs.py",
     "test_relative.py",
+    "test_replanning.py",
+    "test_routes.py",
     "test_sb3.py",
     "test_sweeps.py",
     "test_trainers.py",

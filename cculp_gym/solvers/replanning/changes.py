@@ -8,6 +8,7 @@ from cculp_gym.problem.clock import time_text
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Container, PalletLoad, Plan
 from cculp_gym.problem.records import OWN_PACKING
+from cculp_gym.problem.routes.records import Visit
 from cculp_gym.problem.routes.roads import Drop
 from cculp_gym.solvers.replanning.lines import Holding, Line, holdings_of
 
@@ -168,9 +169,16 @@ def _of_one_pallet(boxes: list[tuple[_Box, _Box]]) -> Iterator[Change]:
 
 
 def _of_routes(instance: Instance, earlier: Plan, later: Plan) -> Iterator[Change]:
+    names = (Drop.of(visit).name for route in later.routes for visit in route.visits)
+    spelt = {name.casefold(): name for name in names}
+
+    def name_of(visit: Visit) -> str:
+        name = Drop.of(visit).name
+        return spelt.get(name.casefold(), name)
+
     def times(plan: Plan) -> dict[str, dict[str, float]]:
         return {
-            route.vehicle: {Drop.of(visit).name: visit.at_min for visit in route.visits}
+            route.vehicle: {name_of(visit): visit.at_min for visit in route.visits}
             for route in plan.routes
         }
 

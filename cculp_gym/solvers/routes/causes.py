@@ -49,7 +49,7 @@ def _of_the_goods(day: Day, limits: Limits, sku: int) -> str | None:
         return "every vehicle that serves it is a freezer, which rules.keep_from_freezing bars."
     held_min = limits.held_min[sku]
     earliest_min = day.earliest_min[day.sku_drop[sku]]
-    if held_min.max() == BARRED:
+    if limits.latest_min()[sku].max() == BARRED:
         return (
             "no vehicle could be loaded with it. Look at its vehicles, box_types and carriers, at "
             "the stock of boxes, and at rules.apart_in_vehicle."

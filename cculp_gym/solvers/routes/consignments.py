@@ -28,6 +28,10 @@ class Consignment(NamedTuple):
     earlier_min: float  # when it was due, or NaN if it has no turn to keep
 
 
+# For each vehicle that is used, its consignments in the order of delivery.
+Tours = dict[int, list[Consignment]]
+
+
 class Consigner:
     """Makes the consignments of one round."""
 
@@ -40,7 +44,7 @@ class Consigner:
         tied = np.flatnonzero(earlier.is_tied)
         latest_min = limits.latest_min()
         latest_min[tied] = BARRED
-        latest_min[tied, earlier.vehicle[tied]] = day.closes_min[day.sku_drop[tied]]
+        latest_min[tied, earlier.vehicle[tied]] = earlier.latest_min()[tied]
         latest_min[latest_min < day.earliest_min[day.sku_drop, None]] = BARRED
         self._latest_min = latest_min
         # What a vehicle has been seen to hold goes before any estimate.

@@ -66,6 +66,12 @@ class Day:
         """Give how long it takes to deliver these SKUs of one drop."""
         return roads.service_min(self.routing, self.goods(skus))
 
+    def due_min(self, trip: Trip, skus: Skus) -> Float[np.ndarray, " chosen"]:
+        """Give the minute at which a trip delivers each of these SKUs."""
+        at_min = np.zeros(len(self.drops))
+        at_min[list(trip.drops)] = trip.at_min
+        return at_min[self.sku_drop[skus]]
+
     def route(self, trip: Trip) -> Route:
         """Give a trip as a plan has it."""
         visits = (

@@ -1,13 +1,12 @@
 """What an earlier plan has settled of the routes, which a new one keeps where it can."""
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.records import Sku
 from cculp_gym.problem.routes.records import Visit
-from cculp_gym.problem.routes.roads import Drop
-from cculp_gym.solvers.routes.day import Day, Skus
+from cculp_gym.solvers.routes.day import Day, Skus, Trip
 from cculp_gym.solvers.routes.holding import BARRED
 from cculp_gym.solvers.routes.limits import Limits
 
@@ -26,6 +25,7 @@ class Earlier:
         self.box = -1 - np.arange(len(skus))  # a SKU in no box has a number of its own
         self.vehicle = np.full(len(skus), FREE)
         self.at_min = np.full(len(skus), np.nan)
+        self._may_wait = np.ones(len(skus), bool)
         wholes = {vehicle.name: vehicle.whole_name for vehicle in day.instance.vehicles}
         aboard: dict[str, list[int]] = {}
         for number, (name, _, box) in enumerate(plan.containers()):
@@ -47,6 +47,19 @@ class Earlier:
         """Give the minute at which each of a vehicle's drops was due."""
         own = np.flatnonzero((self.vehicle == vehicle) & ~np.isnan(self.at_min))
         return dict(zip(self._day.sku_drop[own].tolist(), self.at_min[own].tolist(), strict=True))
+
+    def latest_min(self) -> Float[np.ndarray, " skus"]:
+        """Give the last minute at which each SKU may leave the vehicle that it is tied to."""
+        closes_min = self._day.closes_min[self._day.sku_drop]
+        return np.where(self._may_wait, closes_min, np.fmin(closes_min, self.at_min))
+
+    def hurry(self, trip: Trip, skus: Skus) -> bool:
+        """Hold the SKUs that a trip has delayed to their earlier times, and tell if it has any."""
+        day = self._day
+        is_delayed = day.due_min(trip, skus) > self.at_min[skus]
+        is_delayed &= self.at_min[skus] >= day.earliest_min[day.sku_drop[skus]]
+        self._may_wait[skus[is_delayed]] = False
+        return bool(is_delayed.any())
 
     def loosen(self, skus: Skus) -> None:
         """Free these SKUs of their turn on the route or, if they have none, of their vehicle."""
@@ -81,9 +94,9 @@ class Earlier:
             self.release(skus[is_barred])
 
 
-def _place(one: Sku | Visit) -> Drop:
-    """Give a drop without its window, which may have changed."""
-    return Drop.of(one)._replace(window_min=None)
+def _place(one: Sku | Visit) -> object:
+    """Tell a drop by what stays when its window changes, or a name is typed in other capitals."""
+    return (one.customer or "").casefold(), (one.stop or "").casefold(), one.location
 
 
 def _whole_name(plan: Plan, compartment: str) -> str:

@@ -10,6 +10,7 @@ from cculp_gym.problem.records import Stop
 from cculp_gym.problem.rules.permitted import permitted_vehicles
 from cculp_gym.solvers.routes.day import Day, Skus, Trip
 from cculp_gym.solvers.routes.holding import BARRED, Needs, needs_of
+from cculp_gym.solvers.routes.sides import Sides
 from cculp_gym.solvers.routes.trips import Failure
 
 # A load that fails with less than these shares of its payload and its room is not too full.
@@ -40,6 +41,7 @@ class Limits:
         self.offered = np.zeros((len(day.vehicles), spaces))
         # The SKUs whose excursion is priced, and for which no vehicle that holds them is free.
         self.may_leave_range = np.zeros(len(everything), bool)
+        self._sides = [Sides(day, pair) for pair in instance.rules.apart_in_vehicle]
         self._permitted = permitted_vehicles(instance, instance.skus)
         for vehicles in self._sorts(range(len(day.vehicles))):
             needs = needs_of(day, everything, vehicles[0])
@@ -64,7 +66,9 @@ class Limits:
             if self._is_overdue(trip, is_exempt):
                 continue  # another trip has shown that already
             stops = _stops_all_day(day, trip)
-            is_late = self._due_min(trip, skus) > needs_of(day, skus, trip.vehicle, stops).held_min
+            is_late = (
+                self._day.due_min(trip, skus) > needs_of(day, skus, trip.vehicle, stops).held_min
+            )
             is_late &= ~is_exempt[skus] & ~self.is_priced()[skus]
             if is_late.any():
                 # Goods like these would fare no better behind such a door.
@@ -74,42 +78,29 @@ class Limits:
         return any(self._is_overdue(trip, is_exempt) for trip in trips)
 
     def part_goods(self, trips: Sequence[Trip]) -> bool:
-        """Give each vehicle that has goods which must travel apart to one of the two sides."""
-        instance = self._day.instance
-        categories = np.array([sku.category for sku in instance.skus])
-        weight_kg = np.array([sku.weight_kg for sku in instance.skus]) + 1e-9
-        for pair in instance.rules.apart_in_vehicle:
-            sides = np.array([categories == name for name in pair])
-            side_kg = np.array([(sides * weight_kg)[:, trip.skus].sum(1) for trip in trips])
-            mixed = np.flatnonzero(side_kg.reshape(-1, 2).all(1))
-            if len(mixed):
-                shares = side_kg[mixed, 0] / side_kg[mixed].sum(1)
-                count = round(len(mixed) * side_kg[mixed, 0].sum() / side_kg[mixed].sum())
-                count = int(np.clip(count, 1, len(mixed) - 1)) if len(mixed) > 1 else count
-                for rank, trip in enumerate(mixed[np.argsort(-shares)]):
-                    self.held_min[sides[int(rank < count)], trips[trip].vehicle] = BARRED
-                return True
-        return False
+        """Share the fleet out anew among goods that must travel apart, and tell if it had to."""
+        suits = self._is_in_reach() & (self.held_min > BARRED)
+        return any(sides.part(trips) or sides.hand_over(trips, suits) for sides in self._sides)
 
     def tighten_for(self, failure: Failure) -> None:
         """Rule out a trip that has failed, by the limit that it seems to have broken."""
         day = self._day
         trip = failure.trip
-        alike = day.alike(trip.vehicle)
-        skus = np.array(trip.skus)
+        left = failure.left
         stops = _stops_all_day(day, trip)
-        held_min = needs_of(day, skus, trip.vehicle, stops, failure.used_up).held_min
-        held_min[~np.isin(skus, failure.left) | self.is_priced()[skus]] = np.inf
+        # By themselves, they may hold for less time than with the rest of their lots.
+        held_min = needs_of(day, left, trip.vehicle, stops, failure.used_up).held_min
+        held_min[self.is_priced()[left]] = np.inf
         if (
-            self._shorten(trip, held_min)
-            or self._shrink(trip, failure.left)
-            or self._shorten(trip, _SURE_SHARE_OF_HOLDING_TIME * held_min)
+            self._shorten(trip, left, held_min)
+            or self._shrink(trip, left)
+            or self._shorten(trip, left, _SURE_SHARE_OF_HOLDING_TIME * held_min)
         ):
             return
         if failure.is_loaded:
-            self.may_leave_range[failure.left] = True
+            self.may_leave_range[left] = True
         else:
-            self.held_min[failure.left[:, None], alike] = BARRED
+            self.held_min[left[:, None], day.alike(trip.vehicle)] = BARRED
 
     def is_priced(self) -> Bool[np.ndarray, " skus"]:
         """Flag the SKUs that are routed with no regard to their range."""
@@ -117,10 +108,9 @@ class Limits:
         holds_nowhere = self._held_in_reach_min().max(1) < earliest_min
         return ~self.must_hold & (self.may_leave_range | holds_nowhere)
 
-    def _shorten(self, trip: Trip, held_min: Float[np.ndarray, " chosen"]) -> bool:
-        """Take these times for the trip's goods that are due later, and tell if any are."""
-        skus = np.array(trip.skus)
-        is_late = self._due_min(trip, skus) > held_min
+    def _shorten(self, trip: Trip, skus: Skus, held_min: Float[np.ndarray, " chosen"]) -> bool:
+        """Take these times for the SKUs that are due later on a trip, and tell if any are."""
+        is_late = self._day.due_min(trip, skus) > held_min
         late = (skus[is_late, None], self._day.alike(trip.vehicle))
         self.held_min[late] = np.minimum(self.held_min[late], held_min[is_late, None])
         return bool(is_late.any())
@@ -141,7 +131,13 @@ class Limits:
         return True
 
     def _held_in_reach_min(self) -> Float[np.ndarray, "skus vehicles"]:
-        return np.where(self._day.back_min[:, None] <= self._day.shift_min, self.held_min, BARRED)
+        is_open = self._is_in_reach()
+        for sides in self._sides:
+            is_open &= ~sides.barred()
+        return np.where(is_open, self.held_min, BARRED)
+
+    def _is_in_reach(self) -> Bool[np.ndarray, "skus vehicles"]:
+        return self._day.back_min[:, None] <= self._day.shift_min
 
     def _take(self, needs: Needs, skus: Skus, vehicles: list[int]) -> None:
         own = (skus[:, None], vehicles)
@@ -163,13 +159,8 @@ class Limits:
 
     def _is_overdue(self, trip: Trip, is_exempt: Bool[np.ndarray, " skus"]) -> bool:
         skus = np.array(trip.skus)
-        is_late = self._due_min(trip, skus) > self.latest_min()[skus, trip.vehicle]
+        is_late = self._day.due_min(trip, skus) > self.latest_min()[skus, trip.vehicle]
         return bool((is_late & ~is_exempt[skus]).any())
-
-    def _due_min(self, trip: Trip, skus: Skus) -> Float[np.ndarray, " chosen"]:
-        at_min = np.zeros(len(self._day.drops))
-        at_min[list(trip.drops)] = trip.at_min
-        return at_min[self._day.sku_drop[skus]]
 
 
 def _stops_all_day(day: Day, trip: Trip) -> list[Stop]:

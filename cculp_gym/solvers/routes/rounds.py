@@ -12,15 +12,16 @@ from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.placement.loads import plan_of
 from cculp_gym.solvers.routes.causes import left_out
-from cculp_gym.solvers.routes.consignments import Consigner, Consignment
+from cculp_gym.solvers.routes.consignments import Consigner, Consignment, Tours
 from cculp_gym.solvers.routes.day import Day, Trip
 from cculp_gym.solvers.routes.earlier import Earlier
 from cculp_gym.solvers.routes.holding import BARRED
 from cculp_gym.solvers.routes.limits import Limits
-from cculp_gym.solvers.routes.trips import Load, Loads
+from cculp_gym.solvers.routes.trips import Failure, Load, Loads
+from cculp_gym.solvers.routes.turns import earlier_tours, with_turns
 
 try:
-    from cculp_gym.solvers.routes.router import Router, Tours
+    from cculp_gym.solvers.routes.router import Router
 except ModuleNotFoundError as error:
     raise InputError(
         f"planning routes needs {error.name}; install cculp-gym with its [routes] extra"
@@ -97,11 +98,16 @@ class Rounds:
     def _routed(self, deadline: Deadline) -> tuple[list[Trip], list[Consignment]]:
         consigner = Consigner(self.day, self._limits, self._earlier)
         consignments = consigner.consignments(self._is_parted)
-        start = self._tours or _as_tied(consignments)
+        start = self._tours or earlier_tours(consignments)
         self._tours = {}
-        if consignments:
-            router = Router(self.day, consignments, consigner.offered)
-            self._tours = router.tours(self._seed, _SHARE_FOR_A_SEARCH * deadline.left_s, start)
+        asked: list[Consignment] | None = consignments
+        while asked:
+            router = Router(self.day, asked, consigner.offered)
+            tours = router.tours(self._seed, _SHARE_FOR_A_SEARCH * deadline.left_s, start)
+            if sum(map(len, tours.values())) < sum(map(len, self._tours.values())):
+                break  # to serve a stop goes before the order of the others
+            self._tours = tours
+            asked = with_turns(asked, tours)
         served = {one.skus for tour in self._tours.values() for one in tour}
         trips = [
             self._trip(
@@ -147,17 +153,19 @@ class Rounds:
         """Load the trips, and tell whether all could be. If not, rule out those that failed."""
         failures = self.loads.load(trips)
         for failure in failures:
-            if self.loads.may_help_by_turn(failure):
-                continue
-            skus = np.array(failure.trip.skus)
-            is_tied = self._earlier.is_tied
-            if is_tied[failure.left].any() and not is_tied[skus].all():
-                # Goods that were planned do not make way for those that have joined them.
-                self._limits.held_min[skus[~is_tied[skus]], failure.trip.vehicle] = BARRED
-            else:
-                self._limits.tighten_for(failure)
-                self._earlier.release(failure.left)
+            if not self.loads.may_help_by_turn(failure):
+                self._rule_out(failure)
         return not failures
+
+    def _rule_out(self, failure: Failure) -> None:
+        skus = np.array(failure.trip.skus)
+        is_tied = self._earlier.is_tied
+        if is_tied[skus].all() or not is_tied[failure.left].any():
+            self._limits.tighten_for(failure)
+            self._earlier.release(failure.left)
+        elif not self._earlier.hurry(failure.trip, failure.left):
+            # Goods that were planned do not make way for those that have joined them.
+            self._limits.held_min[skus[~is_tied[skus]], failure.trip.vehicle] = BARRED
 
     def _load_what_goes(self, trips: list[Trip]) -> None:
         """Load the trips without the goods that still fail."""
@@ -170,7 +178,7 @@ class Rounds:
 
     def _release_the_barred(self) -> None:
         tied = np.flatnonzero(self._earlier.is_tied)
-        is_barred = self._limits.held_min[tied, self._earlier.vehicle[tied]] == BARRED
+        is_barred = self._limits.latest_min()[tied, self._earlier.vehicle[tied]] == BARRED
         self._earlier.release(tied[is_barred])
 
     def _boxes_by_vehicle(self, start: Plan) -> dict[int, Counter[str]]:
@@ -180,12 +188,3 @@ class Rounds:
             vehicle = int(self._earlier.vehicle[index[box.skus[0]]])
             boxes.setdefault(vehicle, Counter())[box.type] += 1
         return boxes
-
-
-def _as_tied(consignments: list[Consignment]) -> Tours:
-    """Give the tours of an earlier plan."""
-    tours: Tours = {}
-    tied = [one for one in consignments if one.is_tied]
-    for one in sorted(tied, key=lambda one: np.nan_to_num(one.earlier_min, nan=np.inf)):
-        tours.setdefault(int(one.latest_min.argmax()), []).append(one)
-    return tours

@@ -18,12 +18,9 @@ from pyvrp import stop
 from pyvrp.exceptions import PenaltyBoundWarning
 
 from cculp_gym.problem.routes import roads
-from cculp_gym.solvers.routes.consignments import Consignment
+from cculp_gym.solvers.routes.consignments import Consignment, Tours
 from cculp_gym.solvers.routes.day import Day
 from cculp_gym.solvers.routes.holding import BARRED
-
-# For each vehicle that is used, its consignments in the order of delivery.
-Tours = dict[int, list[Consignment]]
 
 _TICKS_A_MINUTE = 10
 _UNITS_A_KM = 100
@@ -118,6 +115,8 @@ class Router:
         """Round those that the goods set, so that a consignment has few."""
         day = self._day
         latest_min = consignment.latest_min
+        if consignment.is_tied:
+            return latest_min
         coarse_min = _DEADLINE_STEP_MIN * np.floor(latest_min / _DEADLINE_STEP_MIN)
         coarse_min = coarse_min.clip(day.earliest_min[consignment.drop])
         closes_min = day.closes_min[consignment.drop]
@@ -183,7 +182,7 @@ class Router:
         for (owner, latest_min), demand in zip(self._clients, demands.tolist(), strict=True):
             consignment = self._consignments[owner]
             worth = 1 + values[owner] / max(*values, 1e-9)
-            worth += _WORTH_OF_PLANNED_GOODS * consignment.was_planned
+            worth += _WORTH_OF_PLANNED_GOODS * (consignment.was_planned + consignment.is_tied)
             first_tick = math.ceil(_TICKS_A_MINUTE * day.opens_min[consignment.drop])
             client = pyvrp.Client(
                 location=owner + 1,
