@@ -200,8 +200,6 @@ def test_one_command_writes_the_routes_into_every_output(load, cculp, tmp_path):
     (tmp_path / "log.csv").write_text(
         "time,air\n" + "".join(f"08:{m:02},3.{m % 7}\n" for m in range(0, 60, 5))
     )
-    status, printed, _ = cculp(
-        f"track orders.csv plan.json log.csv --setup setup.toml --vehicle {route['vehicle']}"
-    )
+    status, printed, _ = cculp("track orders.csv plan.json log.csv --unit C --setup setup.toml")
     assert status == 0, _
     assert route["visits"][0]["customer"] in printed

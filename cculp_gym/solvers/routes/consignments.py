@@ -32,6 +32,13 @@ class Consignment(NamedTuple):
 Tours = dict[int, list[Consignment]]
 
 
+class Found(NamedTuple):
+    """Some tours, and what the router takes them and the goods that they leave out to cost."""
+
+    tours: Tours
+    cost: int
+
+
 class Consigner:
     """Makes the consignments of one round."""
 

@@ -12,13 +12,13 @@ from cculp_gym.problem.plan import Plan
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.placement.loads import plan_of
 from cculp_gym.solvers.routes.causes import left_out
-from cculp_gym.solvers.routes.consignments import Consigner, Consignment, Tours
+from cculp_gym.solvers.routes.consignments import Consigner, Consignment, Found, Tours
 from cculp_gym.solvers.routes.day import Day, Trip
 from cculp_gym.solvers.routes.earlier import Earlier
 from cculp_gym.solvers.routes.holding import BARRED
 from cculp_gym.solvers.routes.limits import Limits
 from cculp_gym.solvers.routes.trips import Failure, Load, Loads
-from cculp_gym.solvers.routes.turns import earlier_tours, with_turns
+from cculp_gym.solvers.routes.turns import earlier_tours, in_turn
 
 try:
     from cculp_gym.solvers.routes.router import Router
@@ -99,15 +99,12 @@ class Rounds:
         consigner = Consigner(self.day, self._limits, self._earlier)
         consignments = consigner.consignments(self._is_parted)
         start = self._tours or earlier_tours(consignments)
-        self._tours = {}
-        asked: list[Consignment] | None = consignments
-        while asked:
+
+        def search(asked: list[Consignment]) -> Found:
             router = Router(self.day, asked, consigner.offered)
-            tours = router.tours(self._seed, _SHARE_FOR_A_SEARCH * deadline.left_s, start)
-            if sum(map(len, tours.values())) < sum(map(len, self._tours.values())):
-                break  # to serve a stop goes before the order of the others
-            self._tours = tours
-            asked = with_turns(asked, tours)
+            return router.search(self._seed, _SHARE_FOR_A_SEARCH * deadline.left_s, start)
+
+        self._tours = in_turn(consignments, search) if consignments else {}
         served = {one.skus for tour in self._tours.values() for one in tour}
         trips = [
             self._trip(

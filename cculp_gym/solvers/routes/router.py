@@ -18,7 +18,7 @@ from pyvrp import stop
 from pyvrp.exceptions import PenaltyBoundWarning
 
 from cculp_gym.problem.routes import roads
-from cculp_gym.solvers.routes.consignments import Consignment, Tours
+from cculp_gym.solvers.routes.consignments import Consignment, Found, Tours
 from cculp_gym.solvers.routes.day import Day
 from cculp_gym.solvers.routes.holding import BARRED
 
@@ -94,7 +94,7 @@ class Router:
             groups=groups,
         )
 
-    def tours(self, seed: int, seconds: float, start: Tours) -> Tours:
+    def search(self, seed: int, seconds: float, start: Tours) -> Found:
         """Search from some tours. Consignments that find no place are left out."""
         first = self._solution(start)
         idle = max(_LEAST_ITERATIONS, _IDLE_ITERATIONS_A_CLIENT * len(self._consignments))
@@ -109,7 +109,9 @@ class Router:
         params = pyvrp.SolveParams(penalty=_PENALTIES)
         with warnings.catch_warnings(action="ignore", category=PenaltyBoundWarning):
             found = pyvrp.solve(self._data, is_done, seed % 2**32, False, False, params, first)
-        return self._tours_of(found.best if found.is_feasible() else first, start)
+        best = found.best if found.is_feasible() else first
+        cost = best.distance_cost() + best.fixed_vehicle_cost() + best.uncollected_prizes()
+        return Found(self._tours_of(best, start), cost)
 
     def _deadlines(self, consignment: Consignment) -> Float[np.ndarray, " vehicles"]:
         """Round those that the goods set, so that a consignment has few."""

@@ -1,8 +1,13 @@
 """The order of the stops on an earlier plan's routes, which new stops must leave as it is."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from cculp_gym.solvers.routes.consignments import Consignment, Tours
+from cculp_gym.solvers.routes.consignments import Consignment, Found, Tours
+
+# By the SKUs of a new stop, the turns of the stops before it and after it.
+_WaysBack = dict[tuple[int, ...], tuple[float, float]]
 
 
 def earlier_tours(consignments: list[Consignment]) -> Tours:
@@ -14,12 +19,26 @@ def earlier_tours(consignments: list[Consignment]) -> Tours:
     return tours
 
 
-def with_turns(consignments: list[Consignment], tours: Tours) -> list[Consignment] | None:
-    """Give a turn to the new stops by which a tour leads back to an earlier turn, if any does.
+def in_turn(consignments: list[Consignment], search: Callable[[list[Consignment]], Found]) -> Tours:
+    """Search until no tour leads back to an earlier turn, or that would leave a stop unserved.
 
-    The router is barred only from single legs that lead back.
+    The router is barred only from single legs that lead back, so it may do so by way of new stops.
+    Those are then given the turn of the stop before them or of that after them.
     """
-    turns_min: dict[tuple[int, ...], float] = {}
+    tours = search(consignments).tours
+    while ways_back := _ways_back(tours):
+        choices = [_with_turns(consignments, ways_back, end) for end in (0, 1)]
+        found = [search(choice) for choice in choices]
+        best = int(found[1].cost < found[0].cost)
+        if sum(map(len, found[best].tours.values())) < sum(map(len, tours.values())):
+            break
+        consignments = choices[best]
+        tours = found[best].tours
+    return tours
+
+
+def _ways_back(tours: Tours) -> _WaysBack:
+    ways: _WaysBack = {}
     for tour in tours.values():
         last_min = -np.inf
         between: list[tuple[int, ...]] = []
@@ -28,11 +47,14 @@ def with_turns(consignments: list[Consignment], tours: Tours) -> list[Consignmen
                 between.append(one.skus)
                 continue
             if one.earlier_min < last_min:
-                turns_min |= dict.fromkeys(between, last_min)
+                ways |= dict.fromkeys(between, (last_min, one.earlier_min))
             last_min = one.earlier_min
             between = []
-    if not turns_min:
-        return None
+    return ways
+
+
+def _with_turns(consignments: list[Consignment], ways: _WaysBack, end: int) -> list[Consignment]:
     return [
-        one._replace(earlier_min=turns_min.get(one.skus, one.earlier_min)) for one in consignments
+        one._replace(earlier_min=ways[one.skus][end]) if one.skus in ways else one
+        for one in consignments
     ]
