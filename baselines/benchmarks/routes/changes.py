@@ -12,7 +12,7 @@ from tools.publish import add_write_option, machine, publish
 import cculp_gym as cc
 from benchmarks.planners_day import DAYS, cculp, shown
 from cculp_gym.files.tables import markdown_table
-from cculp_gym.solvers.replanning.changes import ADD, TAKE_OUT, Change
+from cculp_gym.solvers.replanning.changes import ADD, RESTACK, TAKE_OUT, Change
 
 SEEDS = range(1, 13)
 LAST_PACKED = 40
@@ -20,7 +20,7 @@ MOST_LATE_CASES = 3
 
 
 def write_changed_day(path: Path, seed: int) -> None:
-    """Cancel a random line, and let a customer order a product of its vehicle at the last minute."""
+    """Cancel a random line, and let a customer order one more product of its vehicle."""
     rng = np.random.default_rng(seed)
     book = openpyxl.load_workbook(DAYS / "routed.xlsx")
     orders = book["Orders"]
@@ -48,13 +48,14 @@ def measure(folder: Path, setup: Path, seed: int) -> dict[str, float]:
         packed=range(1, LAST_PACKED + 1),
         plan_the_rest=True,
     )
-    changes = solution.changes or ()
+    changes = list(solution.changes or ())
     asked_for = _touched([one for one in changes if one.action in (TAKE_OUT, ADD)])
     return {
         "The whole command, s": seconds,
-        "Boxes and cases touched": len(_touched(list(changes))),
-        "Of those, for goods that come or go": len(asked_for),
-        "Carriers to stack anew": sum(one.action == "restack" for one in changes),
+        "Boxes and cases touched": len(_touched(changes)),
+        "Those of them whose goods come or go": len(asked_for),
+        "Others": len(_touched(changes) - asked_for),
+        "Carriers to stack anew": sum(one.action == RESTACK for one in changes),
         "SKUs left out": solution.score.left_behind,
     }
 
