@@ -19,6 +19,8 @@ _LEAST_ROOM_SHARE = 0.6
 _SURE_SHARE_OF_HOLDING_TIME = 0.75
 _LEAST_KEPT_SHARE = 0.8
 _MOST_KEPT_SHARE = 0.97
+# Goods that spoil lack only the room for their boxes, which is about this share of their own.
+_BOXES_SHARE = 0.25
 
 
 class Limits:
@@ -91,10 +93,12 @@ class Limits:
         # By themselves, they may hold for less time than with the rest of their lots.
         held_min = needs_of(day, left, trip.vehicle, stops, failure.used_up).held_min
         held_min[self.is_priced()[left]] = np.inf
+        earliest_min = day.earliest_min[day.sku_drop[left]]
+        sure_min = (_SURE_SHARE_OF_HOLDING_TIME * held_min).clip(earliest_min).clip(max=held_min)
         if (
-            self._shorten(trip, left, held_min)
-            or self._shrink(trip, left)
-            or self._shorten(trip, left, _SURE_SHARE_OF_HOLDING_TIME * held_min)
+            self._shorten(trip, left, np.where(self.must_hold[left], sure_min, held_min))
+            or self._shrink(failure)
+            or self._shorten(trip, left, sure_min)
         ):
             return
         if failure.is_loaded:
@@ -115,11 +119,14 @@ class Limits:
         self.held_min[late] = np.minimum(self.held_min[late], held_min[is_late, None])
         return bool(is_late.any())
 
-    def _shrink(self, trip: Trip, left: Skus) -> bool:
+    def _shrink(self, failure: Failure) -> bool:
         """Offer less of the fullest space that these goods need, and tell if any was full."""
+        trip = failure.trip
         taken = self.taken[list(trip.skus), trip.vehicle].sum(0)
-        lost = self.taken[left, trip.vehicle].sum(0)
+        lost = self.taken[failure.left, trip.vehicle].sum(0)
+        lost *= _BOXES_SHARE if failure.is_loaded else 1
         fullness = taken / self.offered[trip.vehicle].clip(1e-9)
+        fullness[0] = taken[0] / self._day.vehicles[trip.vehicle][0].payload_kg
         least = [_LEAST_PAYLOAD_SHARE] + [_LEAST_ROOM_SHARE] * (len(taken) - 1)
         is_full = (lost > 0) & (fullness >= least)
         if not is_full.any():

@@ -30,8 +30,6 @@ except ModuleNotFoundError as error:
 _MOST_ROUNDS = 16
 # Each round's search has this share of the time that is left.
 _SHARE_FOR_A_SEARCH = 0.15
-# Once all trips have been loaded, no round starts with less than this share of the time left.
-_SHARE_FOR_BETTER_LOADS = 0.25
 
 
 class _Loaded(NamedTuple):
@@ -58,8 +56,7 @@ class Rounds:
         """Go on until all trips are loaded and their goods hold, and keep the best loads."""
         trips: list[Trip] = []
         found: list[_Loaded] = []
-        enough_s = _SHARE_FOR_BETTER_LOADS * deadline.left_s
-        while self.count < _MOST_ROUNDS and not (found and deadline.left_s < enough_s):
+        while self.count < _MOST_ROUNDS and not (found and deadline.left_s <= 0):
             self.count += 1
             trips, unserved = self._routed(deadline)
             limits = self._limits
