@@ -1,7 +1,7 @@
 """Imitates the plans of `search`, and then runs agents/ppo.py while it goes on imitating a little.
 
 Plans teach how to share out scarce coolant over a long day, which rewards hardly reach back to.
-PPO then teaches what to do after a mistake, which no plan shows. docs/kit.md has the method.
+PPO then teaches what to do after a mistake, which no plan shows. docs/training.md has the method.
 
 Run the same command again to resume. Plans are kept in a folder, and are made only once.
 """

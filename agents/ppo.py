@@ -2,7 +2,7 @@
 
 Each instance is played several times, and rewards and values count only as they differ within that
 group, which takes out the luck of the instance. An update scores a few actions that were drawn from
-the policy, in place of the hundreds that are legal. docs/ppo.md has the whole method.
+the policy, in place of the hundreds that are legal. docs/training.md has the whole method.
 
 Run the same command again to resume. The best weights on the validation seeds are OUTPUT/best.npz,
 which `cculp evaluate --policies` takes. If you have changed the network, give it the program too,
@@ -158,6 +158,7 @@ class Dense(eqx.Module):
         self.bias = jnp.zeros(outputs, jnp.float32)
 
     def __call__(self, values: Float[Array, "*rows inputs"]) -> Float[Array, "*rows outputs"]:
+        """Apply the layer to each row."""
         return values @ self.weight + self.bias
 
 

@@ -72,7 +72,7 @@ def main(argv: list[str] | None = None) -> None:
     print(report)
     blocks = claims.blocks(runs, swept, stressed, steps)
     for block, text in blocks.items():
-        publish(text, "paper.md", block, arguments.write)
+        publish(text, block, arguments.write)
     if not arguments.write:
         text = "\n".join(f"## {block}\n\n{table}" for block, table in blocks.items())
         write_atomically(output / "claims.md", text)

@@ -10,7 +10,7 @@ import numpy as np
 
 
 def reference_temperatures(instance, vehicle, offset_c, kind, sku):
-    """Air, box and SKU, one plain float at a time, as docs/model.md writes them."""
+    """Air, box and SKU, one plain float at a time, as docs/physics.md writes them."""
     dt = instance.step_min
     eta = max(0.1, 1 - vehicle.derating_per_c * max(0, instance.ambient_c - 25))
     pull = dt * 60 * vehicle.cooling_kw * eta / vehicle.heat_capacity_kj_per_k
@@ -35,7 +35,7 @@ def reference_temperatures(instance, vehicle, offset_c, kind, sku):
 
 
 def reference_heat_balance(instance, vehicle, offset_c, kind, skus):
-    """Rows of air, coolant enthalpy and each SKU, as docs/heat-balance.md writes them."""
+    """Rows of air, coolant enthalpy and each SKU, as docs/physics.md writes them."""
     dt, ice = instance.step_min, kind.coolant
     weather = (
         instance.ambient_c if isinstance(instance.ambient_c, tuple) else [(0, instance.ambient_c)]

@@ -108,7 +108,7 @@ def test_the_preset_is_the_fits_result():
         for factor in (0.95, 0.99, 1.01, 1.05)
     ]
     assert misfit(preset) < min(nearby) + 0.05
-    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
     *published, their_misfit = re.search(r"4 values fitted \|(.*)\|", page)[1].split("|")
     assert list(map(float, published)) == list(values.values())
     assert misfit(preset) == pytest.approx(float(their_misfit), abs=0.15)

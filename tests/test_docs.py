@@ -5,6 +5,7 @@ import shlex
 
 import pytest
 from support import ROOT
+from tools import headline, publish
 
 from cculp_gym.cli import main
 
@@ -56,3 +57,27 @@ def test_links_lead_somewhere(page):
 def test_ci_runs_the_readmes_test_command():
     (command,) = [line for line in "".join(blocks(PAGES[0], "sh")).splitlines() if "pytest" in line]
     assert command in (ROOT / ".ci" / "run").read_text().splitlines()
+
+
+def test_the_headline_repeats_the_results():
+    table = headline.table()
+    assert publish.published("headline") == publish.published("headline", headline.README) == table
+
+
+def test_each_block_of_results_stands_once_and_has_a_program():
+    programs = "".join(path.read_text("utf-8") for path in (ROOT / "baselines").rglob("*.py"))
+    marked = {
+        page.name: re.findall(r"<!-- ([\w-]+) -->", page.read_text("utf-8")) for page in PAGES
+    }
+    names = marked.pop("results.md")
+    assert {name for own in marked.values() for name in own} <= {"headline"}
+    for name in names:
+        assert publish.published(name)
+        assert f'"{name.removeprefix("heat-")}"' in programs
+
+
+def test_the_readme_and_the_site_list_every_page():
+    pages = {page.name for page in (ROOT / "docs").glob("*.md")}
+    manual = PAGES[0].read_text("utf-8").partition("## Manual")[2]
+    assert set(re.findall(r"docs/([\w-]+\.md)", manual)) == pages
+    assert pages <= set(re.findall(r"[\w-]+\.md", (ROOT / "mkdocs.yml").read_text("utf-8")))

@@ -75,11 +75,9 @@ def test_an_unknown_argument_is_also_pythons_own_error():
 
 def test_the_pages_torchrl_recipe_plays_a_batch_through_its_restarts():
     pytest.importorskip("torchrl")
-    first, *others = blocks(ROOT / "docs" / "trainers.md", "python")
     names = {}
-    exec(first, names)
-    for code in others:
-        if "torchrl" in code:
+    for code in blocks(ROOT / "docs" / "training.md", "python"):
+        if "def row_scorer" in code or "torchrl" in code:
             exec(code, names)
     ends = names["steps"]["next", "terminated"][..., 0]
     assert ends.nonzero().tolist() == [[env, step] for env in range(4) for step in (19, 39)]

@@ -48,7 +48,7 @@ def training_table(evaluate: Evaluate, folder: Path) -> str:
 
 @escaped_output()
 def main() -> None:
-    """Print the tables of docs/agents.md on training and on unseen instances."""
+    """Print the tables of docs/results.md on training and on unseen instances."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_journal_option(parser)
     add_write_option(parser)
@@ -56,8 +56,8 @@ def main() -> None:
     journal = arguments.journal
     journal.parent.mkdir(parents=True, exist_ok=True)
     evaluate = functools.partial(cc.evaluate, bounds=False, journal=journal, progress=True)
-    publish(training_table(evaluate, journal.parent), "agents.md", "training", arguments.write)
-    publish(against_greedy_table(evaluate, PAGES, UNSEEN), "agents.md", "unseen", arguments.write)
+    publish(training_table(evaluate, journal.parent), "training", arguments.write)
+    publish(against_greedy_table(evaluate, PAGES, UNSEEN), "agent-trials", arguments.write)
 
 
 if __name__ == "__main__":

@@ -228,7 +228,7 @@ def gel_pack_rows() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    """Print the tables of docs/heat-balance.md on hold times and on a gel pack."""
+    """Print the tables of docs/results.md on hold times and on a gel pack."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("catalogue", type=Path, help="a CSV file of WHO's PQS category E004")
     add_write_option(parser)
@@ -237,9 +237,9 @@ def main() -> None:
         parser.error(f"{arguments.catalogue} is not a file")
     header = ["Wall", "Test", "Kind", "Boxes", "Median error", "Range", "Within 25%", "Too long"]
     rows = list(hold_time_rows(list(read_boxes(arguments.catalogue))))
-    publish(markdown_table(header, rows, left=3), "heat-balance.md", "hold", arguments.write)
+    publish(markdown_table(header, rows, left=3), "hold", arguments.write)
     gel = markdown_table(["", "Air in the box, °C", "The gel lasts, h"], list(gel_pack_rows()))
-    publish(gel, "heat-balance.md", "gel", arguments.write)
+    publish(gel, "gel", arguments.write)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Seeded heat-balance instances: frozen and chilled goods, eight pack-outs, trucks and dry vans.
 
-The values are those of docs/heat-balance.md. Penalties count degree-minutes.
+The values are those of docs/physics.md. Penalties count degree-minutes.
 """
 
 import math

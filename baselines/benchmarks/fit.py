@@ -23,7 +23,7 @@ def figures(found: Fit) -> list[str]:
 
 @escaped_output()
 def main() -> None:
-    """Print the table of docs/fit.md."""
+    """Print the table of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     files = "fridge_and_vessel.csv, incubator_march.csv and incubator_january.csv"
     parser.add_argument("folder", type=Path, help=f"with {files}")
@@ -41,7 +41,7 @@ def main() -> None:
     ]
     header = ["Log", "Fitted on", "Predicted", "Time constant, min", "Wall, W/K"]
     table = markdown_table([*header, "Fitted, °C RMS", "Predicted, °C RMS"], rows, left=3)
-    publish(table, "fit.md", "fit", arguments.write)
+    publish(table, "logs", arguments.write)
 
 
 if __name__ == "__main__":

@@ -89,14 +89,14 @@ PARTS = {
 
 
 def main() -> None:
-    """Print the chosen parts of docs/heat-solvers.md."""
+    """Print the chosen parts of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=list(PARTS))
     add_write_option(parser)
     arguments = parser.parse_args()
     for name in arguments.parts:
         measure, seeds = PARTS[name]
-        publish(measure(range(1, seeds + 1)), "heat-solvers.md", name, arguments.write)
+        publish(measure(range(1, seeds + 1)), f"heat-{name}", arguments.write)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Baselines and shipped agents on the test seeds: the env pages' tables and the leaderboard."""
+"""Baselines and shipped agents on the test seeds: each env's table, and the differences."""
 
 import argparse
 from collections.abc import Sequence
@@ -18,21 +18,20 @@ SCALES = ("small", "medium", "large")
 OFFLINE = ["random", "ffd", "taha", "ga", "greedy", "milp"]
 
 
-class Page(NamedTuple):
-    """An env's page in the docs, and what its table compares."""
+class Table(NamedTuple):
+    """An env's table among the results, and what it compares."""
 
-    file: str
+    block: str
     baselines: list[str]
     # Sampling is slow, so these are run on Large alone.
     sampling_agents: list[str]
 
 
-PAGES = {
-    "CCULP-v0": Page("environment.md", OFFLINE, ["agent-sampled"]),
-    "CCULP-Fleet-v0": Page("fleet.md", OFFLINE, ["agent-sampled"]),
-    "CCULP-Online-v0": Page("online.md", ["first-fit", "best-fit", "greedy", "lookahead"], []),
+TABLES = {
+    "CCULP-v0": Table("v0", OFFLINE, ["agent-sampled"]),
+    "CCULP-Fleet-v0": Table("fleet", OFFLINE, ["agent-sampled"]),
+    "CCULP-Online-v0": Table("online", ["first-fit", "best-fit", "greedy", "lookahead"], []),
 }
-HEADLINE = ("ffd", "taha", "ga", "greedy", "agent", "agent-sampled")
 MILP_TIME_LIMIT_S = 2
 
 
@@ -105,23 +104,12 @@ def regret_table(rows: list[Row], policies: Sequence[str] = ("agent", "lookahead
     return markdown_table(["Regret removed by", *map(str.title, SCALES[1:])], body)
 
 
-def headline_table(by_env: Sequence[list[Row]], names: Sequence[str]) -> str:
-    """Show the mean avoidable costs on Large, with a line for each env."""
-    body = []
-    for rows in by_env:
-        large = rows_at("large", rows)
-        means = {one["policy"]: f"{one['avoidable']:,.1f}" for one in summarise(large)}
-        costs = [means.get(name, "") for name in names]
-        body.append([f"`{rows[0]['env']}`", *costs, f"{best_known(large):,.1f}"])
-    return markdown_table(["Env", *(f"`{name}`" for name in names), "Best known"], body)
-
-
-def play(env: str, page: Page, journal: Path) -> list[Row]:
+def play(env: str, table: Table, journal: Path) -> list[Row]:
     """Play an env's baselines and agents on the test seeds of each scale."""
     rows = []
-    for scales, further in ((SCALES[:-1], []), (SCALES[-1:], page.sampling_agents)):
+    for scales, further in ((SCALES[:-1], []), (SCALES[-1:], table.sampling_agents)):
         rows += cc.evaluate(
-            [*page.baselines, "agent", *further],
+            [*table.baselines, "agent", *further],
             scales,
             "test",
             env=env,
@@ -134,26 +122,23 @@ def play(env: str, page: Page, journal: Path) -> list[Row]:
 
 @escaped_output()
 def main() -> None:
-    """Print each env's table, the leaderboard and the README's headline."""
+    """Print each env's table, and the differences between its policies."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_journal_option(parser)
     add_write_option(parser)
     arguments = parser.parse_args()
     arguments.journal.parent.mkdir(parents=True, exist_ok=True)
     differences = []
-    headline = []
-    for env, page in PAGES.items():
-        rows = play(env, page, arguments.journal)
-        publish(results_table(rows), page.file, "results", arguments.write)
-        if "lookahead" in page.baselines:
-            publish(regret_table(rows), "agents.md", "regret", arguments.write)
+    for env, table in TABLES.items():
+        rows = play(env, table, arguments.journal)
+        publish(results_table(rows), table.block, arguments.write)
+        if "lookahead" in table.baselines:
+            publish(regret_table(rows), "regret", arguments.write)
             differences += difference_lines(rows, "agent", ["greedy", "lookahead"])
         else:
             differences += difference_lines(rows, "agent", ["taha", "ga", "greedy"])
             differences += difference_lines(rows, "agent-sampled", ["greedy", "milp"])
-        headline.append(rows)
-    publish(difference_table(differences), "agents.md", "leaderboard", arguments.write)
-    publish(headline_table(headline, HEADLINE), "../README.md", "headline", arguments.write)
+    publish(difference_table(differences), "leaderboard", arguments.write)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,6 @@ from benchmarks.leaderboard import (
     SCALES,
     difference_lines,
     difference_table,
-    headline_table,
     regret_table,
     results_table,
     rows_at,
@@ -33,7 +32,6 @@ from cculp_gym.files.tables import markdown_table
 from cculp_gym.files.terminal import escaped_output
 from cculp_gym.training import SetNetwork
 
-HEADLINE = ("taha", "ga", "greedy", "lookahead", "agent", "agent-rebuilt", "search")
 SEARCH_TIME_LIMIT_S = 2
 XLARGE_TIME_LIMIT_S = 10
 EQUAL_TIME = "lookahead at equal time"
@@ -52,13 +50,13 @@ def mean_seconds(rows: list[Row], policy: str) -> float:
     return next(one["seconds"] for one in summarise(rows) if one["policy"] == policy)
 
 
-def offline(evaluate: Evaluate, write: bool) -> tuple[list[Row], list[list[str]]]:
-    """Print the offline env's table, and return its rows and the agent's differences."""
+def offline(evaluate: Evaluate, write: bool) -> list[list[str]]:
+    """Print the offline env's table, and return the agent's differences."""
     names = ["ffd", "taha", "ga", "greedy", "search", "agent", "agent-rebuilt"]
     rows = evaluate(names, SCALES, "test", env=COOLANT_ENV, time_limit=SEARCH_TIME_LIMIT_S)
-    publish(results_table(rows), "coolant.md", "offline", write)
+    publish(results_table(rows), "coolant", write)
     lines = difference_lines(rows, "agent", ["taha", "ga", "greedy", "search"])
-    return rows, lines + difference_lines(rows, "agent-rebuilt", ["greedy", "search"])
+    return lines + difference_lines(rows, "agent-rebuilt", ["greedy", "search"])
 
 
 def xlarge_table(evaluate: Evaluate) -> str:
@@ -85,17 +83,17 @@ def lookahead_within(seconds: float, play: Evaluate, scale: str) -> list[Row]:
     return [row | {"policy": EQUAL_TIME} for row in rows]
 
 
-def online(evaluate: Evaluate, write: bool) -> tuple[list[Row], list[list[str]]]:
-    """Print the online env's tables, and return its rows and the agent's differences."""
+def online(evaluate: Evaluate, write: bool) -> list[list[str]]:
+    """Print the online env's tables, and return the agent's differences."""
     play = functools.partial(evaluate, seeds="test", env=COOLANT_ONLINE_ENV)
     rows = play(["best-fit", "greedy", "lookahead", "agent"], SCALES)
-    publish(results_table(rows), "coolant.md", "online", write)
+    publish(results_table(rows), "coolant-online", write)
     equal_time = []
     for scale in SCALES:
         equal_time += lookahead_within(mean_seconds(rows_at(scale, rows), "agent"), play, scale)
     regret = regret_table(rows, ["agent", "lookahead"])
-    publish(regret, "ppo.md", "regret", write)
-    return rows, difference_lines(rows + equal_time, "agent", ["greedy", EQUAL_TIME, "lookahead"])
+    publish(regret, "learner-regret", write)
+    return difference_lines(rows + equal_time, "agent", ["greedy", EQUAL_TIME, "lookahead"])
 
 
 def seeds_table(evaluate: Evaluate) -> str:
@@ -148,7 +146,7 @@ def paper_model_table(evaluate: Evaluate, folder: Path) -> str:
 
 @escaped_output()
 def main() -> None:
-    """Print the tables of docs/coolant.md and docs/ppo.md, and the README's on learning."""
+    """Print the tables of docs/results.md on the coolant envs and the learner."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_journal_option(parser)
     add_write_option(parser)
@@ -157,17 +155,14 @@ def main() -> None:
     write = arguments.write
     journal.parent.mkdir(parents=True, exist_ok=True)
     evaluate = functools.partial(cc.evaluate, bounds=False, journal=journal, progress=True)
-    offline_rows, offline_lines = offline(evaluate, write)
-    online_rows, online_lines = online(evaluate, write)
-    publish(difference_table(online_lines + offline_lines), "ppo.md", "coolant", write)
-    publish(
-        headline_table([offline_rows, online_rows], HEADLINE), "../README.md", "learning", write
-    )
+    offline_lines = offline(evaluate, write)
+    online_lines = online(evaluate, write)
+    publish(difference_table(online_lines + offline_lines), "learner", write)
     further = against_greedy_table(evaluate, (COOLANT_ONLINE_ENV, COOLANT_ENV), FURTHER)
-    publish(further, "ppo.md", "further", write)
-    publish(seeds_table(evaluate), "ppo.md", "seeds", write)
-    publish(xlarge_table(evaluate), "ppo.md", "xlarge", write)
-    publish(paper_model_table(evaluate, journal.parent), "ppo.md", "paper-model", write)
+    publish(further, "further", write)
+    publish(seeds_table(evaluate), "seeds", write)
+    publish(xlarge_table(evaluate), "xlarge", write)
+    publish(paper_model_table(evaluate, journal.parent), "paper-model", write)
 
 
 if __name__ == "__main__":

@@ -60,7 +60,7 @@ def measure(case: Case) -> list[str]:
 
 
 def main() -> None:
-    """Print the table of docs/solvers.md on `milp`."""
+    """Print the table of docs/results.md on `milp`."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_write_option(parser)
     arguments = parser.parse_args()
@@ -72,7 +72,7 @@ def main() -> None:
         f"\n`milp-paper` ran on {'CBC' if cbc_path() else 'HiGHS'}. The run peaked at no more "
         f"than {peak_mb(with_children=True):,.0f} MB.\n{machine('highspy', 'pulp', 'numba')}"
     )
-    publish(text, "solvers.md", "milp", arguments.write)
+    publish(text, "milp", arguments.write)
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ def measure(lines: int) -> list[float]:
 
 
 def main() -> None:
-    """Print the table of docs/benchmarks.md on order sheets. Each size has a process of its own."""
+    """Print the table of docs/results.md on order sheets. Each size has a process of its own."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_write_option(parser)
     arguments = parser.parse_args()
@@ -72,7 +72,7 @@ def main() -> None:
         ratio = f"{of_large / of_small:.1f}" if of_small > 1e-3 else "-"
         body.append([name, f"{of_small:,.2f}", f"{of_large:,.2f}", ratio])
     text = markdown_table(["", *(f"{lines:,} lines" for lines in LINES), "Ratio"], body)
-    publish(f"{text}\n{machine()}", "benchmarks.md", "orders", arguments.write)
+    publish(f"{text}\n{machine()}", "orders", arguments.write)
 
 
 if __name__ == "__main__":

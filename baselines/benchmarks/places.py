@@ -113,7 +113,7 @@ def day_rows(name: str, instance: cc.Instance) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    """Print the tables of docs/packing.md."""
+    """Print the tables of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that has loads3d/ and orders/")
     add_write_option(parser)
@@ -130,13 +130,13 @@ def main() -> None:
     grocery = days["The grocery export"]
 
     text = f"{loads_table(arguments.data, grocery)}\n{machine('numba')}"
-    publish(text, "packing.md", "loads", arguments.write)
+    publish(text, "loads", arguments.write)
     header = ["Order", "Cases", "Of the room", "Boxes", "Pallets", "Height, mm"]
     text = markdown_table(header, list(pallet_rows(grocery)))
-    publish(text, "packing.md", "pallets", arguments.write)
+    publish(text, "pallets", arguments.write)
     header = ["", "Boxes", "Not packable", "Carriers", "Vehicles", "Their cost", "Total cost"]
     text = markdown_table(header, [row for day in days.items() for row in day_rows(*day)])
-    publish(text, "packing.md", "over-volume", arguments.write)
+    publish(text, "over-volume", arguments.write)
 
 
 if __name__ == "__main__":

@@ -101,14 +101,16 @@ def write_day_of_cases(folder: Path, size: int, seed: int = 1) -> None:
 
 
 def cculp(folder: Path, line: str) -> tuple[float, float]:
-    """Run the command in a new process, and return its seconds and the most MB that it held."""
+    """Run the command in a new process, and return its seconds and the most MB of one process."""
     command = [sys.executable, "-m", "cculp_gym", *line.split()]
     started = time.perf_counter()
     process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
     peak_mb = 0.0
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
-            peak_mb = max(peak_mb, process.memory_info().rss / 1e6)
+            # On Windows, the Python of a venv only starts the one that does the work.
+            family = [process, *process.children(recursive=True)]
+            peak_mb = max(peak_mb, *(one.memory_info().rss / 1e6 for one in family))
         time.sleep(0.02)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
@@ -156,7 +158,7 @@ def measure(folder: Path, write: Callable[[Path, int], None], size: int) -> dict
 
 
 def main() -> None:
-    """Print the table of docs/benchmarks.md on a planner's day."""
+    """Print the table of docs/results.md on a planner's day."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the files there")
     add_write_option(parser)
@@ -173,7 +175,7 @@ def main() -> None:
     names = next(iter(columns.values()))
     body = [[name, *(shown(column[name]) for column in columns.values())] for name in names]
     text = markdown_table(["", *columns], body)
-    publish(f"{text}\n{machine()}", "benchmarks.md", "day", arguments.write)
+    publish(f"{text}\n{machine()}", "day", arguments.write)
 
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ def measure(types: int, vehicles: int) -> list[str]:
 
 
 def main() -> None:
-    """Print the table of docs/solvers.md on proofs."""
+    """Print the table of docs/results.md on proofs."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_write_option(parser)
     arguments = parser.parse_args()
@@ -57,7 +57,7 @@ def main() -> None:
     header = ["Box types", "Vehicles", "Optimal", "No plan exists", "Not settled"]
     header += ["Median, s", "Longest, s", "Planned by `greedy`"]
     table = markdown_table(header, [measure(*sizes) for sizes in TYPES_AND_VEHICLES], left=0)
-    publish(f"{table}\n{machine('numba')}", "solvers.md", "proofs", arguments.write)
+    publish(f"{table}\n{machine('numba')}", "proofs", arguments.write)
 
 
 if __name__ == "__main__":

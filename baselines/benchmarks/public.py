@@ -78,7 +78,7 @@ def _boxes_used(policy: cc.Policy, instances: list[cc.Instance]) -> int:
 
 @escaped_output()
 def main() -> None:
-    """Print the tables on bin packing of docs/benchmarks.md and docs/ppo.md."""
+    """Print the tables on bin packing of docs/results.md and docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "folder", type=Path, help="holds orlib/ and vector2d/, each with optima.csv"
@@ -95,8 +95,8 @@ def main() -> None:
         parser.error(str(error))
     if not arguments.online:
         table = offline_table(families, arguments.time_limit)
-        publish(table, "benchmarks.md", "public", arguments.write)
-    publish(online_table(families), "ppo.md", "packing", arguments.write)
+        publish(table, "public", arguments.write)
+    publish(online_table(families), "packing", arguments.write)
 
 
 if __name__ == "__main__":

@@ -67,12 +67,12 @@ def compare_plans(seeds: int, planned: int, fresh: int, time_limit_s: float) -> 
 
 
 def main(argv: list[str] | None = None) -> None:
-    """Print the table of docs/robust.md."""
+    """Print the table of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_write_option(parser)
     write = parser.parse_args(argv).write
     table = compare_plans(seeds=10, planned=200, fresh=500, time_limit_s=3)
-    publish(table, "robust.md", "robust", write)
+    publish(table, "robust", write)
 
 
 if __name__ == "__main__":

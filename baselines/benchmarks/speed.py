@@ -167,7 +167,7 @@ def compare_tables(rounds: int) -> Comparison:
 
 
 def main() -> None:
-    """Print the table of docs/benchmarks.md on speed."""
+    """Print the table of docs/results.md on speed."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=7)
     add_write_option(parser)
@@ -180,7 +180,7 @@ def main() -> None:
     text = markdown_table(["What", "Beside", "Per second", "Its rate", "Ratio"], body, left=2)
     text += f"\n{coolant_table(rounds)}\n{memory}\n"
     text += machine("jax", "gymnasium", "jumanji")
-    publish(text, "benchmarks.md", "speed", arguments.write)
+    publish(text, "speed", arguments.write)
 
 
 if __name__ == "__main__":

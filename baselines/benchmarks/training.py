@@ -41,7 +41,7 @@ def sb3_figures(folder: Path) -> tuple[int, float]:
 
 
 def main() -> None:
-    """Print the table of docs/agents.md on speed."""
+    """Print the table of docs/results.md on speed."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_write_option(parser)
     arguments = parser.parse_args()
@@ -56,7 +56,7 @@ def main() -> None:
         for program, (weights, rate) in figures.items()
     ]
     table = markdown_table(["Program", "Weights", "Env steps/s", "Ratio"], body, left=1)
-    publish(f"{table}\n{machine('jax', 'torch')}", "agents.md", "speed", arguments.write)
+    publish(f"{table}\n{machine('jax', 'torch')}", "training-speed", arguments.write)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def table(env: str, rows: list[Row]) -> str:
 
 @escaped_output()
 def main() -> None:
-    """Print the tables of docs/generalising.md."""
+    """Print the tables of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--grocery", help="the export, without which that family is left out")
     add_journal_option(parser)
@@ -51,7 +51,7 @@ def main() -> None:
             progress=True,
         )
         tables.append(table(env, without_failures(rows)))
-    publish("\n".join([*tables, machine("jax")]), "generalising.md", "unseen", arguments.write)
+    publish("\n".join([*tables, machine("jax")]), "unseen", arguments.write)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def first_and_second_run_s(code: str) -> list[float]:
 
 
 def main() -> None:
-    """Print the table of docs/benchmarks.md on waiting."""
+    """Print the table of docs/results.md on waiting."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     add_write_option(parser)
@@ -69,7 +69,7 @@ def main() -> None:
         first, second = map(statistics.median, zip(*runs, strict=True))
         body.append([what, f"{first:.1f}", f"{second:.1f}", f"{second / first:.2f}"])
     text = markdown_table(["What", "First run, s", "Second run, s", "Ratio"], body)
-    publish(f"{text}\n{machine('jax', 'numba')}", "benchmarks.md", "waiting", arguments.write)
+    publish(f"{text}\n{machine('jax', 'numba')}", "waiting", arguments.write)
 
 
 if __name__ == "__main__":

@@ -118,7 +118,7 @@ def _held_out(
 
 
 def _contradicted(runs: Runs) -> list[list[str]]:
-    """Return the two claims that no missing value could save, as docs/paper.md argues."""
+    """Return the two claims that no missing value could save, as docs/results.md argues."""
     large = runs.solutions["large", "milp"]
     budget = min(published.TABLE_6)
     proven = sum(solution.status == "optimal" for solution in large)
@@ -135,7 +135,7 @@ def _contradicted(runs: Runs) -> list[list[str]]:
 def blocks(
     runs: Runs, swept: dict[str, Sweep], stressed: Stressed, steps: step_size.Deviations
 ) -> dict[str, str]:
-    """Return a table for each kind of claim, by the name of its block in docs/paper.md."""
+    """Return a table for each kind of claim, by the name of its block in docs/results.md."""
     by_part = {
         "fitted": _of_table_4(runs),
         "algorithms": _of_the_algorithms(runs),

@@ -174,7 +174,7 @@ def fit(samples: dict[str, Sample], free: int, generations: int) -> Vehicle:
 
 
 def main(argv: list[str] | None = None) -> None:
-    """Print the table of docs/paper.md on the fit."""
+    """Print the table of docs/results.md on the fit."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200, help="tuning seeds of each scale")
     parser.add_argument("--generations", type=int, default=40)
@@ -192,7 +192,7 @@ def main(argv: list[str] | None = None) -> None:
         values = [f"{getattr(truck, field):.5g}" for field in fields]
         body.append([name, *values, f"{misfit(targets(truck, samples)):,.1f}"])
     header = ["Truck", "kJ/K", "Start, °C", "Door, °C/min", "Time constant, min", "Misfit"]
-    publish(markdown_table(header, body), "paper.md", "fit", arguments.write)
+    publish(markdown_table(header, body), "truck", arguments.write)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,16 @@
-"""Redraw the pictures of the env pages, and the learning curves from agents/logs."""
+"""Redraw the pictures of the envs, and the learning curves from agents/logs."""
 
 import csv
+import itertools
 import math
+from collections.abc import Iterator
 
 import gymnasium as gym
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from paper.figures import save
+from PIL import Image
 
 import cculp_gym as cc
 from tools.publish import DOCS
@@ -19,18 +22,40 @@ PICTURES = (
     ("online", "CCULP-Online-v0", "medium", "greedy", 30),
     ("coolant", "CCULP-Coolant-v0", "large", "agent", 100),
 )
+FILM_COLOURS = 128
+FRAME_MS = 250
+LAST_FRAME_MS = 3000
+
+
+def _states(env_id: str, scale: str, policy_name: str) -> Iterator[gym.Env]:
+    """Yield the env after each step of a policy on the first test seed."""
+    env = gym.make(env_id, scale=scale, render_mode="rgb_array")
+    policy = cc.make_policy(policy_name)
+    observation, info = env.reset(seed=1)
+    policy.reset(env.get_wrapper_attr("briefing")())
+    done = False
+    while not done:
+        observation, _, done, _, info = env.step(policy(observation, info["action_mask"]))
+        yield env
 
 
 def draw_loads() -> None:
     """Draw a load of each env."""
     for name, env_id, scale, policy_name, steps in PICTURES:
-        env = gym.make(env_id, scale=scale, render_mode="rgb_array")
-        policy = cc.make_policy(policy_name)
-        observation, info = env.reset(seed=1)
-        policy.reset(env.get_wrapper_attr("briefing")())
-        for _ in range(steps):
-            observation, _, _, _, info = env.step(policy(observation, info["action_mask"]))
+        env = next(itertools.islice(_states(env_id, scale, policy_name), steps - 1, None))
         imsave(DOCS / "images" / f"{name}.png", np.asarray(env.render()))
+
+
+def draw_film() -> None:
+    """Draw the agent at work, with a frame for each step."""
+    states = _states("CCULP-Coolant-v0", "medium", "agent")
+    frames = [Image.fromarray(np.asarray(env.render())) for env in states]
+    # One palette for all frames lets the file keep only what changes.
+    palette = frames[-1].quantize(FILM_COLOURS)
+    first, *others = (one.quantize(palette=palette, dither=Image.Dither.NONE) for one in frames)
+    durations_ms = [FRAME_MS] * len(others) + [LAST_FRAME_MS]
+    path = DOCS / "images" / "loading.gif"
+    first.save(path, save_all=True, append_images=others, duration=durations_ms, loop=0)
 
 
 def draw_trip() -> None:
@@ -61,6 +86,7 @@ def draw_learning_curves(folder: str, picture: str, scales: str) -> None:
 
 if __name__ == "__main__":
     draw_loads()
+    draw_film()
     draw_trip()
     draw_learning_curves("logs", "learning.png", "Large for train_jax.py, Medium for SB3")
     draw_learning_curves("logs/ppo", "ppo.png", "all scales that were trained on")

@@ -65,7 +65,7 @@ def main() -> None:
         old = records.get(seed)
         if old and old["bound"] is not None and old["total"] - old["bound"] <= arguments.gap + 1e-5:
             continue
-        instance = frozen.frozen_instance(
+        instance = frozen.seeded_instance(
             arguments.env, arguments.scale, arguments.preset, seed, arguments.grocery
         )
         options = {"gap": arguments.gap} if arguments.solver == "milp" else {}

@@ -220,6 +220,6 @@ def generate(
             a truck that is fitted to them, for CCULP-v0 alone. `"varied"` draws a whole
             depot for each seed of a coolant env.
         env: The id of the env whose generator is used.
-        overrides: Values to change, such as `skus` or `ambient_c`; see docs/environment.md.
+        overrides: Values to change, such as `skus` or `ambient_c`; see docs/environments.md.
     """
     return find_loading_env(env).make_generator(scale, preset, overrides).instance(seed)

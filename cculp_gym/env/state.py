@@ -51,7 +51,7 @@ class Episode(NamedTuple):
     origin: Origin | None = None
 
 
-class Outlook(NamedTuple):
+class SkusToCome(NamedTuple):
     """The SKUs to come, as the observation shows them."""
 
     skus: Float[Array, "outlook_rows sku_features"]
@@ -82,7 +82,7 @@ class Load(NamedTuple):
     boxes: Int[Array, ""]  # how many are open
     rows: Rows
     box_features: Float[Array, "features actions"]  # the observation's account of the boxes
-    outlook: Outlook
+    outlook: SkusToCome
     sku_cost: Float[Array, " actions"]  # of the SKU in hand
     mask: Bool[Array, " actions"]
     first_legal: Int[Array, ""]  # it is played in place of a masked action

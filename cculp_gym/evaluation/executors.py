@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cloudpickle
+import psutil
 
 from cculp_gym.evaluation.jobs import Job, Row
 from cculp_gym.evaluation.worker import Worker
@@ -79,17 +80,29 @@ _WORKER_VARIABLES = {
 }
 
 
-def _set_up_process(parent: int) -> None:
+def _is_running(process: psutil.Process) -> bool:
+    """Ask after the process itself, since on Windows an orphan keeps the id of its parent."""
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def _set_up_process(parent_id: int) -> None:
+    parent = psutil.Process(parent_id)
+
     def end_with_parent() -> None:
         # A thread that a policy has left running must not keep the process either.
-        while os.getppid() == parent and threading.main_thread().is_alive():
+        while _is_running(parent) and threading.main_thread().is_alive():
             time.sleep(1)
         os._exit(1)
 
     # A policy may print, and standard output is for the results alone.
     os.dup2(2, 1)
     # What it prints must be out before its process crashes or is killed.
-    unbuffered = io.TextIOWrapper(io.FileIO(1, "w", False), errors="replace", write_through=True)
+    unbuffered = io.TextIOWrapper(
+        io.FileIO(1, "w", False), sys.stderr.encoding, "replace", write_through=True
+    )
     sys.stdout = EscapingStream(unbuffered)
     sys.stderr = EscapingStream(sys.stderr, shows_progress=True)
     threading.Thread(target=end_with_parent, daemon=True).start()

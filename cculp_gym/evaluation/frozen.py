@@ -49,7 +49,7 @@ def best_known(
         scale, preset, env, grocery: As for `evaluate`.
         seed: From 1 to 50, to 5 for `"xlarge"`, or to 10 for the preset `"unseen"`.
     """
-    instance = frozen_instance(env, scale, preset, seed, grocery)
+    instance = seeded_instance(env, scale, preset, seed, grocery)
     record = stored_record(env, scale, preset, seed)
     if record is None:
         seeds = seeds_of_set("test", scale, preset)
@@ -62,12 +62,17 @@ def best_known(
     return BestKnown(record["total"], record["bound"], record["floor"], to_plan(instance, plan))
 
 
-def frozen_instance(
-    env: str, scale: str, preset: str | None, seed: int, grocery: PathLike | None = None
+def seeded_instance(
+    env: str,
+    scale: str,
+    preset: str | None,
+    seed: int,
+    grocery: PathLike | None = None,
+    **overrides: Any,
 ) -> Instance:
-    """Make the instance that a record is of."""
+    """Make the instance of a seed, by the env's generator or from the unseen suite."""
     if preset != unseen.UNSEEN:
-        return generate(scale, seed, preset=preset, env=env)
+        return generate(scale, seed, preset=preset, env=env, **overrides)
     unseen.require_family(env, scale)
     return unseen.unseen_instance(scale, seed, grocery)
 
@@ -89,7 +94,7 @@ def require_same_export(grocery: PathLike | None) -> None:
     assert stored is not None
     if fingerprint(unseen.unseen_instance(unseen.GROCERY, 1, grocery)) != stored["fingerprint"]:
         raise InputError(
-            f"{grocery} does not hold the orders of the grocery family; docs/generalising.md says "
+            f"{grocery} does not hold the orders of the grocery family; docs/coolant.md says "
             "where those come from"
         )
 

@@ -3,13 +3,15 @@
 from typing import Any
 
 import gymnasium as gym
+from typing_extensions import override
 
-from cculp_gym.env.registry import find_loading_env, generate
+from cculp_gym.env.registry import find_loading_env
 from cculp_gym.evaluation import frozen
 from cculp_gym.evaluation.episode import Played, play
 from cculp_gym.evaluation.evaluator import Evaluator
 from cculp_gym.evaluation.jobs import HINDSIGHT, Job, Row, Suite
-from cculp_gym.evaluation.unseen.suite import UNSEEN, require_family, unseen_instance
+from cculp_gym.evaluation.unseen.suite import UNSEEN, require_family
+from cculp_gym.files.atomic import PathLike
 from cculp_gym.policies.base import Policy
 from cculp_gym.policies.registry import check_policy, make_policy
 from cculp_gym.policies.replay import SolverPolicy
@@ -26,19 +28,23 @@ _BOUND_TIME_LIMIT_S = 5
 class LoadingEvaluator(Evaluator):
     """Plays any `Policy`, and scores the plan that it loads."""
 
+    @override
     def baselines(self, env: str) -> list[str]:
         if find_loading_env(env).online:
             return ["first-fit", "best-fit", "greedy", "lookahead", "milp"]
         return ["ffd", "greedy", "taha", "ga", "milp"]
 
+    @override
     def make_policy(self, policy: Any, time_limit: float | None) -> Policy:
         return make_policy(policy, time_limit)
 
+    @override
     def play(self, job: Job, policy: Policy) -> Row:
         if isinstance(policy, SolverPolicy) and find_loading_env(job.suite.env).online:
             return {"policy": f"{job.label}{HINDSIGHT}"} | figures_of(_in_hindsight(job, policy))
         return figures_of(play(_env_of(job), policy, job.seed))
 
+    @override
     def check_suite(self, suite: Suite) -> None:
         if suite.preset != UNSEEN:
             instance_of(suite, 0)
@@ -47,17 +53,21 @@ class LoadingEvaluator(Evaluator):
         if suite.overrides:
             raise InputError(f"the preset {UNSEEN!r} is frozen, and takes no overrides")
 
+    @override
     def check_policy(self, policy: Any) -> None:
         check_policy(policy)
 
+    @override
     def stored(self, suite: Suite, seed: int) -> Row:
         if suite.overrides:
             return {}
         return frozen.stored_record(suite.env, suite.scale, suite.preset, seed) or {}
 
+    @override
     def has_bounds(self, suite: Suite) -> bool:
         return suite.preset != UNSEEN and physics_of(instance_of(suite, 0)).has_cost_table
 
+    @override
     def bound(self, suite: Suite, seed: int) -> float:
         # Numba is slow to import, and many sweeps need none of it.
         from cculp_gym.solvers.exact.solver import bound_only
@@ -67,21 +77,17 @@ class LoadingEvaluator(Evaluator):
         return table.floor + bound_only(table.task, Deadline(_BOUND_TIME_LIMIT_S))
 
 
-def instance_of(suite: Suite, seed: int) -> Instance:
-    """Generate the instance that a suite's env plays with this seed."""
-    return generate(suite.scale, seed, preset=suite.preset, env=suite.env, **suite.overrides)
+def instance_of(suite: Suite, seed: int, grocery: PathLike | None = None) -> Instance:
+    """Make the instance that a suite's env plays with this seed."""
+    return frozen.seeded_instance(
+        suite.env, suite.scale, suite.preset, seed, grocery, **suite.overrides
+    )
 
 
 def _env_of(job: Job) -> gym.Env:
     if job.suite.preset == UNSEEN:
-        return gym.make(job.suite.env, instance=_instance_of_job(job))
+        return gym.make(job.suite.env, instance=instance_of(job.suite, job.seed, job.grocery))
     return job.suite.make_env()
-
-
-def _instance_of_job(job: Job) -> Instance:
-    if job.suite.preset == UNSEEN:
-        return unseen_instance(job.suite.scale, job.seed, job.grocery)
-    return instance_of(job.suite, job.seed)
 
 
 def figures_of(played: Played) -> Row:
@@ -97,7 +103,7 @@ def figures_of(played: Played) -> Row:
 
 def _in_hindsight(job: Job, policy: SolverPolicy) -> Played:
     """No solver can play an online env, so it is given the whole instance instead."""
-    solution = policy.solve(_instance_of_job(job), job.seed)
+    solution = policy.solve(instance_of(job.suite, job.seed, job.grocery), job.seed)
     return Played(
         plan=solution.plan,
         score=solution.score,

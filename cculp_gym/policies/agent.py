@@ -3,6 +3,8 @@
 import functools
 import os
 
+from typing_extensions import override
+
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.registry import find_env
@@ -81,6 +83,7 @@ class Agent(ByEnv):
         self._own = None if weights is None else _loaded(weights)
         self._warm: set[tuple[str, Layout, int]] = set()
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         shape = (briefing.env_id, briefing.layout, len(briefing.depot.vehicles))
         if shape not in self._warm:
@@ -89,10 +92,12 @@ class Agent(ByEnv):
                 lookout.warm_up()
             self._warm.add(shape)
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         super().reset(briefing, seed)
         self._lookout = self._lookout_for(briefing)
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         if self._lookout:
             self._lookout.watch(observation)

@@ -4,6 +4,7 @@ import abc
 
 import numpy as np
 from jaxtyping import Shaped
+from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.state import HostObservation
@@ -40,14 +41,17 @@ class ByEnv(Policy):
     @abc.abstractmethod
     def _pick(self, briefing: Briefing) -> Policy: ...
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         self._pick(briefing).warm_up(briefing)
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._playing = self._pick(briefing)
         self._playing.reset(briefing, seed)
         self.evaluations = self._playing.evaluations
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         if self._playing is None:
             raise InputError(RESET_NEEDED)

@@ -11,6 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 import jax
+from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.layout import Layout
@@ -46,10 +47,12 @@ class CallablePolicy(Policy):
                     f"the reset of policy {function!r} must take (briefing, seed)"
                 ) from None
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         if hasattr(self._function, "reset"):
             self._function.reset(briefing, seed)
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         return self._function(observation, action_mask)
 
@@ -64,6 +67,7 @@ class Sb3Policy(Policy):
         self._memory = None
         self._normaliser = normaliser_of(model, _was_normalised)
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         trained = self._model.observation_space
         layout = briefing.layout
@@ -81,6 +85,7 @@ class Sb3Policy(Policy):
                 "write a policy function that does the same"
             )
 
+    @override
     def __call__(self, observation: Any, action_mask: ActionMask) -> int:
         # The env in hand may be behind FlattenObservation itself.
         if isinstance(observation, dict) and isinstance(self._space, gym.spaces.Dict):

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from typing_extensions import override
+
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.state import HostObservation
 from cculp_gym.files.documents import as_plan
@@ -29,6 +31,7 @@ class Replay(Policy):
     def _load(self, plan: IndexedPlan, briefing: Briefing) -> None:
         self._actions = iter(briefing.layout.actions_for(briefing.order, plan))
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         action = next(self._actions, None)
         if action is None:
@@ -47,6 +50,7 @@ class PlanPolicy(Replay):
     def __init__(self, plan: Any) -> None:
         self.plan = as_plan(plan)
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         check_plan(briefing.whole_instance(), self.plan)
         self._follow(self.plan, briefing)
@@ -61,6 +65,7 @@ class SolverPolicy(Replay):
         self.solver = solver
         self.options = options
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         load_solver(self.solver, briefing.depot.physics)
         if briefing.instance is not None:
@@ -75,5 +80,6 @@ class SolverPolicy(Replay):
         self.bound = self.solution.bound if self.options.get("uncertainty") is None else None
         return self.solution
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._follow(self.solve(briefing.whole_instance(), seed).plan, briefing)

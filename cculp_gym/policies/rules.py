@@ -2,6 +2,7 @@
 
 import numpy as np
 from jaxtyping import Float
+from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.state import HostObservation
@@ -17,9 +18,11 @@ class RandomPolicy(Policy):
     def __init__(self) -> None:
         self._rng = np.random.default_rng(0)
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._rng = np.random.default_rng(seed)
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         legal = np.flatnonzero(action_mask)
         return int(legal[int(self._rng.random() * len(legal))])
@@ -30,6 +33,7 @@ class FirstFit(Policy):
 
     evaluations = 1
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         rows = action_features(observation)
         legal = np.flatnonzero(action_mask)

@@ -1,6 +1,6 @@
 """Thermal values from what people know of their boxes, vehicles and goods.
 
-docs/heat-balance.md gives the source of each constant.
+docs/physics.md gives the source of each constant.
 """
 
 import itertools

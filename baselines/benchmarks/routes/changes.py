@@ -65,7 +65,7 @@ def _touched(changes: list[Change]) -> set[int]:
 
 
 def main() -> None:
-    """Print the table of docs/replanning.md."""
+    """Print the table of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--setup", type=Path, default=DAYS / "routed.toml")
     add_write_option(parser)
@@ -84,7 +84,7 @@ def main() -> None:
         summary = (min(figures), statistics.median_high(figures), max(figures))
         body.append([name, *map(shown, summary)])
     text = markdown_table(["", "Least", "Median", "Most"], body)
-    publish(f"{text}\n{machine()}", "replanning.md", "changes", arguments.write)
+    publish(f"{text}\n{machine()}", "changes", arguments.write)
 
 
 if __name__ == "__main__":

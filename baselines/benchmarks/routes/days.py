@@ -48,7 +48,7 @@ def measure(folder: Path, sheet: Path, setup: str) -> dict[str, float]:
 
 
 def main() -> None:
-    """Print the table of docs/routes.md."""
+    """Print the table of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("deliveries", type=Path, help="a folder with fleetmix's days as CSV files")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the files there")
@@ -66,7 +66,7 @@ def main() -> None:
     names = next(iter(columns.values()))
     body = [[name, *(shown(column[name]) for column in columns.values())] for name in names]
     text = markdown_table(["", *columns], body)
-    publish(f"{text}\n{machine('pyvrp')}", "routes.md", "days", arguments.write)
+    publish(f"{text}\n{machine('pyvrp')}", "routes", arguments.write)
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""The tables of docs/transit.md. Each module is a program that measures some of them."""
+"""The tables of docs/results.md. Each module is a program that measures some of them."""

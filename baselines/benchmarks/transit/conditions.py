@@ -68,7 +68,7 @@ def figures_in(arguments: dict[str, float]) -> dict[str, Float[np.ndarray, "seed
 
 
 def main() -> None:
-    """Print two tables of docs/transit.md."""
+    """Print two tables of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_write_option(parser)
     write = parser.parse_args().write
@@ -79,7 +79,7 @@ def main() -> None:
         [label, *(f"{one[:, 0].mean():.1f}" for one in figures.values())]
         for label, figures in found.items()
     ]
-    publish(markdown_table(header, body), "transit.md", "conditions", write)
+    publish(markdown_table(header, body), "conditions", write)
     extremes = {
         "The furthest below its range that a SKU gets, °C": lambda one: one[:, 1].max(initial=0),
         "The coldest air in a box of chilled goods, °C": lambda one: one[:, 2].min(),
@@ -87,7 +87,7 @@ def main() -> None:
     body = [
         [label, *(f"{of(one):.1f}" for one in usual.values())] for label, of in extremes.items()
     ]
-    publish(markdown_table(header, body), "transit.md", "cold", write)
+    publish(markdown_table(header, body), "cold", write)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def table(rows: list[Row]) -> str:
 
 
 def main() -> None:
-    """Print the main table of docs/transit.md."""
+    """Print the main table of docs/results.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--journal", type=Path, help="to resume from")
     parser.add_argument("--sb3", type=Path, metavar="ZIP", help="a model for Medium, to add")
@@ -43,7 +43,7 @@ def main() -> None:
     rows = cc.evaluate(CONTROLLERS, SCALES, "test", env=TRANSIT_ENV, journal=arguments.journal)
     if arguments.sb3:
         rows += cc.evaluate({"SB3's PPO": arguments.sb3}, "medium", "test", env=TRANSIT_ENV)
-    publish(table(without_failures(rows)), "transit.md", "results", arguments.write)
+    publish(table(without_failures(rows)), "transit", arguments.write)
 
 
 if __name__ == "__main__":

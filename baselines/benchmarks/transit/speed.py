@@ -45,7 +45,7 @@ def vector_job(batch: int) -> Job:
 
 
 def main() -> None:
-    """Print the table of docs/transit.md on speed."""
+    """Print the table of docs/results.md on speed."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_write_option(parser)
     write = parser.parse_args().write
@@ -58,7 +58,7 @@ def main() -> None:
         transit, loading = best_rates(sides, ROUNDS)
         body.append([way_in, f"{transit:,.0f}", f"{loading:,.0f}", f"{transit / loading:.2f}"])
     text = markdown_table(["Large steps per second", TRANSIT_ENV, DEFAULT_ENV, "Ratio"], body)
-    publish(f"{text}\n{machine('jax')}", "transit.md", "speed", write)
+    publish(f"{text}\n{machine('jax')}", "transit-speed", write)
 
 
 if __name__ == "__main__":

@@ -72,7 +72,7 @@ def plans_of(instance: cc.Instance, own: cc.Plan) -> dict[str, cc.Plan]:
 
 
 def main() -> None:
-    """Print the table of docs/transit.md on loads and control."""
+    """Print the table of docs/results.md on loads and control."""
     parser = argparse.ArgumentParser(description=__doc__)
     add_write_option(parser)
     write = parser.parse_args().write
@@ -89,7 +89,7 @@ def main() -> None:
         [*names, *(f"{np.mean([one[column] for one in trips]):,.0f}" for column in columns)]
         for names, trips in found.items()
     ]
-    publish(markdown_table(["Goods", "Load", *columns], body, left=2), "transit.md", "study", write)
+    publish(markdown_table(["Goods", "Load", *columns], body, left=2), "study", write)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Int32
+from typing_extensions import override
 
 from cculp_gym.env.coolant import observation
 from cculp_gym.env.coolant.host_arrays import (
@@ -51,6 +52,7 @@ class CoolantEpisodes(TableEpisodes):
         heat = HeatArrays(*(values[rows] for values in self._heat))
         return CoolantArrays(packing, heat, Workspace.of(heat))
 
+    @override
     def observation(self, env: int | slice = slice(None)) -> HostObservation:
         seen = self._seen
         self._seen = None

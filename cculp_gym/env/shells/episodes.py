@@ -12,6 +12,7 @@ import gymnasium as gym
 import jax
 import numpy as np
 from jaxtyping import Int, Int8, Int32, Shaped
+from typing_extensions import override
 
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.state import HostObservation
@@ -117,18 +118,22 @@ class UnlikeEpisodes(HostEpisodes):
         self._each = each
         super().__init__(each[0].layout, self._joined_masks(), max(one.length for one in each))
 
+    @override
     def scores(self, depots: Sequence[Depot]) -> list[Score] | None:
         found = [one.scores([depot]) for one, depot in zip(self._each, depots, strict=True)]
         scores = [own[0] for own in found if own is not None]
         return scores if len(scores) == len(found) else None
 
+    @override
     def observation(self, env: int | slice = slice(None)) -> HostObservation:
         seen = [one.observation(0) for one in self._each]
         return {key: np.array([one[key] for one in seen])[env] for key in seen[0]}
 
+    @override
     def order(self, env: int) -> Int[np.ndarray, " skus"]:
         return self._each[env].order(0)
 
+    @override
     def played(self, env: int) -> Int[np.ndarray, " skus"]:
         return self._each[env].played(0)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Int, Int32
+from typing_extensions import override
 
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.shells.episodes import STEP_RESULT, HostEpisodes, HostKernel, StepResults
@@ -38,6 +39,7 @@ class TableEpisodes(HostEpisodes):
             self._stacked[name].flags.writeable = False
         self._arrays = HostArrays(**with_names(self._stacked, HostArrays._fields, RECORDS))
 
+    @override
     def observation(self, env: int | slice = slice(None)) -> HostObservation:
         stacked = self._stacked
         return {
@@ -47,9 +49,11 @@ class TableEpisodes(HostEpisodes):
             "totals": stacked["seen_totals"][env].copy(),
         }
 
+    @override
     def order(self, env: int) -> Int[np.ndarray, " skus"]:
         return self._arrays.steps["sku"][env, : self.length]
 
+    @override
     def played(self, env: int) -> Int[np.ndarray, " skus"]:
         return self._arrays.steps["action"][env, : self.length]
 

@@ -1,4 +1,4 @@
-"""What a policy sees. Every value lies in [0, 1]; docs/environment.md has the tables."""
+"""What a policy sees. Every value lies in [0, 1]; docs/environments.md has the tables."""
 
 from collections.abc import Mapping
 from typing import TypeVar
@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.state import Episode, Load, Observation, Outlook, Rows, Units
+from cculp_gym.env.state import Episode, Load, Observation, Rows, SkusToCome, Units
 from cculp_gym.env.table.forecast import TYPICAL_G, TYPICAL_ML
 from cculp_gym.problem.rules.boxes import VOLUME, WEIGHT
 
@@ -118,11 +118,11 @@ def make_outlook(
     sku_g: Int[Array, " rows"],
     cost: Float[Array, "rows columns"],
     units: Units,
-) -> Outlook:
+) -> SkusToCome:
     """Show these SKUs as those to come."""
     volume = share(sku_ml, units.volume_ml)
     weight = share(sku_g, units.weight_g)
-    return Outlook(
+    return SkusToCome(
         skus=jnp.stack([present.astype(jnp.float32), volume, weight], -1),
         costs=jnp.where(present[:, None], squash(cost, units.price), 0),
         totals=jnp.stack([present.sum(dtype=jnp.float32), volume.sum(), weight.sum()]),
@@ -131,7 +131,7 @@ def make_outlook(
 
 def make_forecast(
     count: Int[Array, ""], cost: Float[Array, "typical_skus columns"], units: Units
-) -> Outlook:
+) -> SkusToCome:
     """Show the typical SKUs, with totals as if `count` of them were to come."""
     sku_ml = jnp.full(len(cost), TYPICAL_ML)
     sku_g = jnp.full(len(cost), TYPICAL_G)
@@ -140,8 +140,8 @@ def make_forecast(
 
 
 def without_sku(
-    outlook: Outlook, episode: Episode, step: Int[Array, ""], layout: Layout
-) -> Outlook:
+    outlook: SkusToCome, episode: Episode, step: Int[Array, ""], layout: Layout
+) -> SkusToCome:
     """Give the outlook once this step's SKU is in hand, and so no longer to come."""
     if layout.online:
         left = outlook.totals - outlook.skus[0]

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.padding import OwnSizes, padded_task
-from cculp_gym.env.state import Episode, Load, Outlook, Rows, Start, State, TimeStep, Units
+from cculp_gym.env.state import Episode, Load, Rows, SkusToCome, Start, State, TimeStep, Units
 from cculp_gym.env.table import observation
 from cculp_gym.env.table.dynamics import offer_next_sku
 from cculp_gym.env.table.vehicle_rules import VehicleRules
@@ -140,7 +140,7 @@ def _largest_first(size: Float[Array, " skus"]) -> Int[Array, " skus"]:
     return jnp.zeros_like(index).at[rank].set(index)
 
 
-def _first_outlook(inputs: TableInputs, episode: Episode, layout: Layout) -> Outlook:
+def _first_outlook(inputs: TableInputs, episode: Episode, layout: Layout) -> SkusToCome:
     if inputs.typical_cost is not None:
         typical_cost = jnp.asarray(inputs.typical_cost).reshape(-1, layout.columns)
         return observation.make_forecast(episode.sku_count, typical_cost, episode.units)

@@ -1,1 +1,1 @@
-"""A frozen suite of depots that no agent is trained on. docs/generalising.md describes it."""
+"""A frozen suite of depots that no agent is trained on. docs/coolant.md describes it."""

@@ -59,7 +59,7 @@ def unseen_instance(family: str, seed: int, grocery: PathLike | None = None) -> 
     """Make an instance of the suite of unseen depots, as the envs play it.
 
     Args:
-        family: Such as `"sample"` or `"winter"`; docs/generalising.md lists them.
+        family: Such as `"sample"` or `"winter"`; docs/coolant.md lists them.
         seed: Plans are stored for 1 to 10.
         grocery: The path of the grocery export, which only the family `"grocery"` needs.
     """

@@ -82,7 +82,7 @@ def fit(
         known: Values that are not to be fitted, such as `goods_kg` or `heating_kw`.
         coolant: What the box holds, if anything: "gel", "eutectic" or "dry ice".
         hold_out: The share at the end of the log that is predicted and not fitted, or another log.
-        columns: What the headers do not say, such as `inside=2` or `unit="F"`. See docs/fit.md.
+        columns: What the headers do not say, such as `inside=2` or `unit="F"`. See docs/logs.md.
     """
     given = _log_format(columns)
     read = read_log(log, given)

@@ -56,7 +56,7 @@ def track(
         departure: When it left, if not as planned: "06:45", "2026-07-01 06:45", or the minutes
             into the log. The whole timetable moves with it.
         late_min: How far behind that timetable it is.
-        log_format: What the log's headers do not say; see docs/track.md.
+        log_format: What the log's headers do not say; see docs/logs.md.
     """
     for name in log_format:
         require_known("option of a log", name, AIR_OPTIONS)

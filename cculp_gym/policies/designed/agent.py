@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
+from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.core import Core
@@ -87,14 +88,17 @@ class DesignedAgent(Policy):
     def __init__(self, network: Network) -> None:
         self._network = network
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         self.reset(briefing)
         self(blank_observation(briefing.layout), np.ones(briefing.layout.actions, bool))
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._depot = DepotInputs.of(briefing.depot, briefing.layout)
         self._memory: tuple[EpisodeInputs, Duals] | None = None
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         network = self._network
         with on_cpu():
@@ -117,9 +121,11 @@ class SampledDesignedAgent(Replay):
         self._batches = math.ceil(rollouts / self._batch)
         self.evaluations = self._batches * self._batch
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         self._sample(briefing, 0, batches=1)
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._actions = iter(self._sample(briefing, seed, self._batches))
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.coolant.sku_in_hand import CoolantSku, sku_of_observation
@@ -40,11 +41,13 @@ class HeatGreedy(Policy):
         """Without `parameters`, it takes those that were tuned for the episode's size."""
         self._parameters = parameters
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         if not online_pass.play_action.signatures:
             self.reset(briefing)
             self._compile()
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._briefing = briefing
         self._rng = np.random.default_rng(seed)
@@ -60,6 +63,7 @@ class HeatGreedy(Policy):
             online_pass.estimate_skus(self.task, self.station, count, self.task.skus)
             _sum_up_pool(self.task, self.station)
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         step = self._step
         hand = self._briefing.hand

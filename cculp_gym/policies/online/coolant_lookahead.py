@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
+from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.policies.online.coolant_greedy import POOL_SKUS, HeatGreedy
@@ -62,12 +63,14 @@ class HeatLookahead(HeatGreedy):
         self._futures = futures
         self._candidates = candidates
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         if not online_pass.roll_out.signatures:
             self.reset(briefing)
             self._compile()
             self._rollouts(np.zeros(0, np.int64), 1)
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         super().reset(briefing, seed)
         rule = physics_of(briefing.depot).lookahead_rule

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from typing_extensions import override
 
 from cculp_gym.env.state import HostObservation
 from cculp_gym.env.table.observation import (
@@ -38,6 +39,7 @@ class TableGreedy(Policy):
 
     evaluations = 1
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         if "sku_costs" not in observation:
             raise InputError(RESET_NEEDED)  # only then can `GreedyPolicy` pick another rule

@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 from jaxtyping import Float, Int
+from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.registry import generate
@@ -54,11 +55,13 @@ class TableLookahead(Policy):
         self._rounds = rounds
         self._bulk = bulk
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         self.reset(briefing)
         if briefing.generator is not None:
             self._new_future()
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         self._briefing = briefing
         self._rng = np.random.default_rng(seed)
@@ -68,6 +71,7 @@ class TableLookahead(Policy):
         self._futures: list[_Future] = []
         self.evaluations = 0
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         briefing = self._briefing
         step = len(self._played)

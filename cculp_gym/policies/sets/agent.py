@@ -2,6 +2,7 @@
 
 import numpy as np
 from jaxtyping import Array, Int
+from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.layout import Layout, layout_physics
@@ -36,14 +37,17 @@ class SetAgent(Policy):
         self._network = network
         self._source = source
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         self.reset(briefing)
         self(blank_observation(briefing.layout), np.ones(briefing.layout.actions, bool))
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         require_fit(self._network, self._source, briefing)
         self._layout = briefing.layout
 
+    @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         with on_cpu():
             return int(_best_action(self._network, observation, layout=self._layout))

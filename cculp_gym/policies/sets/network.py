@@ -39,6 +39,7 @@ class Dense(eqx.Module):
         self.bias = jnp.zeros(outputs, jnp.float32)
 
     def __call__(self, values: Float[Array, "*rows inputs"]) -> Float[Array, "*rows outputs"]:
+        """Apply the layer to each row."""
         return values @ self.weight + self.bias
 
 

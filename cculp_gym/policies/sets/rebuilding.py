@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from jaxtyping import Float, Int
+from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.policies.replay import Replay
@@ -39,9 +40,11 @@ class RebuildingSetAgent(Replay):
         self._rounds = rounds
         self._time_limit = time_limit
 
+    @override
     def warm_up(self, briefing: Briefing) -> None:
         Rollouts(self._network, self._source, briefing, 0, _ROLLOUTS_AT_ONCE).whole()
 
+    @override
     def reset(self, briefing: Briefing, seed: int = 0) -> None:
         deadline = Deadline(self._time_limit)
         rollouts = Rollouts(self._network, self._source, briefing, seed, _ROLLOUTS_AT_ONCE)

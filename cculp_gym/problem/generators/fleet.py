@@ -1,4 +1,4 @@
-"""The instances of CCULP-Fleet-v0 and CCULP-Online-v0; docs/fleet.md gives each value's reason."""
+"""The instances of CCULP-Fleet-v0 and CCULP-Online-v0. docs/environments.md explains the values."""
 
 import functools
 import math

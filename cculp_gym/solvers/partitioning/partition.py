@@ -2,7 +2,7 @@
 
 The fleet is modelled as if each SKU and each box were placed by a variable of its own. Those
 variables are held at zero, and a *column*, which is a whole box, stands in the sum of their rows. A
-*bay* is the slots of one vehicle that are alike to a box. docs/heat-solvers.md has the model.
+*bay* is the slots of one vehicle that are alike to a box. docs/solvers.md has the model.
 """
 
 import math

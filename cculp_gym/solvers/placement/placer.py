@@ -103,7 +103,7 @@ class Placer:
         unstacked: dict[int, list[int]] = {}
         overweight: dict[int, list[int]] = {}
         if instance.carriers:
-            loads = self._stacked(packed_plan, loads, boxes, deadline, unstacked)
+            loads, unstacked = self._stacked(packed_plan, loads, boxes, deadline)
             loads, lifted = within_payloads(instance, loads)
             for number, heavy in lifted.items():
                 overweight[number] = [sku for box in heavy for sku in self._skus_in(box)]
@@ -147,13 +147,13 @@ class Placer:
         loads: list[VehicleLoad],
         boxes: dict[int, Container],
         deadline: Deadline,
-        unstacked: dict[int, list[int]],
-    ) -> list[VehicleLoad]:
-        """Stack each load, and add what is left over to `unstacked`."""
+    ) -> tuple[list[VehicleLoad], dict[int, list[int]]]:
+        """Stack each load, and give the SKUs that are left over in each compartment."""
         numbers = {vehicle.name: number for number, vehicle in enumerate(self._instance.vehicles)}
         members = members_of_boxes(plan)
         is_fixed = np.array([self._start.fixed.sku_box[skus[0]] >= 0 for skus in members], bool)
         stacked = []
+        unstacked: dict[int, list[int]] = {}
         self._latest = []
         for load in loads:
             if self._is_as_given(load):
@@ -172,7 +172,7 @@ class Placer:
             stacked.append(load_of(self._instance, load.vehicle, work.loading, in_order))
             for parcel in work.loading.left:
                 unstacked.setdefault(number, []).extend(self._skus_in(in_order[parcel]))
-        return stacked
+        return stacked, unstacked
 
     def _is_as_given(self, load: VehicleLoad) -> bool:
         """Tell whether the start has the same boxes in the same slots, and soundly stacked."""

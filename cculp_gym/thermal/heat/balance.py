@@ -1,4 +1,4 @@
-"""The heat balance of air, boxes, goods and coolant, as docs/heat-balance.md writes it out.
+"""The heat balance of air, boxes, goods and coolant, as docs/physics.md writes it out.
 
 It is pure JAX in the dtype of its input, so it can be jitted, vmapped and differentiated. An axis
 `times` has the start of the route and the end of each step.

@@ -1,5 +1,6 @@
 """The goods that a depot deals in, and one day's SKUs."""
 
+import functools
 from typing import NamedTuple
 
 from jaxtyping import Bool, Int
@@ -84,6 +85,7 @@ class Trade(NamedTuple):
         return self.mean_per_mille * self.weight_pct.clip(100) // 100
 
 
+@functools.lru_cache(maxsize=16)
 def template_skus(settings: Settings) -> tuple[Sku, ...]:
     """Give a SKU of each kind, without the values that a draw sets."""
     return tuple(
