@@ -36,14 +36,16 @@ validation:
   anchors: warn
 
 theme:
-  name: material
-  font: false  # nothing is fetched from a network
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false  # it would be fetched from a network
+  navigation_depth: 2
+extra_css: [site.css]
 
 markdown_extensions:
   - tables
+  - pymdownx.highlight: {noclasses: true}
   - pymdownx.superfences
-  - toc: {permalink: true, toc_depth: 3}
+  - toc: {permalink: true}
 
 plugins:
   - search
@@ -57,7 +59,6 @@ plugins:
             show_source: false
             show_bases: false
             show_labels: false
-            show_if_no_docstring: true
             separate_signature: true
             docstring_section_style: list
             # Parameters of one kind share an entry, as in "instance, solver: ...".

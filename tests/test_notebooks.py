@@ -10,7 +10,7 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 def test_a_notebook_is_saved_with_pictures_and_runs_in_quick_mode(path, monkeypatch):
     pytest.importorskip("IPython")
     if path.stem == "train":
-        pytest.importorskip("sb3_contrib")
+        pytest.importorskip("optax")
     cells = [
         cell
         for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]

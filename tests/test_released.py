@@ -20,6 +20,15 @@ def release(request):
     return request.param
 
 
+@pytest.fixture(
+    params=[path.parent for folder in record.RELEASES for path in folder.rglob("plan.json")],
+    ids=lambda folder: folder.name,
+)
+def day(request):
+    """A folder with a sheet, a setup, and what a release has made of them."""
+    return request.param
+
+
 def stored(folder, name):
     return json.loads((folder / name).read_text(encoding="utf-8"))
 
@@ -115,15 +124,15 @@ def test_the_baselines_give_the_same_costs(release, monkeypatch):
         assert record.totals(env_id, record.POLICIES[env_id]) == pytest.approx(expected, rel=1e-9)
 
 
-def test_an_instance_and_a_plan_open_whole_and_cost_the_same(release, tmp_path):
-    instance = cc.load_instance(release / "instance.json")
+def test_an_instance_and_a_plan_open_whole_and_cost_the_same(day, tmp_path):
+    instance = cc.load_instance(day / "instance.json")
     cc.save_instance(instance, tmp_path / "instance.json")
-    cc.save_plan(cc.load_plan(release / "plan.json"), tmp_path / "plan.json")
+    cc.save_plan(cc.load_plan(day / "plan.json"), tmp_path / "plan.json")
     for name in ("instance.json", "plan.json"):
-        assert json.loads((tmp_path / name).read_text(encoding="utf-8")) == stored(release, name)
+        assert json.loads((tmp_path / name).read_text(encoding="utf-8")) == stored(day, name)
     result, expected = (
-        cc.score(instance, release / "solution.json"),
-        stored(release, "solution.json"),
+        cc.score(instance, day / "solution.json"),
+        stored(day, "solution.json"),
     )
     assert result.cost == pytest.approx(expected["cost"], rel=1e-10)
     assert {name: result.metrics[name] for name in expected["metrics"]} == pytest.approx(
@@ -131,18 +140,18 @@ def test_an_instance_and_a_plan_open_whole_and_cost_the_same(release, tmp_path):
     )
 
 
-def test_a_setup_file_keeps_its_meaning(release):
-    instance = cc.load_instance(release / "orders.csv", release / "setup.toml")
-    assert instance == cc.load_instance(release / "instance.json")
+def test_a_setup_file_keeps_its_meaning(day):
+    instance = cc.load_instance(day / "orders.csv", day / "setup.toml")
+    assert instance == cc.load_instance(day / "instance.json")
 
 
 def rows_of(text):
     return list(csv.DictReader(text.splitlines()))
 
 
-def test_the_load_sheet_keeps_its_columns(release, tmp_path):
-    cc.save_load_sheet(release / "instance.json", release / "plan.json", tmp_path / "load.csv")
-    old, new = (rows_of((f / "load.csv").read_text("utf-8-sig")) for f in (release, tmp_path))
+def test_the_load_sheet_keeps_its_columns(day, tmp_path):
+    cc.save_load_sheet(day / "instance.json", day / "plan.json", tmp_path / "load.csv")
+    old, new = (rows_of((f / "load.csv").read_text("utf-8-sig")) for f in (day, tmp_path))
     assert [{name: row[name] for name in old[0]} for row in new] == old
 
 
@@ -166,8 +175,13 @@ def test_a_journal_resumes_with_nothing_played_again(release, tmp_path):
 
 
 @pytest.mark.integration
-def test_weights_play_as_they_did(release):
-    found = record.totals_of_weights(release / "weights.npz")
-    is_same = np.isclose(found, stored(release, "weights.json"), rtol=0, atol=0.01)
+@pytest.mark.parametrize(
+    "path",
+    [path for folder in record.RELEASES for path in sorted(folder.glob("*weights.npz"))],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_weights_play_as_they_did(path):
+    found = record.totals_of_weights(path)
+    is_same = np.isclose(found, stored(path.parent, f"{path.stem}.json"), rtol=0, atol=0.01)
     # A near tie between two actions may fall the other way on another machine.
     assert is_same.mean() >= 0.8

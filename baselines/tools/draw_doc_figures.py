@@ -1,18 +1,26 @@
-"""Redraw the pictures of the envs, and the learning curves from agents/logs."""
+"""Redraw the pictures of the envs and the report, and the learning curves from agents/logs."""
 
 import csv
 import itertools
 import math
+import re
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+from benchmarks.planners_day import DAYS
+from benchmarks.routes.days import setup_with_routing
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from paper.figures import save
 from PIL import Image
 
 import cculp_gym as cc
+from cculp_gym.files.atomic import write_atomically
+from cculp_gym.planning.report.findings import gather_findings
+from cculp_gym.planning.report.html import report_html
 from tools.publish import DOCS
 
 # The picture's name, the env, the scale, the policy, and the steps after which it is drawn.
@@ -22,6 +30,7 @@ PICTURES = (
     ("online", "CCULP-Online-v0", "medium", "greedy", 30),
     ("coolant", "CCULP-Coolant-v0", "large", "agent", 100),
 )
+FILM_SIZE = (720, 480)
 FILM_COLOURS = 128
 FRAME_MS = 250
 LAST_FRAME_MS = 3000
@@ -49,13 +58,34 @@ def draw_loads() -> None:
 def draw_film() -> None:
     """Draw the agent at work, with a frame for each step."""
     states = _states("CCULP-Coolant-v0", "medium", "agent")
-    frames = [Image.fromarray(np.asarray(env.render())) for env in states]
+    frames = [Image.fromarray(np.asarray(env.render())).resize(FILM_SIZE) for env in states]
     # One palette for all frames lets the file keep only what changes.
-    palette = frames[-1].quantize(FILM_COLOURS)
+    some_frames = Image.fromarray(np.vstack([np.asarray(one) for one in frames[::10]]))
+    palette = some_frames.quantize(FILM_COLOURS, Image.Quantize.MAXCOVERAGE)
     first, *others = (one.quantize(palette=palette, dither=Image.Dither.NONE) for one in frames)
     durations_ms = [FRAME_MS] * len(others) + [LAST_FRAME_MS]
     path = DOCS / "images" / "loading.gif"
     first.save(path, save_all=True, append_images=others, duration=durations_ms, loop=0)
+
+
+def draw_report() -> None:
+    """Set the map of a routed day beside its fullest pallet, both as the report has them."""
+    with tempfile.TemporaryDirectory() as temporary:
+        setup = Path(temporary) / "setup.toml"
+        setup.write_text(setup_with_routing(), encoding="utf-8")
+        instance = cc.load_instance(DAYS / "windows.xlsx", setup)
+    report = report_html(gather_findings(instance, cc.solve(instance, "greedy"), None))
+    (style,) = re.findall(r"<style>.*?</style>", report, re.DOTALL)
+    drawings = re.findall(r"<svg(.*?</svg>)", report, re.DOTALL)
+    routes = next(one for one in drawings if 'class="map"' in one)
+    pallet = max((one for one in drawings if "the whole stack" in one), key=len)
+    picture = (
+        '<svg xmlns="http://www.w3.org/2000/svg" width="720" height="380" font-family="sans-serif">'
+        f'{style}<rect width="720" height="380" fill="#f7f8f9"/>'
+        f'<svg y="10" width="415" height="360"{routes}'
+        f'<svg x="425" y="10" width="285" height="360"{pallet}</svg>'
+    )
+    write_atomically(DOCS / "images" / "report.svg", picture)
 
 
 def draw_trip() -> None:
@@ -87,6 +117,7 @@ def draw_learning_curves(folder: str, picture: str, scales: str) -> None:
 if __name__ == "__main__":
     draw_loads()
     draw_film()
+    draw_report()
     draw_trip()
     draw_learning_curves("logs", "learning.png", "Large for train_jax.py, Medium for SB3")
     draw_learning_curves("logs/ppo", "ppo.png", "all scales that were trained on")

@@ -69,8 +69,14 @@ def _directives(section: str) -> Iterator[str]:
         for name in re.findall(r"`(\w+)`", names):
             value = inspect.unwrap(getattr(module, name))
             if inspect.isclass(value) or inspect.isfunction(value):
-                listed = re.findall(r"`(\w+)`", members)
+                listed = [one for one in re.findall(r"`(\w+)`", members) if _is_code(value, one)]
                 yield (
                     f"\n::: {value.__module__}.{value.__qualname__}\n"
                     f"    options: {{members: {listed}, inherited_members: {listed}}}"
                 )
+
+
+def _is_code(kind: object, member: str) -> bool:
+    """Tell a method or a property from a field, which has no docstring."""
+    found = inspect.getattr_static(kind, member, None)
+    return isinstance(found, property | classmethod) or inspect.isfunction(found)

@@ -2,7 +2,7 @@
 
 Run with a release installed, this writes the folder that `test_released.py` reads:
 
-    python tests/released/record.py tests/released/0.2.0 path/to/the/release/checkout
+    python tests/released/record.py tests/released/0.3.0 path/to/the/release/checkout
 
 A folder is written once, from its release, and is never edited. It has the episodes and costs of
 those envs that no earlier folder has. The folder c6ed0cb is that of version 0.1.0.
@@ -35,7 +35,7 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/offered.
 API_PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 MODULES = ("cculp_gym", "cculp_gym.functional", "cculp_gym.sb3", "cculp_gym.training")
 SCRIPTS = ("baselines/reproduce_paper.py", "agents/train_jax.py", "agents/train_sb3.py")
-SCRIPTS += ("agents/ppo.py",)
+SCRIPTS += ("agents/ppo.py", "agents/imitate.py", "agents/transit.py")
 # Users meet these through public functions, though no module exports them.
 RETURNED = {
     "env": lambda: type(gym.make("CCULP-v0").unwrapped),
@@ -56,8 +56,16 @@ POLICIES = {
     "CCULP-Online-v0": ("first-fit", "best-fit", "greedy"),
     "CCULP-Coolant-v0": ("random", "ffd", "taha"),
     "CCULP-CoolantOnline-v0": ("first-fit", "best-fit"),
+    "CCULP-Transit-v0": ("planned",),
 }
-WEIGHTS_ENV = "CCULP-CoolantOnline-v0"
+# Each file of weights, and the env whose shipped agent it is.
+WEIGHTS = {"weights": "CCULP-CoolantOnline-v0", "transit-weights": "CCULP-Transit-v0"}
+ROUTING = "\n[routing]\ndepot = [52.64, -1.13]\nspeed_kmh = 45\ncost_per_km = 3\n"
+ROUTED_ORDERS = """sku,category,quantity,weight_kg,dimensions (cm),customer,lat,lon,window
+milk,dairy,6,6.2,30x20x20,Mill Stores,52.77,-1.21,09:00-11:00
+peas,frozen,8,2.5,25x20x10,Quay Market,52.59,-1.09,
+ham,meat,{hams},0.9,24x15x5,Hill Farm Shop,52.67,-0.98,by 10:00
+"""
 
 
 def scales_of(env_id):
@@ -157,6 +165,8 @@ def flags(root):
 
 def episode(env_id, scale, interface, actions=None):
     """Seed 7, through `gym.make` or the functional core. A tenth of the actions are arbitrary."""
+    if "Transit" in env_id:
+        return trip(env_id, scale, interface, actions)
     rng, steps, played = np.random.default_rng(0), [], []
     env, core = gym.make(env_id, scale=scale), cc.functional.make(env_id, scale=scale)
     if interface == "gym":
@@ -176,6 +186,26 @@ def episode(env_id, scale, interface, actions=None):
         else:
             state, (observation, mask, reward, *_) = core.step(state, played[-1])
     return {name: np.array([one[name] for one in steps]) for name in steps[0]} | {"played": played}
+
+
+def trip(env_id, scale, interface, actions=None):
+    """The same for an env whose action is a number."""
+    env = gym.make(env_id, scale=scale)
+    core = cc.functional.make(env_id, scale=scale)
+    if actions is None:
+        actions = np.random.default_rng(0).uniform(-0.6, 0.6, (core.episode_steps, 1))
+    env.reset(seed=7)
+    state, _ = core.reset(cc.functional.key(7))
+    core_step = jax.jit(core.step)
+    steps = []
+    for action in np.float32(actions):
+        if interface == "gym":
+            observation, reward, *_ = env.step(action)
+        else:
+            state, (observation, reward, *_) = core_step(state, action)
+        steps.append({**observation, "reward": reward})
+    by_name = {name: np.array([one[name] for one in steps]) for name in steps[0]}
+    return by_name | {"played": actions}
 
 
 def totals(env_id, policies, seeds=(1001, 1002)):
@@ -203,7 +233,29 @@ def save_files(root):
     rows = cc.evaluate(**SWEEP, env="CCULP-Coolant-v0", journal="journal.jsonl")
     Path("results.json").write_text(cc.format_results(rows, "json"))
     Path("results.csv").write_text(cc.format_results(rows, "csv"))
-    shutil.copy(root / "agents" / "weights" / f"{WEIGHTS_ENV}-seed-0.npz", "weights.npz")
+    for name, env_id in WEIGHTS.items():
+        shutil.copy(root / "cculp_gym" / "policies" / "weights" / f"{env_id}.npz", f"{name}.npz")
+        save_json(f"{name}.json", totals_of_weights(f"{name}.npz"))
+
+
+def save_routed_files():
+    """A day with routes that has changed once, so that its plan has portions."""
+    Path("setup.toml").write_text(Path("../setup.toml").read_text("utf-8") + ROUTING, "utf-8")
+    solution = None
+    for hams in (4, 6):
+        Path("orders.csv").write_text(ROUTED_ORDERS.format(hams=hams), "utf-8")
+        instance = cc.load_instance("orders.csv", "setup.toml")
+        packed = solution and [box.number for _, _, box in solution.plan.containers()]
+        solution = cc.solve(instance, "greedy", start=solution, packed=packed)
+    assert solution.plan.portions
+    cc.save_instance(instance, "instance.json")
+    cc.save_plan(solution.plan, "plan.json")
+    cc.save_load_sheet(instance, solution.plan, "load.csv")
+    save_json("solution.json", solution.to_dict())
+
+
+def save_json(name, value):
+    Path(name).write_text(json.dumps(value, indent=1) + "\n", "utf-8")
 
 
 if __name__ == "__main__":
@@ -218,8 +270,10 @@ if __name__ == "__main__":
         "flags": flags(checkout),
         "totals": {env_id: totals(env_id, POLICIES[env_id]) for env_id in new_envs},
     }
-    Path("offered.json").write_text(json.dumps(offered, indent=1) + "\n")
-    Path("weights.json").write_text(json.dumps(totals_of_weights("weights.npz")) + "\n")
+    save_json("offered.json", offered)
+    (folder / "routed").mkdir()
+    with contextlib.chdir("routed"):
+        save_routed_files()
     for env_id in new_envs:
         for scale, interface in itertools.product(scales_of(env_id), ("gym", "core")):
             name = f"{env_id}-{scale}-{interface}.npz"

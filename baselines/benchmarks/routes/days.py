@@ -14,7 +14,11 @@ from cculp_gym.files.tables import markdown_table
 from cculp_gym.planning.report.findings import findings_on_plan
 from cculp_gym.solvers.routes.solver import usual_routing_s
 
-ROUTING = "\n[routing]\ndepot = [52.64, -1.13]\nspeed_kmh = 60\ncost_per_km = 0.4\n"
+
+def setup_with_routing() -> str:
+    """Give the setup of the made-up day, for its sheet with windows."""
+    routing = "\n[routing]\ndepot = [52.64, -1.13]\nspeed_kmh = 60\ncost_per_km = 0.4\n"
+    return (DAYS / "routed.toml").read_text(encoding="utf-8") + routing
 
 
 def measure(folder: Path, sheet: Path, setup: str) -> dict[str, float]:
@@ -55,7 +59,7 @@ def main() -> None:
     add_write_option(parser)
     arguments = parser.parse_args()
     bogota = (DAYS / "bogota.toml").read_text(encoding="utf-8")
-    days = {DAYS / "windows.xlsx": (DAYS / "routed.toml").read_text(encoding="utf-8") + ROUTING}
+    days = {DAYS / "windows.xlsx": setup_with_routing()}
     real_days = sorted(arguments.deliveries.glob("*.csv"), key=lambda path: path.stat().st_size)
     days |= dict.fromkeys(real_days, bogota)
     with tempfile.TemporaryDirectory() as temporary:
