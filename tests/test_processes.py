@@ -95,3 +95,22 @@ print(["error" in row for row in cc.evaluate([leaves_a_thread, dies], "small", [
     assert done.stdout.strip() == "[False, True]"
     assert "platforms: cpu" in done.stderr
     assert "last words" in done.stderr
+
+
+def test_a_worker_ends_with_its_parent_where_an_orphan_keeps_its_parents_id():
+    worker = """
+import os, sys, time
+from cculp_gym.evaluation import executors
+os.getppid = lambda: int(sys.argv[1])  # as on Windows
+executors._set_up_process(int(sys.argv[1]))
+print("watching")
+time.sleep(200)
+"""
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        command = [sys.executable, "-c", worker, str(parent.pid)]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+            assert "watching\n" in child.stderr
+            with pytest.raises(subprocess.TimeoutExpired):
+                child.wait(1.5)
+            parent.kill()
+            assert child.wait(60) == 1

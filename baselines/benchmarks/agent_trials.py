@@ -16,7 +16,7 @@ from benchmarks.comparisons import (
     interval,
     paired,
 )
-from benchmarks.leaderboard import PAGES
+from benchmarks.leaderboard import TABLES
 from cculp_gym.env.registry import DEFAULT_ENV, ENVS
 from cculp_gym.files.tables import markdown_table
 from cculp_gym.files.terminal import escaped_output
@@ -33,7 +33,7 @@ UNSEEN: list[Case] = [
 def training_table(evaluate: Evaluate, folder: Path) -> str:
     """Compare each env's network before training and after, and the other training seeds."""
     body = []
-    for env in PAGES:
+    for env in TABLES:
         untrained = folder / f"untrained-{env}.npz"
         weights_file.save_weights(untrained, Network(jax.random.key(0)), env)
         policies = {"untrained": untrained, "shipped": ENVS[env].weights}
@@ -57,7 +57,7 @@ def main() -> None:
     journal.parent.mkdir(parents=True, exist_ok=True)
     evaluate = functools.partial(cc.evaluate, bounds=False, journal=journal, progress=True)
     publish(training_table(evaluate, journal.parent), "training", arguments.write)
-    publish(against_greedy_table(evaluate, PAGES, UNSEEN), "agent-trials", arguments.write)
+    publish(against_greedy_table(evaluate, TABLES, UNSEEN), "agent-trials", arguments.write)
 
 
 if __name__ == "__main__":

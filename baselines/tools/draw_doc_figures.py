@@ -31,7 +31,6 @@ PICTURES = (
     ("coolant", "CCULP-Coolant-v0", "large", "agent", 100),
 )
 FILM_SIZE = (720, 480)
-FILM_COLOURS = 128
 FRAME_MS = 250
 LAST_FRAME_MS = 3000
 
@@ -61,7 +60,7 @@ def draw_film() -> None:
     frames = [Image.fromarray(np.asarray(env.render())).resize(FILM_SIZE) for env in states]
     # One palette for all frames lets the file keep only what changes.
     some_frames = Image.fromarray(np.vstack([np.asarray(one) for one in frames[::10]]))
-    palette = some_frames.quantize(FILM_COLOURS, Image.Quantize.MAXCOVERAGE)
+    palette = some_frames.quantize()
     first, *others = (one.quantize(palette=palette, dither=Image.Dither.NONE) for one in frames)
     durations_ms = [FRAME_MS] * len(others) + [LAST_FRAME_MS]
     path = DOCS / "images" / "loading.gif"

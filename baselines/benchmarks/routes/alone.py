@@ -37,7 +37,7 @@ def routed_alone(instance: Instance, seconds: float, seed: int = 0) -> Routed:
             if day.alike(vehicle)[0] == vehicle
         ],
         distance_matrices=[np.rint(_UNITS_A_KM * day.legs.km).astype(np.int64)],
-        duration_matrices=[day.legs.minutes.astype(np.int64)],
+        duration_matrices=[np.rint(day.legs.minutes).astype(np.int64)],
     )
     limits = stop.MultipleCriteria([stop.MaxRuntime(seconds), stop.NoImprovement(_IDLE_ITERATIONS)])
     found = pyvrp.solve(data, limits, seed, collect_stats=False)
