@@ -22,7 +22,7 @@ COOLANT_IDS = ["CCULP-Coolant-v0", "CCULP-CoolantOnline-v0"]
 
 
 def example(name):
-    return json.loads((DATA / f"{name}.json").read_text())
+    return json.loads((DATA / f"{name}.json").read_text("utf-8"))
 
 
 def use_released_weights(monkeypatch):

@@ -155,7 +155,9 @@ print(*sys.modules)
 @pytest.mark.parametrize("path", sorted((ROOT / "agents").glob("*.py")), ids=lambda p: p.name)
 def test_the_training_programs_import_only_public_names(path):
     imported = list(imports_of(path))
-    imported += [("cculp_gym", name) for name in re.findall(r"\bcc\.(\w+)", path.read_text())]
+    imported += [
+        ("cculp_gym", name) for name in re.findall(r"\bcc\.(\w+)", path.read_text("utf-8"))
+    ]
     assert imported
     for module, name in imported:
         assert module in MODULES

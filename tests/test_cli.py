@@ -54,7 +54,7 @@ def test_evaluate_takes_a_users_module_and_keeps_its_prints_out_of_the_json(ccul
     assert {"policy", "seed", "total", "floor", "bound", "violation_rate", "seconds"} <= rows[
         1
     ].keys()
-    assert "my\\_rule:act" in (tmp_path / "r.tex").read_text()
+    assert "my\\_rule:act" in (tmp_path / "r.tex").read_text("utf-8")
 
 
 def test_a_failed_policy_fails_the_command_but_not_the_table(cculp):
@@ -88,7 +88,7 @@ def test_a_failed_policy_fails_the_command_but_not_the_table(cculp):
     ],
 )
 def test_bad_input_gets_one_message_and_exit_2(cculp, tmp_path, line, message):
-    text = (DATA / "urban.json").read_text()
+    text = (DATA / "urban.json").read_text("utf-8")
     (tmp_path / "i.json").write_text(text)
     (tmp_path / "cut.json").write_text(text[:500])
     status, printed, errors = cculp(line)

@@ -15,7 +15,7 @@ PLANTED = 4_500
 
 
 def case(name):
-    return json.loads((DATA / "solvers" / f"{name}.json").read_text())
+    return json.loads((DATA / "solvers" / f"{name}.json").read_text("utf-8"))
 
 
 @pytest.mark.parametrize("name", ["conflicts", "many_conflicts"])

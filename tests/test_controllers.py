@@ -97,6 +97,15 @@ def test_evaluate_prints_the_table_with_hindsight_ahead(capsys):
 
 
 @pytest.mark.integration
+def test_a_sweep_gives_each_trip_the_cost_that_it_has_alone():
+    rows = cc.evaluate(["thermostat"], ["small", "medium"], [2, 1], env=ENV, workers=0)
+    for row in rows:
+        alone = cc.drive(gym.make(ENV, scale=row["scale"]), "thermostat", row["seed"])
+        assert row["total"] == alone["total"]
+    assert len({row["total"] for row in rows}) == 4
+
+
+@pytest.mark.integration
 def test_a_planners_own_truck_is_driven(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     main(["init"])

@@ -208,7 +208,7 @@ def rows_of(sheet):
 def test_every_output_has_customer_order_stop_and_the_skipped_rows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "setup.toml").write_text(INIT_BY_VOLUME, "utf-8")
-    sheet = (DATA / "sheets" / "stops.csv").read_text() + "cod,frozen,9,1,2,260,Shop F,F-7\n"
+    sheet = (DATA / "sheets" / "stops.csv").read_text("utf-8") + "cod,frozen,9,1,2,260,Shop F,F-7\n"
     (tmp_path / "o.csv").write_text(sheet + "oops,meat,1,,1,40,Shop A,A-1\n")
     given = ["o.csv", "--setup", "setup.toml", "--skip-bad-rows"]
     capsys.readouterr()

@@ -29,8 +29,8 @@ def changed(path, value):
 def test_format_1_files_come_back_as_they_were(name, tmp_path):
     cc.save_instance(cc.load_instance(DATA / f"{name}.json"), tmp_path / "i.json")
     cc.save_plan(cc.load_plan(DATA / f"{name}.plan.json"), tmp_path / "p.json")
-    assert json.loads((tmp_path / "i.json").read_text()) == example(name)
-    assert json.loads((tmp_path / "p.json").read_text()) == example(f"{name}.plan")
+    assert json.loads((tmp_path / "i.json").read_text("utf-8")) == example(name)
+    assert json.loads((tmp_path / "p.json").read_text("utf-8")) == example(f"{name}.plan")
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,9 @@ def test_a_broken_file_is_named(content, message, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_windows_encodings_are_read(encoding, fleet, tmp_path):
-    (tmp_path / "i.json").write_text((DATA / "fleet.json").read_text(), encoding, newline="\r\n")
+    (tmp_path / "i.json").write_text(
+        (DATA / "fleet.json").read_text("utf-8"), encoding, newline="\r\n"
+    )
     assert cc.load_instance(tmp_path / "i.json") == fleet
 
 
@@ -183,4 +185,4 @@ def test_a_file_behind_a_descriptor_is_written_to_and_not_replaced(tmp_path):
         write_atomically(path, "one\n")
         write_atomically(tmp_path / "link", "two\n")
         log.seek(0)
-        assert log.read() == (tmp_path / "log").read_text() == "earlier\none\ntwo\n"
+        assert log.read() == (tmp_path / "log").read_text("utf-8") == "earlier\none\ntwo\n"

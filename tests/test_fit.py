@@ -87,7 +87,7 @@ def test_a_logger_that_ran_before_packing_gives_no_values_until_that_is_cut_off(
 
 
 def test_the_held_out_part_plays_no_part_in_the_fit(tmp_path):
-    lines = (log := simulated_log(tmp_path / "log.csv", "box")).read_text().splitlines()
+    lines = (log := simulated_log(tmp_path / "log.csv", "box")).read_text("utf-8").splitlines()
     honest = cc.fit(log, known=GOODS)
     log.write_text(
         "\n".join(lines[:-100] + [line.rpartition(",")[0] + ",0" for line in lines[-100:]])
@@ -241,7 +241,7 @@ def test_rows_that_share_their_times_give_no_values(time_of, offset_c, cause, tm
 
 def test_a_coolant_needs_to_know_whether_the_clocks_changed(tmp_path):
     log = simulated_log(tmp_path / "log.csv", "box", gel(0.5, ua_w_per_k=3))
-    header, *rows = log.read_text().splitlines(keepends=True)
+    header, *rows = log.read_text("utf-8").splitlines(keepends=True)
     lines = [header.replace("minutes", "time")]
     for row in rows:
         minutes, rest = row.split(",", 1)

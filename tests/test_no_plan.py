@@ -344,4 +344,7 @@ def test_the_command_plans_the_rest_of_too_large_a_day_and_scores_it(tmp_path, m
     assert main(["solve", "day.json", "--plan-the-rest", "-o", "plan.json"]) == 0
     assert capsys.readouterr().out.count("there is no room for it") == 2
     assert main(["score", "day.json", "plan.json"]) == 0
-    assert "SKUs left behind: 2" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    score = cc.score(cc.load_instance("day.json"), cc.load_plan("plan.json"))
+    assert "SKUs left behind: 2" in printed
+    assert f"Without penalties, the total is {score.total - score.penalty:,.2f}" in printed

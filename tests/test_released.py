@@ -156,7 +156,7 @@ def test_the_load_sheet_keeps_its_columns(day, tmp_path):
 
 
 def test_saved_results_give_the_same_table(release):
-    old = rows_of((release / "results.csv").read_text())
+    old = rows_of((release / "results.csv").read_text("utf-8"))
     new = rows_of(cc.format_results(stored(release, "results.json"), "csv"))
 
     def cells(rows):

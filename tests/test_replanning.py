@@ -173,6 +173,19 @@ def test_a_late_stop_leaves_the_others_in_their_order(routed_day):
     assert "a new stop at Late shop" in solution.changes[-1].text
 
 
+def test_a_second_visit_to_a_shop_is_dropped_and_the_first_keeps_its_time(tmp_path):
+    def instance(*rows):
+        (tmp_path / "orders.csv").write_text(sheet(rows, "delivery window"), "utf-8")
+        return cc.load_instance(tmp_path / "orders.csv", tmp_path / "setup.toml")
+
+    (tmp_path / "setup.toml").write_text(ROUTED, "utf-8")
+    early = row("rice", 2, "Shop", 2, 9, "09:00-09:30")
+    late = row("sand", 2, "Shop", 2, 9, "11:00-11:30")
+    plan = cc.solve(instance(early, late), "greedy", time_limit=1).plan
+    solution = cc.solve(instance(early), start=plan)
+    assert solution.changes[-1].text.endswith(" has no stop at Shop (visit 2).")
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

@@ -10,6 +10,7 @@ import cculp_gym as cc
 from cculp_gym.planning.report.findings import gather_findings
 from cculp_gym.planning.report.summary import summary_text
 from cculp_gym.planning.report.workbook.lists import warehouse_lists
+from cculp_gym.planning.report.workbook.xlsx import Sheet, workbook_bytes
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=HYPERLINK(1)"
 INSTANCE = tiny(
@@ -121,6 +122,16 @@ def test_load_sheets_list_every_sku_and_run_no_formulas(tmp_path):
         (SCRIPT, "s"),
         (FORMULA, "s"),
     ]
+
+
+def test_a_wide_worksheet_wraps_its_texts_to_fit_the_page(tmp_path):
+    wordy = "a long description of some goods, that goes on"
+    sheet = Sheet("Wide", list("abcdefgh"), [[1, "short", *[wordy] * 6]])
+    (tmp_path / "w.xlsx").write_bytes(workbook_bytes([sheet]))
+    page = openpyxl.load_workbook(tmp_path / "w.xlsx").active
+    assert sheet.widths() == [1, 5] + [23] * 6
+    assert page.column_dimensions["C"].width == pytest.approx(25, abs=1)
+    assert page.row_dimensions[2].height == 3 * 15
 
 
 def test_the_emissions_front_holds_the_best_plan_at_any_carbon_price():

@@ -21,7 +21,7 @@ def case(load):
     def read(name):
         path = DATA / "sheets" / name
         setup = path.with_suffix(".toml")
-        return load(path.read_bytes(), setup.read_text() if setup.exists() else INIT, name)
+        return load(path.read_bytes(), setup.read_text("utf-8") if setup.exists() else INIT, name)
 
     return read
 

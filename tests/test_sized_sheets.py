@@ -257,7 +257,7 @@ def test_every_output_says_that_all_is_verified_and_what_to_fetch(outputs):
         assert "the checker has verified them all" in text
     rows = csv.DictReader(Path("load.csv").read_text("utf-8-sig").splitlines())
     assert {row["packing"] for row in rows} == {"verified"}
-    plan = json.loads(Path("plan.json").read_text())
+    plan = json.loads(Path("plan.json").read_text("utf-8"))
     boxes = [box for one in plan["vehicles"] for p in one["pallets"] for box in p["containers"]]
     fetched = {row["What"]: row["Amount"] for row in tables["Fetch"] if row["Fetch"] == "Boxes"}
     types = [box["type"] for box in boxes if "place" in box]

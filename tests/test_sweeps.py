@@ -49,6 +49,17 @@ def assert_equal_to_a_run_in_process_but_for_a_death(folder, **where):
     assert "the process died" in death["error"]
 
 
+def test_a_warning_in_a_sweep_points_at_no_library(capfd):
+    def warns(observation, mask):
+        from cculp_gym.problem.errors import warn
+
+        warn("look out")
+        return mask.argmax()
+
+    cc.evaluate({"warns": warns}, "small", [1], workers=1)
+    assert "cculp: warning: look out\n" in capfd.readouterr().err
+
+
 def test_worker_processes(tmp_path):
     assert_equal_to_a_run_in_process_but_for_a_death(tmp_path, workers=2)
 
@@ -88,7 +99,7 @@ def test_a_stopped_sweep_resumes_and_repeats_nothing(tmp_path):
     rows = cc.evaluate(Counting, **SWEEP, journal=journal)
     assert played == [1, 2, 3]
     assert without_times(rows) == without_times(cc.evaluate(Counting, **SWEEP))
-    saved = [json.loads(line)["row"] for line in journal.read_text().splitlines()]
+    saved = [json.loads(line)["row"] for line in journal.read_text("utf-8").splitlines()]
     assert [(row["seed"], row["versions"]["cculp-gym"]) for row in saved] == [
         (s, cc.__version__) for s in (1, 2, 3)
     ]
@@ -110,4 +121,4 @@ def test_another_file_is_not_taken_for_a_journal(tmp_path, content):
     (tmp_path / "notes.txt").write_text(content)
     with pytest.raises(cc.InputError, match="line 1: not a line of a journal"):
         cc.evaluate("ffd", **SWEEP, journal=tmp_path / "notes.txt")
-    assert (tmp_path / "notes.txt").read_text() == content
+    assert (tmp_path / "notes.txt").read_text("utf-8") == content

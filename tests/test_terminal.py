@@ -39,8 +39,8 @@ def controls_in(text):
 def files(tmp_path, monkeypatch):
     """One file of each kind, with the noise wherever it can hold a name."""
     monkeypatch.chdir(tmp_path)
-    instance = (DATA / "urban.json").read_text().replace('"truck"', f'"truck{IN_JSON}\\r"')
-    plan = (DATA / "urban.plan.json").read_text().replace('"truck"', f'"truck{IN_JSON}\\r"')
+    instance = (DATA / "urban.json").read_text("utf-8").replace('"truck"', f'"truck{IN_JSON}\\r"')
+    plan = (DATA / "urban.plan.json").read_text("utf-8").replace('"truck"', f'"truck{IN_JSON}\\r"')
     rows = [f"{minute},{25 - 21 * 0.997**minute:.1f}" for minute in range(0, 480, 10)]
     contents = {
         "instance.json": instance.replace('"urban",', f'"urban", "currency": "{IN_JSON}",'),

@@ -57,7 +57,7 @@ def test_jax_training_is_sharded_and_resumes_exactly(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    lines = (tmp_path / "killed" / "progress.csv").read_text().splitlines()
+    lines = (tmp_path / "killed" / "progress.csv").read_text("utf-8").splitlines()
     assert [line.split(",")[:2] for line in lines] == [
         ["update", "steps"],
         ["2", "320"],

@@ -44,7 +44,7 @@ def measure(lines: int) -> list[float]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         marks = [time.perf_counter()]
-        (folder / "orders.csv").write_text(text)
+        (folder / "orders.csv").write_text(text, encoding="utf-8")
         instance = cc.load_instance(folder / "orders.csv")
         marks.append(time.perf_counter())
         cc.solve(instance, "greedy")

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from cculp_gym.files.terminal import escaped_output
+from cculp_gym.files.terminal import escaped_output, show_warning
 from cculp_gym.problem.errors import InputError
 from cculp_gym.runtime.interrupts import InsistentInterrupts
 
@@ -42,11 +42,7 @@ def _run(argv: Sequence[str] | None) -> int:
         # A console that lacks "±" or a SKU's letters must not lose the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = show_warning
         status: int = COMMANDS[arguments.command].run(arguments)
     sys.stdout.flush()
     return status
-
-
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"cculp: warning: {message}", file=sys.stderr)

@@ -15,6 +15,9 @@ from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import load_part
 from cculp_gym.thermal.base import CostModel
 
+# More episodes at a time would take more memory, and be no faster.
+MOST_IN_A_PART = 256
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Family:

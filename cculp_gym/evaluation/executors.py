@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ import psutil
 
 from cculp_gym.evaluation.jobs import Job, Row
 from cculp_gym.evaluation.worker import Worker
-from cculp_gym.files.terminal import EscapingStream
+from cculp_gym.files.terminal import EscapingStream, show_warning
 from cculp_gym.problem.errors import InputError
 from cculp_gym.runtime.devices import keep_worker_on_cpu
 
@@ -55,6 +56,7 @@ class _Parcel(NamedTuple):
 def _run_in_worker(parcel: _Parcel) -> Row:
     if parcel.sweep not in _workers:
         keep_worker_on_cpu()
+        warnings.showwarning = show_warning
         _workers.clear()
         _workers[parcel.sweep] = Worker()
     with contextlib.chdir(parcel.folder if os.path.isdir(parcel.folder) else "."):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cculp_gym.env.registry import EnvDefinition, find_env
-from cculp_gym.evaluation.evaluator import evaluator_of
+from cculp_gym.evaluation.evaluator import Evaluator, evaluator_of
 from cculp_gym.evaluation.jobs import Job, Row
 
 
@@ -11,6 +11,7 @@ class Worker:
     """Runs the jobs of one sweep, and keeps each policy between them so that it is loaded once."""
 
     def __init__(self) -> None:
+        self._evaluators: dict[str, Evaluator] = {}
         self._policies: dict[tuple[str, float | None, str | None], Any] = {}
 
     def run(self, job: Job) -> Row:
@@ -25,7 +26,9 @@ class Worker:
         source = job.env_source or job.suite.env
         definition = source if isinstance(source, EnvDefinition) else find_env(source)
         definition.register()
-        evaluator = evaluator_of(definition.id)
+        if definition.id not in self._evaluators:
+            self._evaluators[definition.id] = evaluator_of(definition.id)
+        evaluator = self._evaluators[definition.id]
         if job.label is None:
             return {"bound": evaluator.bound(job.suite, job.seed)}
         key = (job.label, job.time_limit, job.policy_digest)

@@ -25,6 +25,11 @@ def escaped(text: str) -> str:
     return _CONTROL.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
 
 
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Print a warning with no file and line, for a process that was not started by user code."""
+    print(f"cculp: warning: {message}", file=sys.stderr)
+
+
 class EscapingStream:
     """Stands in for standard output or standard error, and escapes all that is written to it.
 

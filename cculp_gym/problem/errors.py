@@ -12,8 +12,8 @@ from typing import Any
 _MOST_FAULTS_SHOWN = 50
 _MOST_CHOICES_SHOWN = 20
 _MOST_QUOTED = 100
-# Gymnasium's wrappers stand between the user and our envs.
-_NOT_THE_USERS = ("cculp_gym", "gymnasium")
+# Gymnasium's wrappers and a sweep's progress bar stand between the user and our code.
+_NOT_THE_USERS = ("cculp_gym", "gymnasium", "tqdm")
 
 
 class InputError(ValueError):

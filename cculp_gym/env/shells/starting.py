@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Array, PyTree, UInt32
 
 from cculp_gym.env.core import Core
-from cculp_gym.env.family import family_of
+from cculp_gym.env.family import MOST_IN_A_PART, family_of
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.shells.cases import Case, Drawn, drawn_cases, stacked_arrays, template_of
 from cculp_gym.env.shells.episodes import HostEpisodes, Precision, UnlikeEpisodes, in_equal_parts
@@ -30,8 +30,6 @@ from cculp_gym.problem.generators.base import TemplateGenerator
 from cculp_gym.problem.generators.random_streams import seed_words
 from cculp_gym.runtime.stored_jit import StoredJit
 
-# More episodes at a time would take more memory, and be no faster.
-MOST_IN_A_PART = 256
 # A fixed instance starts in the same way every time.
 _PART_OF_FIXED_CORE = weakref.WeakKeyDictionary[Core, PyTree]()
 

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cculp_gym.env.family import LOADING, LoadingFamily
+from cculp_gym.env.family import LOADING, MOST_IN_A_PART, LoadingFamily
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.shells.episodes import Precision
 from cculp_gym.env.state import Start
@@ -66,7 +66,7 @@ FAMILY = LoadingFamily(
     start=_start,
     step=dynamics.step,
     batch_precision=Precision.FLOAT32,
-    most_in_a_group=256,
+    most_in_a_group=MOST_IN_A_PART,
     host_arrays=to_host_arrays,
     host_episodes=TableEpisodes,
     sku_arrays=sku_of_table,

@@ -118,7 +118,7 @@ class Findings:
         """The money saved against packing by size alone. Penalties are not money."""
         if self.ffd_score is None:
             return None
-        return _money(self.ffd_score) - _money(self.score)
+        return money_of(self.ffd_score) - money_of(self.score)
 
     @property
     def gap(self) -> float | None:
@@ -141,7 +141,8 @@ def _with_parts_joined(lines: Iterable[str]) -> list[str]:
     ]
 
 
-def _money(score: Score) -> float:
+def money_of(score: Score) -> float:
+    """Give the total without its penalties, which nobody pays."""
     return score.total - score.penalty
 
 

@@ -50,7 +50,7 @@ def save_sheet(findings: Findings, path: PathLike) -> None:
     if Path(path).suffix.lower() == ".csv":
         write_atomically(path, _csv(rows))
     else:
-        sheets = [Sheet("Load", _HEADER, rows), *warehouse_lists(findings)]
+        sheets = [Sheet("Load", _HEADER, rows, is_for_print=False), *warehouse_lists(findings)]
         if findings.warnings:
             sheets.append(Sheet("Warnings", ["Warning"], [[text] for text in findings.warnings]))
         write_atomically(path, workbook_bytes(sheets))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from cculp_gym.drawing.boxes import headline
 from cculp_gym.drawing.text import box_figures
-from cculp_gym.planning.report.findings import Findings
+from cculp_gym.planning.report.findings import Findings, money_of
 from cculp_gym.planning.report.handling import handling_notes
 from cculp_gym.planning.report.items import Item, joined_parts
 from cculp_gym.planning.report.loads import Box, Load
@@ -54,7 +54,10 @@ def score_text(score: Score, currency: str) -> str:
         f"SKU-minutes too warm: {score.violation_rate:.2%}, too cold: {score.cold_rate:.2%}",
     ]
     if score.left_behind:
-        lines.append(f"SKUs left behind: {score.left_behind}, charged under penalty")
+        lines.append(
+            f"SKUs left behind: {score.left_behind}, charged under penalty. Without penalties, "
+            f"the total is {money_of(score):,.2f} {currency}"
+        )
     return "\n".join(lines)
 
 

@@ -8,7 +8,7 @@ from cculp_gym.problem.clock import time_text
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Container, PalletLoad, Plan
 from cculp_gym.problem.records import OWN_PACKING
-from cculp_gym.problem.routes.records import Visit
+from cculp_gym.problem.routes.records import Route
 from cculp_gym.problem.routes.roads import Drop
 from cculp_gym.solvers.replanning.lines import Holding, Line, holdings_of
 
@@ -141,7 +141,8 @@ def _of_pallets(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
     for way in sorted(ways, key=lambda way: (-len(ways[way]), way[0] != way[1], way)):
         source, target = way
         numbers = sorted(ways[way])
-        before, after = old[numbers[0]], new[numbers[0]]
+        before = old[numbers[0]]
+        after = new[numbers[0]]
         is_free = source not in followed and target not in followed.values()
         if is_free and before.pallet.carrier == after.pallet.carrier:
             followed[source] = target
@@ -172,19 +173,22 @@ def _of_routes(instance: Instance, earlier: Plan, later: Plan) -> Iterator[Chang
     names = (Drop.of(visit).name for route in later.routes for visit in route.visits)
     spelt = {name.casefold(): name for name in names}
 
-    def name_of(visit: Visit) -> str:
-        name = Drop.of(visit).name
-        return spelt.get(name.casefold(), name)
+    def times(route: Route) -> dict[str, float]:
+        """Give the minute of each stop. A customer with several windows is visited again."""
+        found = {}
+        visits: Counter[str] = Counter()
+        for visit in route.visits:
+            name = Drop.of(visit).name
+            name = spelt.get(name.casefold(), name)
+            visits[name] += 1
+            found[name if visits[name] == 1 else f"{name} (visit {visits[name]})"] = visit.at_min
+        return found
 
-    def times(plan: Plan) -> dict[str, dict[str, float]]:
-        return {
-            route.vehicle: {name_of(visit): visit.at_min for visit in route.visits}
-            for route in plan.routes
-        }
-
-    before, after = times(earlier), times(later)
+    before = {route.vehicle: times(route) for route in earlier.routes}
+    after = {route.vehicle: times(route) for route in later.routes}
     for vehicle in dict.fromkeys([*before, *after]) if after else ():
-        old, new = before.get(vehicle, {}), after.get(vehicle, {})
+        old = before.get(vehicle, {})
+        new = after.get(vehicle, {})
         parts = [f"no stop at {name}" for name in old if name not in new]
         for name, at_min in new.items():
             at = time_text(at_min, instance.departure)

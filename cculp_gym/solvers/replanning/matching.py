@@ -138,7 +138,8 @@ def _cut(
     for number, own in sorted(shares.items()):
         sku = instance.skus[number]
         units = [share.units for share in own]
-        units += filter(None, [(sku.units or 1) - sum(units)])
+        if new_units := (sku.units or 1) - sum(units):
+            units.append(new_units)
         if len(units) > 1:
             portions.append(Portions(sku=sku.id, units=tuple(units)))
         for part, share in enumerate(own, 1):

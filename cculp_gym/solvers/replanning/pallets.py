@@ -165,7 +165,8 @@ class Pallets:
         if not is_sound(standing):
             standing = []
             for index in from_the_bottom:
-                standing += [index] * is_sound([*standing, index])
+                if is_sound([*standing, index]):
+                    standing.append(index)
         corners = np.array([places[index].at_mm for index in standing], np.int64).reshape(-1, AXES)
         sizes = np.array([places[index].size_mm for index in standing], np.int64).reshape(-1, AXES)
         return Stacked(np.array(standing, np.int64), np.hstack([corners, corners + sizes]))

@@ -103,9 +103,8 @@ def _offer(
     aboard = [sku for _, _, box in fleet.aboard(whole) for sku in fleet.boxes.goods(box)]
     cost = 0.0 if aboard else float(task.vehicle_price[whole])
     order = instance.order_of(fleet.boxes.goods(boxes[0])[0])
-    if instance.rules.keep_orders_together and order in set(map(instance.order_of, aboard)) - {
-        None
-    }:
+    joins_its_order = order is not None and order in map(instance.order_of, aboard)
+    if instance.rules.keep_orders_together and joins_its_order:
         cost -= float(task.vehicle_price.max())
     stock = fleet.in_stock()
     by_compartment: dict[int, list[Container]] = {}

@@ -33,9 +33,11 @@ class Earlier:
             self.box[own] = number
             aboard.setdefault(wholes.get(name) or _whole_name(plan, name), []).extend(own)
         for route in plan.routes:
-            due_min = {_place(visit): visit.at_min for visit in route.visits}
+            visits: dict[object, list[Visit]] = {}
+            for visit in route.visits:
+                visits.setdefault(_place(visit), []).append(visit)
             for sku in aboard.get(route.vehicle, ()):
-                self.at_min[sku] = due_min.get(_place(skus[sku]), np.nan)
+                self.at_min[sku] = _due_min(skus[sku], visits.get(_place(skus[sku]), []))
         self._tie(limits, {name: np.array(own) for name, own in aboard.items() if own})
 
     @property
@@ -97,6 +99,12 @@ class Earlier:
 def _place(one: Sku | Visit) -> object:
     """Tell a drop by what stays when its window changes, or a name is typed in other capitals."""
     return (one.customer or "").casefold(), (one.stop or "").casefold(), one.location
+
+
+def _due_min(sku: Sku, visits: list[Visit]) -> float:
+    """Give the minute of the visit that had a SKU's window, or else of the first to its place."""
+    in_its_window = [visit for visit in visits if visit.window_min == sku.window_min]
+    return next((visit.at_min for visit in in_its_window or visits), np.nan)
 
 
 def _whole_name(plan: Plan, compartment: str) -> str:

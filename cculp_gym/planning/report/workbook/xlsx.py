@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,8 +11,10 @@ if TYPE_CHECKING:
     from xlsxwriter.worksheet import Worksheet
 
 Value = str | float | None
-_MOST_WIDTH = 28
-_MOST_WIDTH_OF_PROSE = 100
+_LEAST_WRAPPED_WIDTH = 12
+_MOST_WIDTH = 100
+_PAGE_WIDTH = 165  # in letters, which then print at about 8 points
+_CELL_MARGIN = 2
 _LINE_POINTS = 15
 _MOST_LINES = 25
 _CELL_STYLE = {"align": "left", "valign": "top", "text_wrap": True}
@@ -25,11 +28,26 @@ class Sheet(NamedTuple):
     rows: list[list[Value]]
     # A line is ruled where one of these columns changes, and a page starts where the first does.
     grouped_by: tuple[str, ...] = ()
+    is_for_print: bool = True
 
-    @property
-    def most_width(self) -> int:
-        """The letters in a line of a cell."""
-        return _MOST_WIDTH if len(self.header) > 2 else _MOST_WIDTH_OF_PROSE
+    def widths(self) -> list[int]:
+        """Give the letters in a line of each column. The widest wrap until the page holds all."""
+        longest = [
+            max(len(text) for text in (*name.split(), *(_text(row[index]) for row in self.rows)))
+            for index, name in enumerate(self.header)
+        ]
+        room = _PAGE_WIDTH - _CELL_MARGIN * len(longest) if self.is_for_print else math.inf
+        fitting = (
+            most
+            for most in range(_MOST_WIDTH, _LEAST_WRAPPED_WIDTH, -1)
+            if sum(min(most, one) for one in longest) <= room
+        )
+        most = next(fitting, _LEAST_WRAPPED_WIDTH)
+        return [min(most, one) for one in longest]
+
+
+def _text(value: Value) -> str:
+    return "" if value is None else str(value)
 
 
 def workbook_bytes(sheets: Sequence[Sheet]) -> bytes:
@@ -40,8 +58,11 @@ def workbook_bytes(sheets: Sequence[Sheet]) -> bytes:
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         for sheet in sheets:
             page = workbook.add_worksheet(sheet.title)
+            widths = sheet.widths()
+            for index, width in enumerate(widths):
+                page.set_column(index, index, width + _CELL_MARGIN)
             _write_header(workbook, page, sheet)
-            _write_rows(workbook, page, sheet)
+            _write_rows(workbook, page, sheet, widths)
             _set_up_printing(page)
     return content.getvalue()
 
@@ -53,12 +74,9 @@ def _write_header(workbook: "Workbook", page: "Worksheet", sheet: Sheet) -> None
     page.set_row(0, 2 * _LINE_POINTS)
     page.freeze_panes(1, 0)
     page.autofilter(0, 0, len(sheet.rows), len(sheet.header) - 1)
-    for index, name in enumerate(sheet.header):
-        texts = [*name.split(), *(str(row[index] or "") for row in sheet.rows)]
-        page.set_column(index, index, min(sheet.most_width, max(map(len, texts))) + 2)
 
 
-def _write_rows(workbook: "Workbook", page: "Worksheet", sheet: Sheet) -> None:
+def _write_rows(workbook: "Workbook", page: "Worksheet", sheet: Sheet, widths: list[int]) -> None:
     plain = workbook.add_format(_CELL_STYLE | {"top": 0})
     ruled = workbook.add_format(_CELL_STYLE | {"top": 1})
     keys = [index for index, name in enumerate(sheet.header) if name in sheet.grouped_by]
@@ -70,13 +88,18 @@ def _write_rows(workbook: "Workbook", page: "Worksheet", sheet: Sheet) -> None:
             # Else a name that starts with "=" would be stored as a formula.
             write = page.write_string if value and isinstance(value, str) else page.write
             write(number, index, value, style)
-        lines = math.ceil(max(len(str(value)) for value in row) / sheet.most_width)
+        lines = max(map(_lines, row, widths))
         if lines > 1:
             page.set_row(number, min(lines, _MOST_LINES) * _LINE_POINTS)
         if keys and row[0] != above[0]:
             new_pages.append(number)
         above = row
     page.set_h_pagebreaks(new_pages)
+
+
+def _lines(value: Value, width: int) -> int:
+    text = _text(value)
+    return len(textwrap.wrap(text, width)) if len(text) > width else 1
 
 
 def _set_up_printing(page: "Worksheet") -> None:
