@@ -45,6 +45,7 @@ from cculp_gym.training import (
     read_scene,
     save_network,
     save_tree,
+    shipped_weights,
     with_arrays_of,
     write_atomically,
 )
@@ -93,7 +94,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--env", default="CCULP-CoolantOnline-v0", help="an env id, or file.py:id for your own")
     add("--scales", default="small,medium,large", help="with commas; varied:small has a preset")
     add("--seed", type=int, default=0, help="of the first weights and the training instances")
-    add("--first-weights", help="an .npz file to train on from, in place of random weights")
+    add("--first-weights", help="an .npz file to train on from, or agent for the shipped one")
     add("--updates", type=count, default=800, help="in the whole run")
     add("--instances", type=count, default=32, help="of each scale, in each update")
     add("--rollouts", type=count, default=4, help="of each instance")
@@ -568,12 +569,14 @@ class RunFolder:
         }
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in self._fixed.items()]
         self._command = shlex.join(["python", f"agents/{Path(started_by).name}", *flags])
+        if self._checkpoint.exists():
+            self.log = self._earlier_log()
 
     def start(self, network: Network) -> Learner:
         """Return the learner of the last checkpoint, or else a new one with this network."""
         learner = Learner(network, OPTIMISER.init(network))
         if self._checkpoint.exists():
-            learner = self._resumed(learner)
+            learner = load_tree(self._checkpoint, learner)
         self._folder.mkdir(parents=True, exist_ok=True)
         write_atomically(self._folder / Path(__file__).name, self._program)
         self._save("untrained.npz", network)
@@ -601,7 +604,8 @@ class RunFolder:
             command=self._command,
         )
 
-    def _resumed(self, fresh: Learner) -> Learner:
+    def _earlier_log(self) -> list[Entry]:
+        """Read the log of the checkpoint, which must be of a run with the same settings."""
         header, _ = read_arrays(self._checkpoint)
         for name in self._settings:
             value = self._fixed.get(name)
@@ -611,8 +615,7 @@ class RunFolder:
                     f"{self._checkpoint} is of a run with {name} {earlier}, not {value}; "
                     "choose another --output"
                 )
-        self.log = header["log"]
-        return load_tree(self._checkpoint, fresh)
+        return header["log"]
 
 
 def first_network(cores: list[Core], play: Play, settings: Settings) -> Network:
@@ -623,6 +626,8 @@ def first_network(cores: list[Core], play: Play, settings: Settings) -> Network:
 
     key = cc.functional.key(settings.seed)
     network = make_network(key, cores[0].layout, settings)
+    if settings.first_weights == "agent":
+        return with_arrays_of(shipped_weights(cores[0].env_id), network)
     if settings.first_weights:
         return with_arrays_of(settings.first_weights, network)
     rows = []
@@ -654,7 +659,10 @@ def make_validation(cores: dict[str, Core], seeds: int) -> Validate:
 def make_core(env: str, scale: str) -> Core:
     """Make the core of a scale, whose name may begin with a preset and a colon."""
     preset, _, scale = scale.rpartition(":")
-    return cc.functional.make(env, scale=scale, preset=preset or None)
+    core = cc.functional.make(env, scale=scale, preset=preset or None)
+    if not isinstance(core, Core):
+        raise cc.InputError(f"{env} is not a loading env; agents/transit.py trains controllers")
+    return core
 
 
 def require_finite(network: Network, updates: int, folder: Path) -> None:

@@ -1,6 +1,7 @@
 """What a training program needs beside an env: the programs in agents/ use nothing else."""
 
 from cculp_gym.env.layout import Layout
+from cculp_gym.env.registry import shipped_weights
 from cculp_gym.env.seeds import SEED_SETS
 from cculp_gym.env.spaces import blank_observation
 from cculp_gym.env.table.dynamics import REWARD_SCALE
@@ -53,6 +54,7 @@ __all__ = [
     "save_network",
     "save_tree",
     "save_weights",
+    "shipped_weights",
     "with_arrays_of",
     "write_atomically",
 ]

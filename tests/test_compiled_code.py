@@ -139,6 +139,15 @@ def test_jax_code_is_compiled_once_for_each_program_and_shape(compilations):
     assert jax.config.values == settings
 
 
+def test_what_a_loaded_program_gives_can_be_carried_through_a_scan(compilations):
+    values = np.ones(2, np.float32)
+    StoredJit(lambda x: x + 1)(values)
+    loaded = StoredJit(lambda x: x + 1)(values)
+    assert len(compilations) == 1
+    last, _ = jax.lax.scan(lambda x, _: (jax.numpy.ones(2), None), loaded, length=2)
+    assert jax.typeof(last) == jax.typeof(loaded) == jax.typeof(jax.numpy.ones(2))
+
+
 def test_programs_that_differ_in_a_large_constant_or_an_unused_argument_are_kept_apart(
     compilations,
 ):

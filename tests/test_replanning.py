@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from route_support import BY_VOLUME, ROUTED, customers, ring, row, sheet
+from route_support import BY_VOLUME, ROUTED, at, customers, ring, row, sheet
 from sheet_support import INIT
 
 import cculp_gym as cc
@@ -186,6 +186,46 @@ def test_a_second_visit_to_a_shop_is_dropped_and_the_first_keeps_its_time(tmp_pa
     assert solution.changes[-1].text.endswith(" has no stop at Shop (visit 2).")
 
 
+def test_a_number_that_was_taken_out_is_never_given_again(day):
+    late = day.again([LATE, *ROWS]).plan
+    cancelled = day.again(start=late).plan
+    cc.save_plan(cancelled, day.folder / "cancelled.json")
+    other = day.again(
+        [row("rice", 1, "Late shop", 2, 9), *ROWS], start=day.folder / "cancelled.json"
+    )
+    assert boxes_of(other.plan).keys() - day.boxes.keys() == {max(boxes_of(late)) + 1}
+
+
+def test_the_driver_is_told_which_branch_of_a_chain_is_dropped(load):
+    rows = [row("rice", 1, "Chain", 0, 5), row("sand", 1, "Chain", 0, 9)]
+    plan = cc.solve(load(sheet(rows), ROUTED), "greedy", time_limit=1).plan
+    solution = cc.solve(load(sheet(rows[:1]), ROUTED), start=plan)
+    assert f"no stop at Chain {at(0, 9)}" in solution.changes[-1].text
+
+
+def test_another_weight_of_a_line_in_kilograms_is_listed(load):
+    setup = ROUTED.replace("# case_kg", "case_kg").replace("# density_kg", "density_kg")
+
+    def instance(*weights_kg):
+        rows = [f"ambient,{kg},Shop,52.1,-1" for kg in weights_kg]
+        return load("\n".join(["category,weight_kg,customer,lat,lng", *rows]), setup)
+
+    plan = cc.solve(instance(7, 9), "greedy", time_limit=1).plan
+    assert cc.solve(instance(9, 7), start=plan, packed=[1]).changes == ()
+    (change,) = cc.solve(instance(7.5, 9), start=plan, packed=[1]).changes
+    assert change.action == "reweigh"
+    assert "ambient for Shop 7.5 kg, not 7 kg" in change.text
+
+
+def test_each_further_carrier_is_set_out_before_anything_goes_on_it(routed_day):
+    solution = routed_day.again([row("sand", 30, "Late shop", 2, 9), *ROWS])
+    texts = [change.text for change in solution.changes]
+    further = solution.score.pallets - sum(len(one.pallets) for one in routed_day.plan.vehicles)
+    set_out = [index for index, text in enumerate(texts) if text.startswith("Set out")]
+    assert len(set_out) == further > 0
+    assert not any(text.startswith("Add") for text in texts[: set_out[-1]])
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -205,7 +245,8 @@ def test_what_cannot_be_replanned_is_refused(routed_day, options, cause):
 def test_a_plan_of_an_earlier_release_is_numbered_from_its_own_sheet(cculp, tmp_path):
     day = Day(tmp_path, 'physics = "heat-balance"\n' + CATEGORIES)
     boxes = (
-        box.with_values(number=None, out_of_range_min=0) for _, _, box in day.plan.containers()
+        box.with_values(number=None, out_of_range_min=0, unit_kg=())
+        for _, _, box in day.plan.containers()
     )
     cc.save_plan(day.plan.with_containers(boxes), "old.json")
     assert json.loads((tmp_path / "old.json").read_text("utf-8"))["format"] == 2

@@ -261,3 +261,37 @@ def test_check_names_the_farthest_stop(load, cculp):
     load(sheet([*TWO_SHOPS, row("milk", 1, "C", 0, 1)]), ROUTED)
     _, printed, _ = cculp("check orders.csv --setup setup.toml")
     assert "3 stops, at 60 km/h; the farthest is B, 50 km" in " ".join(printed.split())
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [("A", "'A' is at places that are 20.0 km apart"), ("A.", "cannot tell 'A', 'A.' apart")],
+)
+def test_a_matrix_never_takes_two_places_for_one(load, tmp_path, other, cause):
+    (tmp_path / "times.csv").write_text("minutes,depot,A\ndepot,0,30\nA,30,0\n")
+    rows = [row("milk", 1, "A", 0, 30), row("milk", 1, other, 0, 50)]
+    with pytest.raises(cc.InputError, match=cause):
+        load(sheet(rows), ROUTED + 'matrix = "times.csv"')
+
+
+def test_a_window_on_one_of_a_shops_rows_holds_for_all_unless_it_has_two(load):
+    shops = [("A", 30, "9-10"), ("A", 30, ""), ("A", 40, "")]
+    shops += [("B", 50, "9-10"), ("B", 50, "11-12"), ("B", 50, "")]
+    rows = [row("ham", 1, name, 0, north_km, window) for name, north_km, window in shops]
+    instance = load(sheet(rows, "delivery window"), ROUTED)
+    windows = [sku.window_min for sku in instance.skus]
+    assert windows == [(60, 120), (60, 120), None, (60, 120), (180, 240), None]
+    assert "row 3: window taken from the other lines for the same place" in instance.notes
+    assert any(note.startswith("row 7: no window") for note in instance.notes)
+
+
+def test_swapped_coordinates_are_noticed_and_a_far_place_is_not(load):
+    instance = load(with_places(("A", 52.1, -1.1), ("B", -1.1, 52.1), ("C", 41.9, 12.5)), ROUTED)
+    assert [note[:6] for note in instance.notes if "swapped" in note] == ["row 3:"]
+
+
+@pytest.mark.parametrize("line", ['out_of_service = ["dry van"]', "ambient_c = 30"])
+@pytest.mark.parametrize("setup", [INIT, ROUTED], ids=["after a list", "after a table"])
+def test_a_key_of_the_whole_file_at_its_end_is_told_to_move(load, setup, line):
+    with pytest.raises(cc.InputError, match="move it above the first heading"):
+        load(sheet(TWO_SHOPS), f"{setup}\n{line}\n")

@@ -140,7 +140,7 @@ def test_goods_that_do_not_hold_are_delivered_sooner(load):
     [
         (row("milk", 1, "Far", 0, 400, ""), "400 km from the depot, so a trip to it alone takes"),
         (row("milk", 1, "Far", 0, 90, "08:00-09:00"), "before 09:3., and its window ends at 09:00"),
-        (row("peas", 1, "Far", 0, 9, "16:00-16:20"), "at best it stays in range until"),
+        (row("peas", 1, "Far", 0, 9, "16:00-16:20"), "the best box is .* straight to it, at 16:00"),
     ],
 )
 def test_what_is_left_out_has_its_cause(load, line, cause):
@@ -203,3 +203,14 @@ def test_one_command_writes_the_routes_into_every_output(load, cculp, tmp_path):
     status, printed, _ = cculp("track orders.csv plan.json log.csv --unit C --setup setup.toml")
     assert status == 0, _
     assert route["visits"][0]["customer"] in printed
+
+
+def test_goods_with_no_box_even_on_a_trip_of_their_own_are_told_why(load):
+    rows = [row("peas", 12, "Shop", 0, 200), row("rice", 1, "Shop", 0, 200)]
+    setup = ROUTED.replace("max_c = -18", "max_c = -18\nbox_types = ['cardboard']")
+    with pytest.raises(cc.NoPlanError) as refusal:
+        cc.solve(load(sheet(rows), setup), "greedy", time_limit=2)
+    message = str(refusal.value)
+    assert message.count("the best box is 'cardboard'") == 1
+    assert "too warm" in message
+    assert "rice" not in message

@@ -5,6 +5,7 @@ import contextlib
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from cculp_gym.cli import options
 from cculp_gym.env.seeds import SEED_SETS, parse_seeds
@@ -13,11 +14,13 @@ from cculp_gym.evaluation.runner import baselines, evaluate
 from cculp_gym.evaluation.tables import FORMATS, format_results
 from cculp_gym.evaluation.unseen.suite import UNSEEN, families
 from cculp_gym.files.atomic import write_atomically
+from cculp_gym.files.instances import load_instance
 from cculp_gym.policies.registry import POLICIES
-from cculp_gym.problem.errors import require_known
+from cculp_gym.problem.errors import InputError, require_known
 from cculp_gym.problem.generators.settings import SCALES
 
 _USUAL_SCALES = "small,medium,large"
+_USUAL_SEEDS = "1-10"
 _FORMAT_OF_SUFFIX = {".md": "markdown", ".csv": "csv", ".tex": "latex", ".json": "json"}
 
 
@@ -37,13 +40,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--seeds",
-        default="1-10",
+        default=_USUAL_SEEDS,
         help=f"such as 1-10,42, or a set: {', '.join(SEED_SETS)} (default: %(default)s)",
     )
     options.add_generator_options(parser, f", or {UNSEEN} for the suite of unseen depots")
     parser.add_argument(
         "--grocery", metavar="FILE", help="the export, for that suite's last family"
     )
+    parser.add_argument(
+        "--instances",
+        nargs="+",
+        metavar="FILE",
+        help="play these JSON instances or order sheets, in place of scales and seeds",
+    )
+    parser.add_argument("--setup", metavar="TOML", help="for those order sheets")
     parser.add_argument(
         "--time-limit",
         type=float,
@@ -122,8 +132,7 @@ def _sweep(
     with contextlib.redirect_stdout(sys.stderr):
         return evaluate(
             policies,
-            _scales(arguments),
-            parse_seeds(arguments.seeds, "--seeds"),
+            **_episodes(arguments),
             env=arguments.env,
             preset=arguments.preset,
             time_limit=arguments.time_limit,
@@ -135,6 +144,17 @@ def _sweep(
             grocery=arguments.grocery,
             **options.overrides(arguments),
         )
+
+
+def _episodes(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Give the arguments of `evaluate` that say which episodes to play."""
+    if arguments.instances is None:
+        if arguments.setup:
+            raise InputError("--setup goes with the order sheets of --instances")
+        return {"scale": _scales(arguments), "seeds": parse_seeds(arguments.seeds, "--seeds")}
+    if (arguments.scale, arguments.seeds) != (_USUAL_SCALES, _USUAL_SEEDS):
+        raise InputError("--instances plays each file once, so it takes no --scale or --seeds")
+    return {"instance": [load_instance(path, arguments.setup) for path in arguments.instances]}
 
 
 def _scales(arguments: argparse.Namespace) -> list[str]:

@@ -12,7 +12,7 @@ from cculp_gym.env.registry import DEFAULT_ENV, ENVS
 from cculp_gym.files.atomic import try_writing
 from cculp_gym.files.instances import load_instance
 from cculp_gym.planning.report.summary import reading_text
-from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.errors import InputError, require_known, warn
 from cculp_gym.problem.generators.settings import OVERRIDES, PRESETS, SUPPLY_OVERRIDES
 from cculp_gym.problem.instance import Instance
 from cculp_gym.solvers.registry import SOLVERS
@@ -104,6 +104,8 @@ def numbers_by_name(option: str, settings: list[str], known: tuple[str, ...]) ->
     for setting in settings:
         name, _, text = setting.partition("=")
         require_known(f"{option} name", name, known)
+        if name in values:
+            warn(f"{option} has {name} more than once; the last counts")
         try:
             values[name] = float(text)
         except ValueError:

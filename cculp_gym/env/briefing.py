@@ -45,7 +45,8 @@ class Briefing:
         """Give the instance with all its SKUs, or raise an error if the env is online."""
         if self.instance is None:
             raise InputError(
-                f"{self.env_id} does not show the SKUs to come, so no offline solver or plan can "
-                "play it; `evaluate` reports solvers there as hindsight"
+                f"{self.env_id} does not show the SKUs to come, so no solver, plan or agent that "
+                "tries whole episodes can play it; "
+                "`evaluate` reports solvers there as hindsight"
             )
         return self.instance

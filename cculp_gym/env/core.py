@@ -29,7 +29,7 @@ from cculp_gym.runtime.devices import refuse_forked_jax
 from cculp_gym.runtime.stored_jit import StoredJit
 from cculp_gym.thermal.base import CostModel
 from cculp_gym.thermal.models import cost_model
-from cculp_gym.thermal.paper.simulator import Variation
+from cculp_gym.thermal.paper.simulator import Variation, require_variation
 
 _start_on_inputs = StoredJit(start_on_inputs, ("layout", "most_in_a_box"))
 
@@ -73,6 +73,8 @@ class Core:
         `functional.key(s)` starts the instance of seed `s`. A fixed instance ignores the key.
         """
         refuse_forked_jax()
+        if variation is not None:
+            require_variation(variation)
         words = key_words(key)
         if self.instance is None:
             return start_on_seed(self.generator, self.layout, words, variation)

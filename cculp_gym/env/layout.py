@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Int
 from cculp_gym.env.table.forecast import TYPICAL_SKUS
 from cculp_gym.problem.arrays.indexed_plan import LEFT_BEHIND, NOT_YET_PLACED, IndexedPlan
 from cculp_gym.problem.arrays.task import Task
+from cculp_gym.problem.errors import require_number
 from cculp_gym.problem.instance import Depot
 from cculp_gym.problem.physics import HEAT_BALANCE, PAPER, PHYSICS, Physics
 
@@ -69,6 +70,9 @@ class Layout:
 
     def new_box(self, slot: Index, box_type: Index) -> Index:
         """Give the action that opens a box. Slots are counted through all vehicles."""
+        for name, index, count in (("slot", slot, self.slots), ("box_type", box_type, self.types)):
+            if isinstance(index, int | str):
+                require_number(name, index, at_least=0, at_most=count - 1, whole=True)
         return self.skus + slot * self.types + box_type
 
     def holds(self, other: "Layout") -> bool:

@@ -203,6 +203,14 @@ def find_loading_env(name: str) -> LoadingDefinition:
     return env
 
 
+def shipped_weights(env: str) -> PathLike:
+    """Give the path of the weights with which `agent` plays the `env` that has this id."""
+    path = find_env(env).weights
+    if path is None:
+        raise InputError(f"{env} has no weights; give some to register_env")
+    return path
+
+
 def generate(
     scale: str | None = None,
     seed: int = 0,

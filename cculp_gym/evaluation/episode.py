@@ -44,7 +44,12 @@ def play(env: gym.Env, policy: Any, seed: int | None = None) -> Played:
     done = False
     while not done:
         started = time.perf_counter()
-        action = policy(observation, info["action_mask"])
+        try:
+            action = policy(observation, info["action_mask"])
+        except Exception as error:
+            if env.observation_space != env.unwrapped.observation_space:
+                error.add_note("A wrapper has changed the observation, which our policies read.")
+            raise
         seconds += time.perf_counter() - started
         observation, reward, done, truncated, info = env.step(action)
         if truncated and not done:

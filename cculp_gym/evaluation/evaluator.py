@@ -3,6 +3,8 @@
 import abc
 from typing import Any
 
+import gymnasium as gym
+
 from cculp_gym.env.registry import find_env
 from cculp_gym.evaluation.jobs import Job, Row, Suite
 from cculp_gym.problem.physics import load_part
@@ -10,6 +12,8 @@ from cculp_gym.problem.physics import load_part
 
 class Evaluator(abc.ABC):
     """Knows the policies of one family of envs, and plays and scores them."""
+
+    _made: tuple[Suite, gym.Env] | None = None
 
     @abc.abstractmethod
     def baselines(self, env: str) -> list[str]:
@@ -22,6 +26,16 @@ class Evaluator(abc.ABC):
     @abc.abstractmethod
     def play(self, job: Job, policy: Any) -> Row:
         """Play one episode, and give its figures. They must include the cost, as `total`."""
+
+    def kept_env(self, suite: Suite) -> gym.Env:
+        """Give the env of the last call if it is of this suite, since some are slow to make."""
+        if self._made is None or self._made[0] != suite:
+            self._made = (suite, suite.make_env())
+        return self._made[1]
+
+    def instance_digest(self, suite: Suite, seed: int) -> str | None:
+        """Digest an episode's instance, if a user can change it under the same names."""
+        return None
 
     def check_suite(self, suite: Suite) -> None:
         """Raise now what the env's arguments would make every job raise."""

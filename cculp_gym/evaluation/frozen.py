@@ -53,6 +53,8 @@ def best_known(
     record = stored_record(env, scale, preset, seed)
     if record is None:
         seeds = seeds_of_set("test", scale, preset)
+        if seed in seeds:
+            raise InputError(f"no results are stored for {env} {scale} with the preset {preset}")
         raise InputError(
             f"no result is stored for {env} {instance.name}; the test seeds are "
             f"{seeds[0]} to {seeds[-1]}"

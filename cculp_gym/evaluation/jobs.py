@@ -16,11 +16,13 @@ from cculp_gym.env.registry import EnvDefinition
 from cculp_gym.files.documents import FORMAT
 from cculp_gym.files.user_code import program_and_weights
 from cculp_gym.problem.errors import InputError
+from cculp_gym.problem.instance import Instance
 
 Row = dict[str, Any]
 
 # Marks an offline solver in a table of the online env: it saw the future, so it is no rival.
 HINDSIGHT = " (hindsight)"
+OWN_SCALE = "own"  # of a user's own instances
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,9 +33,17 @@ class Suite:
     scale: str
     preset: str | None
     overrides: dict[str, Any]
+    instances: tuple[Instance, ...] = ()  # a user's own, of which a seed is the index
+
+    @property
+    def names(self) -> dict[str, Any]:
+        """What a row says of it."""
+        return {key: getattr(self, key) for key in ("env", "scale", "preset", "overrides")}
 
     def make_env(self) -> gym.Env:
         """Make the Gymnasium env."""
+        if self.instances:
+            return gym.make(self.env, instance=list(self.instances))
         return gym.make(self.env, scale=self.scale, preset=self.preset, **self.overrides)
 
 
@@ -50,18 +60,21 @@ class Job:
     # What a new process needs to know a user's env: its definition, or `file.py:id`.
     env_source: EnvDefinition | str | None = None
     grocery: str | None = None  # the path of the export, for that family of the unseen suite
+    instance_digest: str | None = None  # where the suite's names do not settle the instance
 
     @property
     def key(self) -> str:
         """A text that is equal for jobs whose results can stand in for one another."""
-        parts = [vars(self.suite), self.seed, self.label, self.time_limit, self.policy_digest]
+        parts = [self.suite.names, self.seed, self.label, self.time_limit, self.policy_digest]
+        if self.instance_digest:
+            parts.append(self.instance_digest)
         return json.dumps(parts, sort_keys=True)
 
     def blank_row(self) -> Row:
         """Make the row of this job, with no figures yet."""
         named = {"policy": self.label, "seed": self.seed, "time_limit": self.time_limit}
         figures = dict.fromkeys(("total", "floor", "bound", "violation_rate", "seconds"))
-        return {"format": FORMAT, **vars(self.suite), **named, **figures, "versions": versions()}
+        return {"format": FORMAT, **self.suite.names, **named, **figures, "versions": versions()}
 
     def failed(self, error: BaseException | str) -> Row:
         """Make the row that says why this job has failed."""

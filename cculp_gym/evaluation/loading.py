@@ -42,10 +42,20 @@ class LoadingEvaluator(Evaluator):
     def play(self, job: Job, policy: Policy) -> Row:
         if isinstance(policy, SolverPolicy) and find_loading_env(job.suite.env).online:
             return {"policy": f"{job.label}{HINDSIGHT}"} | figures_of(_in_hindsight(job, policy))
-        return figures_of(play(_env_of(job), policy, job.seed))
+        env = self.kept_env(job.suite) if job.suite.instances else _env_of(job)
+        return figures_of(play(env, policy, job.seed))
+
+    @override
+    def instance_digest(self, suite: Suite, seed: int) -> str | None:
+        is_a_users = suite.instances or find_loading_env(suite.env).function
+        if not is_a_users or suite.preset == UNSEEN:
+            return None
+        return frozen.fingerprint(instance_of(suite, seed))
 
     @override
     def check_suite(self, suite: Suite) -> None:
+        for instance in suite.instances:
+            find_loading_env(suite.env).require_playable(instance)
         if suite.preset != UNSEEN:
             instance_of(suite, 0)
             return
@@ -79,6 +89,8 @@ class LoadingEvaluator(Evaluator):
 
 def instance_of(suite: Suite, seed: int, grocery: PathLike | None = None) -> Instance:
     """Make the instance that a suite's env plays with this seed."""
+    if suite.instances:
+        return suite.instances[seed]
     return frozen.seeded_instance(
         suite.env, suite.scale, suite.preset, seed, grocery, **suite.overrides
     )

@@ -7,11 +7,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from cculp_gym.env.registry import DEFAULT_ENV, find_env
+from cculp_gym.env.registry import DEFAULT_ENV, find_env, find_loading_env
 from cculp_gym.env.seeds import parse_seeds
 from cculp_gym.evaluation import executors, frozen
 from cculp_gym.evaluation.evaluator import Evaluator, evaluator_of
-from cculp_gym.evaluation.jobs import Job, Row, Suite, file_digest
+from cculp_gym.evaluation.jobs import OWN_SCALE, Job, Row, Suite, file_digest
 from cculp_gym.evaluation.journal import Journal
 from cculp_gym.evaluation.unseen import suite as unseen
 from cculp_gym.files.atomic import PathLike
@@ -21,12 +21,14 @@ from cculp_gym.problem.generators.settings import DEFAULT_SCALE
 from cculp_gym.runtime.interrupts import interruptible
 from cculp_gym.solvers.api import require_time_limit
 
+_USUAL_SEEDS = range(1, 11)
+
 
 @interruptible
 def evaluate(
     policies: Any = None,
     scale: str | Sequence[str] = DEFAULT_SCALE,
-    seeds: str | Iterable[int] = range(1, 11),
+    seeds: str | Iterable[int] = _USUAL_SEEDS,
     *,
     env: str = DEFAULT_ENV,
     preset: str | None = None,
@@ -37,6 +39,7 @@ def evaluate(
     journal: PathLike | None = None,
     progress: bool = False,
     grocery: PathLike | None = None,
+    instance: Any = None,
     **overrides: Any,
 ) -> list[Row]:
     """Play each policy on each seed. Returns a row for each episode, with an `error` if it failed.
@@ -56,13 +59,23 @@ def evaluate(
         journal: A file that keeps each result. What it already holds is not run again.
         progress: Whether to show a progress bar.
         grocery: The path of the grocery export, which adds that family to the unseen suite.
+        instance: Your own instances, as for `gym.make`, in place of scales and seeds. Their rows
+            have the scale `"own"`, and as the seed each one's place in the list, from 0.
     """
     evaluator = evaluator_of(env)
     require_time_limit(time_limit)
     workers = _cores() if workers is None else workers
     require_number("workers", workers, at_least=0, whole=True)
     scales = _scales(scale, preset, grocery)
-    bound_jobs = _job_for_each_seed(evaluator, env, scales, seeds, preset, overrides)
+    if instance is None:
+        suites = _generated(evaluator, env, scales, seeds, preset, overrides)
+    elif overrides or (scales, seeds, preset) != ([DEFAULT_SCALE], _USUAL_SEEDS, None):
+        raise InputError(
+            "each instance is played as it is, with no scale, seeds, preset or override"
+        )
+    else:
+        suites = [_own(evaluator, env, instance)]
+    bound_jobs = _job_for_each_seed(evaluator, env, suites)
     export = None if grocery is None else os.path.abspath(grocery)
     specs = labelled(evaluator.baselines(env) if policies is None else policies)
     for spec in specs.values():
@@ -70,7 +83,7 @@ def evaluate(
     sweep = _Sweep(Journal(journal), int(workers), ray, progress)
 
     players = [
-        {"label": label, "policy": spec, "policy_digest": file_digest(spec)}
+        {"label": label, "policy": spec, "policy_digest": _policy_digest(label, spec)}
         for label, spec in specs.items()
     ]
     episodes = [
@@ -157,25 +170,51 @@ def _scales(scale: str | Sequence[str], preset: str | None, grocery: PathLike | 
     return scales
 
 
-def _job_for_each_seed(
+def _generated(
     evaluator: Evaluator,
     env: str,
     scales: list[str],
     seeds: str | Iterable[int],
     preset: str | None,
     overrides: dict[str, Any],
-) -> list[Job]:
-    """Check the env's arguments, and make a job with no policy for each scale and seed."""
-    definition = find_env(env)
-    source = env if ":" in env else definition
+) -> list[tuple[Suite, Sequence[int]]]:
+    """Check the env's arguments, and give the suite of each scale with its seeds."""
+    if "orders" in overrides:
+        raise InputError("evaluate draws no episodes from orders; give it whole days as instance")
+    env_id = find_env(env).id
     for name in scales:
-        evaluator.check_suite(Suite(definition.id, name, preset, overrides))
+        evaluator.check_suite(Suite(env_id, name, preset, overrides))
     listed = None if isinstance(seeds, str) else _checked_seeds(seeds)
+    kept = as_floats(overrides)
     return [
-        Job(Suite(definition.id, name, preset, as_floats(overrides)), seed, env_source=source)
+        (Suite(env_id, name, preset, kept), listed or seeds_of(str(seeds), name, preset))
         for name in scales
-        for seed in listed or seeds_of(str(seeds), name, preset)
     ]
+
+
+def _own(evaluator: Evaluator, env: str, given: Any) -> tuple[Suite, Sequence[int]]:
+    """Give the suite of a user's instances, as the env and any solver will both see them."""
+    definition = find_loading_env(env)
+    suite = Suite(definition.id, OWN_SCALE, None, {}, tuple(definition.fixed_instances(given)))
+    evaluator.check_suite(suite)
+    return suite, range(len(suite.instances))
+
+
+def _job_for_each_seed(
+    evaluator: Evaluator, env: str, suites: list[tuple[Suite, Sequence[int]]]
+) -> list[Job]:
+    """Make a job with no policy for each suite and seed."""
+    source = env if ":" in env else find_env(env)
+    return [
+        Job(suite, seed, env_source=source, instance_digest=evaluator.instance_digest(suite, seed))
+        for suite, seeds in suites
+        for seed in seeds
+    ]
+
+
+def _policy_digest(label: str, spec: Any) -> str | None:
+    """Tell a policy by its file or, under a label of the user's, by its own name."""
+    return file_digest(spec) or (spec if isinstance(spec, str) and spec != label else None)
 
 
 def _compute_missing_bounds(groups: list[_Group], evaluator: Evaluator, sweep: _Sweep) -> None:

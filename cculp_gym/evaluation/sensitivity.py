@@ -44,9 +44,9 @@ def sensitivity(
     require_known("parameter", parameter, OVERRIDES)
     if not replan and parameter in _NEED_A_NEW_PLAN:
         raise InputError(f"{parameter} changes the SKUs, so it needs replan=True")
+    usual = Suite(find_loading_env(env).id, scale, preset, overrides)
     players = {label: make_policy(spec, time_limit) for label, spec in labelled(policies).items()}
     seeds = seeds_of(seeds, scale) if isinstance(seeds, str) else list(seeds)
-    usual = Suite(find_loading_env(env).id, scale, preset, overrides)
     usual_episodes = {}
     if not replan:
         for label, seed in itertools.product(players, seeds):

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from cculp_gym.evaluation.jobs import HINDSIGHT, Row
-from cculp_gym.problem.errors import InputError, require_known
+from cculp_gym.problem.errors import InputError, require_known, warn
 
 Summary = dict[str, Any]
 
@@ -52,11 +52,25 @@ def summarise(rows: Sequence[Row], versus: str | None = None) -> list[Summary]:
             policy: {row["seed"]: row["total"] for row in own if "error" not in row}
             for policy, own in by_policy.items()
         }
+        _warn_of_unlike_instances([row for own in by_policy.values() for row in own])
         reference = versus or _cheapest(totals)
         for own in by_policy.values():
             compared = [_with_best_of_run(row, totals) for row in own]
             summaries.append(_summary(compared, reference, totals.get(reference, {})))
     return summaries
+
+
+def _warn_of_unlike_instances(rows: list[Row]) -> None:
+    """No policy can change the floor, so two floors of one seed are those of two instances."""
+    floors: dict[int, float] = {}
+    for row in rows:
+        floor = row["floor"]
+        if floor and not math.isclose(floors.setdefault(row["seed"], floor), floor, rel_tol=1e-4):
+            warn(
+                "the policies have met different instances on {scale} seed {seed}, so they cannot "
+                "be compared; a generator must depend on its seed alone".format(**row)
+            )
+            return
 
 
 def _cheapest(totals: dict[str, dict[int, float]]) -> str:

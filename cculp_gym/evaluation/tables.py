@@ -127,6 +127,8 @@ def _columns(summaries: list[Summary], is_brief: bool) -> dict[str, _Column]:
         )
         gap_key = "above_best_pct" if lacks_bounds else "gap_pct"
         keys = ["avoidable", gap_key, "difference", "seconds"]
+        if all(one[gap_key] is None for one in summaries):
+            keys.remove(gap_key)
     columns = {key: _COLUMNS[key] for key in keys}
     for key, column in _COLUMNS_IF_ANY.items():
         if any(one[key] for one in summaries):

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from cculp_gym.evaluation.evaluator import Evaluator
-from cculp_gym.evaluation.jobs import Job, Row, Suite
+from cculp_gym.evaluation.jobs import Job, Row
 from cculp_gym.problem.errors import InputError
 
 
@@ -44,8 +44,6 @@ def drive(env: gym.Env, controller: Any, seed: int | None = None) -> dict[str, f
 class TransitEvaluator(Evaluator):
     """Plays any controller, and reports energy, spoilage and penalty apart."""
 
-    _made: tuple[Suite, gym.Env] | None = None
-
     def baselines(self, env: str) -> list[str]:
         """Name the two tuned rules, the trained network and the yardstick."""
         return ["thermostat", "mpc", "agent", "hindsight"]
@@ -58,7 +56,4 @@ class TransitEvaluator(Evaluator):
 
     def play(self, job: Job, policy: Any) -> Row:
         """Drive the trip of the job's seed."""
-        # To make an env takes several times as long as a trip.
-        if self._made is None or self._made[0] != job.suite:
-            self._made = (job.suite, job.suite.make_env())
-        return drive(self._made[1], policy, job.seed)
+        return drive(self.kept_env(job.suite), policy, job.seed)

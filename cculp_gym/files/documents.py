@@ -22,7 +22,7 @@ DELIVERY_FORMAT = 2
 SAFETY_FORMAT = 3
 NEWEST_FORMAT = SAFETY_FORMAT
 _BOX_KEYS_OF_FORMAT_1 = {"type", "skus", "units"}
-_PLAN_KEYS_OF_FORMAT_3 = {"carrier", "place", "places", "number", "routes", "portions"}
+_PLAN_KEYS_OF_FORMAT_3 = {"carrier", "place", "places", "number", "unit_kg", "routes", "portions"}
 _KEYS_OF_FORMAT_3: dict[type, tuple[str, ...]] = {
     Instance: ("carriers", "fill_limit", "sun_c", "dock_min", "dock_c", "routing"),
     Rules: (

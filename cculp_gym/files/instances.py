@@ -5,6 +5,7 @@ This is the core's one door to the planner's wing, which is imported only when a
 
 import os
 from pathlib import Path
+from typing import Any
 
 from cculp_gym.files.atomic import PathLike, write_atomically
 from cculp_gym.files.documents import as_plan, coerce, from_dict, to_dict
@@ -22,7 +23,7 @@ _FOREIGN_SUFFIXES = (".xls", ".xlsb", ".ods", ".fods", ".numbers", ".pdf")
 
 
 def load_instance(
-    path: PathLike,
+    path: PathLike | dict[str, Any],
     setup: PathLike | None = None,
     *,
     products: PathLike | None = None,
@@ -32,8 +33,12 @@ def load_instance(
 
     A sheet may take its sizes from the product list at `products`. With `skip_bad_rows`, rows that
     cannot be read are listed in the instance's `skipped`. How the sheet was read is in
-    `understood`, and what was assumed or noticed in `notes`.
+    `understood`, and what was assumed or noticed in `notes`. A dict is taken as the JSON itself.
     """
+    if isinstance(path, dict):
+        if setup or products:
+            raise InputError("a setup file or a product list goes with an order sheet, not a dict")
+        return coerce(Instance, path)
     if Path(path).suffix.lower() in (*_SHEET_SUFFIXES, *_FOREIGN_SUFFIXES):
         from cculp_gym.planning.sheets.reading import load_orders
 

@@ -7,7 +7,7 @@ from typing_extensions import override
 
 from cculp_gym.env.briefing import Briefing
 from cculp_gym.env.layout import Layout
-from cculp_gym.env.registry import find_env
+from cculp_gym.env.registry import shipped_weights
 from cculp_gym.env.state import HostObservation
 from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.npz import read_arrays
@@ -65,13 +65,6 @@ def _loaded(weights: PathLike | Loaded) -> tuple[Loaded, str]:
     return _load_once(os.path.abspath(path), program, changed_at_ns), str(weights)
 
 
-def _weights_of_env(env_id: str) -> tuple[Loaded, str]:
-    path = find_env(env_id).weights
-    if path is None:
-        raise InputError(f"{env_id} has no weights; give some to register_env")
-    return _loaded(path)
-
-
 class Agent(ByEnv):
     """Takes the network's most likely action at each step."""
 
@@ -104,7 +97,7 @@ class Agent(ByEnv):
         return super().__call__(observation, action_mask)
 
     def _weights_for(self, briefing: Briefing) -> tuple[Loaded, str]:
-        return self._own or _weights_of_env(briefing.env_id)
+        return self._own or _loaded(shipped_weights(briefing.env_id))
 
     def _lookout_for(self, briefing: Briefing) -> Lookout | None:
         """Only a `RelativeNetwork` records the range of what it has seen."""

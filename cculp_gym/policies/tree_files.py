@@ -12,6 +12,8 @@ from cculp_gym.files.npz import read_arrays, save_arrays
 from cculp_gym.policies.makers import maker, networks_in
 from cculp_gym.problem.errors import InputError, number_fault
 
+_TRAITS = ("architecture", "env", "width")
+
 
 def _stored_name(key: KeyPath) -> str:
     """Format 1 has other names for three of the designed network's fields."""
@@ -47,12 +49,14 @@ def load_tree(path: PathLike, like: PyTree) -> PyTree:
 
 def with_arrays_of(path: PathLike, like: PyTree) -> PyTree:
     """Give a tree `like` this one with the arrays in `path`, whatever class has saved them."""
-    _, arrays = read_arrays(path)
+    header, arrays = read_arrays(path)
+    traits = [f"{key} {header[key]}" for key in _TRAITS if key in header]
+    about = f"; it is for a network with {', '.join(traits)}" if traits else ""
 
     def leaf_for(key: KeyPath, leaf: Array) -> Array:
         name = _stored_name(key)
         if name not in arrays or arrays[name].shape != leaf.shape:
-            raise InputError(f"{path} has no array {name} of shape {leaf.shape}")
+            raise InputError(f"{path} has no array {name} of shape {leaf.shape}{about}")
         return jnp.asarray(arrays[name], leaf.dtype)
 
     return jax.tree_util.tree_map_with_path(leaf_for, like)

@@ -163,7 +163,7 @@ def _pallet_faults(
     if pallet.slot >= instance.slot_count(vehicle):
         yield f"{place} does not exist: its slots are 0 to {instance.slot_count(vehicle) - 1}"
     for index, box in enumerate(pallet.containers):
-        box_place = f"{place}, box {index}"
+        box_place = f"{place}, {boxes.box_name(index, box)}"
         if box.type not in kinds:
             yield f"{box_place}: {unknown('container type', box.type, kinds)}"
             continue

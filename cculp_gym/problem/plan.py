@@ -55,6 +55,8 @@ class Container(Record):
     customers: tuple[str | None, ...] = remarks(_label_fault)
     orders: tuple[str | None, ...] = remarks(_label_fault)
     stops: tuple[str | None, ...] = remarks(_label_fault)
+    # What a unit of each of `skus` weighs, by which a later plan tells that it has changed.
+    unit_kg: tuple[float, ...] = remarks(amount().metadata["rule"])
     place: Place | None = record(Place, None)  # on its carrier
     # Of its units, in the box. In own packing they are on the carrier, and it has no `place`.
     places: tuple[Place, ...] = records(Place, ())
@@ -95,6 +97,8 @@ class Plan(Record):
     skipped: tuple[str, ...] = remarks()  # the rows of the order sheet that are in no box
     routes: tuple[Route, ...] = records(Route, ())  # for an instance with routing
     portions: tuple[Portions, ...] = records(Portions, ())
+    # The highest number that a box has had, if that box has since been taken out.
+    last_number: int | None = remark(ruled(_count_fault, None))
 
     def __post_init__(self) -> None:
         super().__post_init__()

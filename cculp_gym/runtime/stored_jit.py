@@ -7,8 +7,10 @@ Storing takes private parts of JAX. If a later JAX has changed them, each run co
 """
 
 import contextlib
+import copyreg
 import functools
 import os
+import pickle
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -20,6 +22,7 @@ from cculp_gym.runtime.cache_folder import cache_folder
 from cculp_gym.runtime.devices import JAX_SETTINGS, refuse_forked_jax
 
 _MOST_PROGRAMS_IN_MEMORY = 256
+_ENTRY_FORM = 2  # entries of another form are not read
 
 
 class StoredJit:
@@ -72,11 +75,26 @@ def _entry_name(lowered: Any, device: Any) -> str | None:
     if cache_folder() is None or getattr(device, "platform", None) != "cpu":
         return None
     with contextlib.suppress(Exception):
+        if not _types_survive_pickling():
+            return None
         # JAX leaves large constants out of the program's text.
         constants = [np.asarray(one).tobytes() for one in lowered._lowering.const_args]
         settings = sorted((name, str(value)) for name, value in JAX_SETTINGS.values.items())
-        return entry_name("xla", lowered.as_text(), constants, device, settings, _machine())
+        return entry_name(
+            "xla", _ENTRY_FORM, lowered.as_text(), constants, device, settings, _machine()
+        )
     return None
+
+
+@functools.cache
+def _types_survive_pickling() -> bool:
+    """Tell whether a loaded program would give arrays of the same types as a compiled one."""
+    kind = jax.typeof(np.zeros(1, np.float32))
+    layout = getattr(kind, "layout", None)
+    if repr(layout) == "AutoLayout":
+        # JAX 0.12 compares this by identity, so it must be pickled by its name and not as a copy.
+        copyreg.pickle(type(layout), repr)
+    return bool(pickle.loads(pickle.dumps(kind)) == kind)
 
 
 def _load(name: str, lowered: jax.stages.Lowered, device: Any) -> jax.stages.Compiled | None:

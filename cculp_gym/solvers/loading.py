@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from cculp_gym.problem.errors import InputError, NoPlanError
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Plan
 from cculp_gym.problem.planned.instance import as_planned
-from cculp_gym.problem.planned.numbers import numbered
+from cculp_gym.problem.planned.numbers import numbered, with_weights
 from cculp_gym.solvers.conflicts import merged_model
 from cculp_gym.solvers.deadline import Deadline
+from cculp_gym.solvers.no_plan.wording import listed
 from cculp_gym.solvers.orders.deliveries import Orders
 from cculp_gym.solvers.parts import empty_plan, has_places, sku_vehicles
 from cculp_gym.solvers.registry import usual_time_limit_s
@@ -191,7 +192,8 @@ def solution_of(
     score = score_plan(model, plan)
     if any(sku.product for sku in model.instance.skus):
         # The boxes of an order sheet are packed by people, who write these numbers on them.
-        plan = with_excursions(model, numbered(model.instance, plan))
+        plan = with_weights(model.instance, numbered(model.instance, plan))
+        plan = with_excursions(model, plan)
     objective = score.total if risk is None else risk
     bound = None
     if result.bound is not None and is_credible(result.bound, objective):
@@ -225,8 +227,18 @@ def finished(
 def require_all_carried(instance: Instance, not_carried: list[str], plan_the_rest: bool) -> None:
     """Raise a `NoPlanError` with these causes, unless the goods may be left behind."""
     if not_carried and not plan_the_rest:
-        lines = [f"instance {instance.name!r}: no plan was found for every SKU.", *not_carried]
+        lines = [f"instance {instance.name!r}: no plan was found for every SKU."]
+        lines += _once_for_each_cause(not_carried)
         if len(lines) > _MOST_LINES:
             lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES:,} more"]
         way_out = "To plan the others, use --plan-the-rest, or plan_the_rest=True in Python."
         raise NoPlanError("\n  - ".join(lines) + f"\n{way_out}")
+
+
+def _once_for_each_cause(lines: list[str]) -> Iterator[str]:
+    """Name the goods of the lines that end alike in one line."""
+    by_cause: dict[str, list[str]] = {}
+    for line in lines:
+        goods, _, cause = line.partition(": ")
+        by_cause.setdefault(cause, []).append(goods)
+    return (f"{listed(goods)}: {cause}" for cause, goods in by_cause.items())

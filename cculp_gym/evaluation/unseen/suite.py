@@ -12,11 +12,11 @@ from cculp_gym.files.atomic import PathLike
 from cculp_gym.files.instances import load_instance
 from cculp_gym.problem.errors import InputError, require_known, require_seed
 from cculp_gym.problem.generators.random_streams import RandomStreams, seed_words
+from cculp_gym.problem.generators.settings import UNSEEN
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.rules.playable import playable
 
 # The suite goes by this preset, and each family then stands in the place of a scale.
-UNSEEN = "unseen"
 # Its orders are not ours to ship.
 GROCERY = "grocery"
 STORED_SEEDS = range(1, 11)

@@ -14,7 +14,7 @@ from cculp_gym.problem.geometry.by_volume import without_sizes
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.plan import Plan
-from cculp_gym.problem.planned.numbers import numbered
+from cculp_gym.problem.planned.numbers import numbered, with_weights
 from cculp_gym.problem.records import USUAL_BAD_DAY
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.loading import Solution
@@ -160,4 +160,5 @@ def findings_on_plan(instance: Instance, plan: Plan) -> Findings:
     """Gather the findings on any plan that can be loaded, even one that breaks `stay_in_range`."""
     manifest = make_manifest(instance, plan)
     score = score_as_listed(cost_model(manifest.instance), plan)
-    return Findings(manifest, numbered(manifest.instance, plan), score, None, USUAL_UNCERTAINTY)
+    plan = with_weights(manifest.instance, numbered(manifest.instance, plan))
+    return Findings(manifest, plan, score, None, USUAL_UNCERTAINTY)

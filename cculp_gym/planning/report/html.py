@@ -90,7 +90,7 @@ def report_html(findings: Findings) -> str:
         time_text=time_text,
         fragile=[one for one in risks if one.verdict == "fine" and one.chance >= _NOTABLE_CHANCE],
         colours=TYPE_COLOURS,
-        charts=[charts.chart(manifest, risk) for risk in risks[:_MOST_CHARTS]],
+        charts=[charts.chart(manifest, risk) for risk in charts.most_telling(risks, _MOST_CHARTS)],
         uncharted=len(risks[_MOST_CHARTS:]),
         width=charts.WIDTH,
         height=charts.HEIGHT,

@@ -40,6 +40,10 @@ _HEAT_FLOW_KEYS = (
     *("ua_w_per_k", "door_ua_w_per_k", "curtain", "heating_kw", "coolant", "compartments"),
 )
 _PLAIN_KEYS = ("format", "departure", "door_min", "out_of_service")
+_ONLY_AT_THE_TOP = {
+    *("format", "physics", "currency", "departure", "out_of_service"),
+    *("ambient_c", "sun_c", "dock_min", "dock_c", "route_min", "step_min"),
+}
 _TABLES = ("costs", "pallet", "packing", "rules", "columns", "sheet", "categories", "routing")
 _LISTS = ("container_types", "carriers", "vehicles", "stops")
 
@@ -84,6 +88,7 @@ def shape_faults(document: Entry) -> Iterator[str]:
     for key in document:
         if key not in known:
             yield unknown("key", key, known)
+    yield from _below_a_table(document)
     for name in _TABLES:
         if not isinstance(document.get(name, {}), dict):
             yield f"{name} must be a table, as in [{name}]"
@@ -102,6 +107,21 @@ def shape_faults(document: Entry) -> Iterator[str]:
             if keys:
                 line = f'physics = "{physics_with_heat_flows().name}"'
                 yield f"{name}: {keys[0]} needs the line {line} at the top"
+
+
+def _below_a_table(document: Entry) -> Iterator[str]:
+    """Name the keys of the whole file that were written at its end, where they join a table."""
+
+    def keys_in(value: object) -> Iterator[str]:
+        if isinstance(value, dict):
+            yield from value
+            value = list(value.values())
+        for inner in value if isinstance(value, list) else ():
+            yield from keys_in(inner)
+
+    for name in (*_TABLES, *_LISTS):
+        for key in sorted(_ONLY_AT_THE_TOP.intersection(keys_in(document.get(name)))):
+            yield f"{key} stands below the heading of {name}; move it above the first heading"
 
 
 def physics_with_heat_flows() -> Physics:

@@ -41,6 +41,11 @@ class LegsByName:
         """Give the matrix of the depot and these stops, or refuse the file if it lacks a leg."""
         names = tuple(dict.fromkeys([DEPOT_NAME, *stops]))
         keys = [words(name) for name in names]
+        if alike := [quoted(name) for name in names if keys.count(words(name)) > 1]:
+            raise InputError(
+                f"{self.path} cannot tell {listed(alike)} apart, since capitals and punctuation "
+                "do not count; give each place one name of its own"
+            )
         known = {key for pair in self.minutes for key in pair}
         if strangers := [quoted(name) for name in names if words(name) not in known]:
             raise InputError(f"{self.path} has no place named {listed(strangers)}")

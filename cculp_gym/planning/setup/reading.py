@@ -17,6 +17,7 @@ from cculp_gym.planning.setup.document import (
 from cculp_gym.planning.setup.matrix import LegsByName
 from cculp_gym.planning.setup.packing import read_carriers, read_packing, with_carriers_counted
 from cculp_gym.planning.setup.record import Setup
+from cculp_gym.planning.setup.reserved import take_reserved
 from cculp_gym.planning.setup.routing import assumed_of_routing, read_routing
 from cculp_gym.planning.setup.rules import listed_name_faults, rule_values, with_category_names
 from cculp_gym.planning.setup.sheet_settings import headers_in, sheet_faults
@@ -45,6 +46,7 @@ def load_setup(path: PathLike | None) -> Setup:
     routing, legs = read_routing(document, Path(path or "").parent, stops, faults)
     categories = read_categories(document.get("categories", {}), physics, groups, faults)
     faults += sheet_faults(columns, sheet, categories)
+    reserved = take_reserved(document, categories, packing.uses_sizes, faults)
     values = {key: value_or_usual(document, key) for key in USUAL_DEPOT}
     values["costs"] = _costs(document, physics)
     values["pallet"] = USUAL_DEPOT["pallet"] | values["pallet"]
@@ -69,6 +71,7 @@ def load_setup(path: PathLike | None) -> Setup:
         packing=packing,
         assumed=_assumed(document, depot, stops, legs),
         legs=legs,
+        reserved=reserved,
         longest_box_side_dm=longest_box_side_dm(document),
     )
 

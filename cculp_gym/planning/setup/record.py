@@ -8,6 +8,7 @@ from cculp_gym.planning.setup.categories import CASE_KEYS, SPECIFIC_HEAT, Catego
 from cculp_gym.planning.setup.document import Entry
 from cculp_gym.planning.setup.matrix import LegsByName
 from cculp_gym.planning.setup.packing import Packing
+from cculp_gym.planning.setup.reserved import Reserved
 from cculp_gym.planning.setup.stops import SetupStops
 from cculp_gym.planning.setup.vehicles import VehicleGroups
 from cculp_gym.planning.vocabulary.roles import (
@@ -37,6 +38,7 @@ class Setup:
     packing: Packing
     assumed: dict[str, str]  # a phrase for each usual value that is taken, by its key
     legs: LegsByName | None  # the matrix of [routing]
+    reserved: Reserved
     longest_box_side_dm: float  # infinite unless every box has a size
 
     @functools.cached_property
@@ -59,6 +61,10 @@ class Setup:
     def has_usual_cases(self) -> bool:
         """Whether any category says what its cases are like, for lines that give only a weight."""
         return any(CASE_KEYS[0] in category.values for category in self.categories.values())
+
+    def barred_box_types(self, category: str) -> set[str]:
+        """Name the box types that are kept for other categories."""
+        return {box for box, users in self.reserved.items() if category not in users}
 
     def is_label(self, role: str) -> bool:
         """Say whether a column of this role is only shown, and decides nothing."""

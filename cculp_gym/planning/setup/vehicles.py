@@ -69,9 +69,10 @@ def read_vehicles(
         for (copy, ending), own_name in running.items():
             whole = {"part_of": copy} if ending else {}
             vehicles.append(parts[ending] | {"name": own_name, "stops": timetable} | whole)
+    spelt = dict.fromkeys(str(one.get("part_of", one["name"])) for one in vehicles)
     for key, name in out_of_service.items():
         if key not in groups:
-            faults.append(f"out_of_service: {unknown('vehicle', name, groups)}")
+            faults.append(f"out_of_service: {unknown('vehicle', name, spelt)}")
     return vehicles, groups
 
 

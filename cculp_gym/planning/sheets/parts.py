@@ -65,6 +65,8 @@ def split_lines(lines: Lines, setup: Setup, messages: Messages) -> Splits:
     splits = {}
     for number, line in lines.items():
         allowed = [box for box in boxes if box.name in line.get("box_types", [box.name])]
+        barred = setup.barred_box_types(line["category"])
+        allowed = [box for box in allowed if box.name not in barred]
         counts = [units for box in allowed if (units := _units_that_fit(line, box, depot))]
         units_per_part = 1 if line.get("unboxed") else min(counts, default=1)
         splits[number] = Split(line, units_per_part, is_oversize=not counts)
@@ -174,6 +176,9 @@ def _sku(name: str, split: Split, units: int, setup: Setup) -> Sku:
     fields = {key: value for key, value in line.items() if key in _SKU_KEYS}
     if split.is_oversize and setup.packing.uses_sizes:
         fields["unboxed"] = True
+    if barred := setup.barred_box_types(line["category"]):
+        others = (kind.name for kind in setup.depot.container_types if kind.name not in barred)
+        fields.setdefault("box_types", tuple(others))
     middle_c = (line["min_c"] + line["max_c"]) / 2
     fields.setdefault("start_c", middle_c)
     fields.setdefault("reference_c", middle_c)

@@ -8,8 +8,8 @@ from cculp_gym.planning.vocabulary.clock_cells import Clock
 from cculp_gym.planning.vocabulary.roles import COORDINATES
 from cculp_gym.problem.clock import DAY_MIN, after_midnight_min
 from cculp_gym.problem.records import Sku
-from cculp_gym.problem.routes.records import LONGEST_SHIFT_MIN, Location
-from cculp_gym.problem.routes.roads import Drop
+from cculp_gym.problem.routes.records import LONGEST_SHIFT_MIN, Location, Window
+from cculp_gym.problem.routes.roads import SWAPPED, Drop, seems_swapped
 from cculp_gym.problem.rules.clashes import clashes
 
 _FIELDS_OF_A_PLACE = {"location": None, "window_min": None}
@@ -43,6 +43,16 @@ def set_locations(lines: Lines, header: Header, setup: Setup, messages: Messages
             messages.note(number, "no coordinates that can be read, so its leg is not checked")
 
 
+def note_swapped_coordinates(lines: Lines, setup: Setup, messages: Messages) -> None:
+    """Remark on the lines that would be far nearer to the depot the other way round."""
+    routing = setup.depot.routing
+    if routing is None:
+        return
+    for number, line in lines.items():
+        if "location" in line and seems_swapped(routing.depot, line["location"]):
+            messages.note(number, f"far from the depot; {SWAPPED}")
+
+
 def _addressee(line: Line) -> object:
     return next(
         ((role, line[role]) for role in ("stop", "customer", "order") if role in line), None
@@ -64,6 +74,28 @@ def set_windows(lines: Lines, setup: Setup, messages: Messages) -> None:
         if first_min > last_min:
             messages.fault(number, "its window ends before it starts")
         line["window_min"] = (first_min, last_min)
+    _share_windows(lines, messages)
+
+
+def _share_windows(lines: Lines, messages: Messages) -> None:
+    """Let a line with no window go with the others for its place, and not on a visit of its own."""
+
+    def place(line: Line) -> object:
+        return line.get("customer"), line.get("stop"), line.get("location")
+
+    windows: dict[object, set[Window]] = {}
+    for line in lines.values():
+        if "window_min" in line:
+            windows.setdefault(place(line), set()).add(line["window_min"])
+    for number, line in lines.items():
+        others = windows.get(place(line), ())
+        if "window_min" in line or not others:
+            continue
+        if len(others) == 1:
+            (line["window_min"],) = others
+            messages.note(number, "window taken from the other lines for the same place")
+        else:
+            messages.note(number, "no window, though its place has several; it may go at any time")
 
 
 def _opening_min(opens: Clock | float | None, departure: str) -> float:

@@ -13,7 +13,12 @@ from cculp_gym.planning.setup.record import Setup
 from cculp_gym.planning.sheets.destinations import complete_destinations
 from cculp_gym.planning.sheets.own_packing import with_own_packing
 from cculp_gym.planning.sheets.parts import split_lines, to_skus
-from cculp_gym.planning.sheets.places import set_locations, set_windows, with_places
+from cculp_gym.planning.sheets.places import (
+    note_swapped_coordinates,
+    set_locations,
+    set_windows,
+    with_places,
+)
 from cculp_gym.planning.sheets.rows.lines import LineReader, Lines
 from cculp_gym.planning.sheets.rows.messages import Messages, with_rows
 from cculp_gym.planning.sheets.rows.products import Products
@@ -133,6 +138,7 @@ class _Sheet:
             complete_destinations(lines, table.header, setup, messages)
         self.uses_clock = set_unloading_times(lines, table.header, self.setup, messages)
         set_locations(lines, table.header, setup, messages)
+        note_swapped_coordinates(lines, setup, messages)
         set_windows(lines, setup, messages)
         self.setup = with_sizes(lines, self.setup, messages)
         splits = split_lines(lines, setup, messages)

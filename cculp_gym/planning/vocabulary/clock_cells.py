@@ -48,7 +48,8 @@ class Clock(NamedTuple):
                 raise ValueError(f"{self.day} has no time of day; write one such as 09:30")
             raise ValueError(
                 f"{clock_text(self.after_midnight_min)} is before the departure at {departure}; "
-                'say when the vehicles leave in the setup file, as in departure = "06:00"'
+                'say when the vehicles leave in the setup file, as in departure = "06:00", or '
+                "write an afternoon's time as in 15:00"
             )
         return round(minutes % DAY_MIN, 6)
 

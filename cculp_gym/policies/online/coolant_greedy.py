@@ -16,8 +16,9 @@ from cculp_gym.env.coolant.sku_in_hand import CoolantSku, sku_of_observation
 from cculp_gym.env.layout import Layout
 from cculp_gym.env.registry import COOLANT_ENV, generate
 from cculp_gym.env.state import HostObservation
-from cculp_gym.policies.base import ActionMask, Policy
+from cculp_gym.policies.base import RESET_NEEDED, ActionMask, Policy
 from cculp_gym.problem.arrays.task import Task, leave_behind_cost, split
+from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.records import Rules, Sku
 from cculp_gym.problem.rules.boxes import CAPACITIES, VOLUME, WEIGHT
@@ -66,6 +67,8 @@ class HeatGreedy(Policy):
     @override
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         step = self._step
+        if step == len(self._briefing.order):
+            raise InputError(RESET_NEEDED)
         hand = self._briefing.hand
         if hand.step == step:
             self._reveal(hand.arrays)

@@ -12,9 +12,10 @@ from cculp_gym.env.registry import generate
 from cculp_gym.env.state import HostObservation
 from cculp_gym.env.table.observation import action_features
 from cculp_gym.env.table.sku_in_hand import TableSku, sku_of_observation
-from cculp_gym.policies.base import ActionMask, Policy
+from cculp_gym.policies.base import RESET_NEEDED, ActionMask, Policy
 from cculp_gym.problem.arrays.indexed_plan import NOT_YET_PLACED, IndexedPlan
 from cculp_gym.problem.arrays.task import Task, split
+from cculp_gym.problem.errors import InputError
 from cculp_gym.problem.instance import Depot
 from cculp_gym.problem.physics import physics_of
 from cculp_gym.problem.records import Rules
@@ -75,6 +76,8 @@ class TableLookahead(Policy):
     def __call__(self, observation: HostObservation, action_mask: ActionMask) -> int:
         briefing = self._briefing
         step = len(self._played)
+        if step == len(briefing.order):
+            raise InputError(RESET_NEEDED)
         if briefing.hand.step == step:
             self._arrived.append(briefing.hand.arrays)
         else:

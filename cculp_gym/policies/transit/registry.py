@@ -12,7 +12,7 @@ import gymnasium as gym
 import jax
 import numpy as np
 
-from cculp_gym.env.registry import ENVS, TRANSIT_ENV
+from cculp_gym.env.registry import TRANSIT_ENV, shipped_weights
 from cculp_gym.env.state import HostObservation
 from cculp_gym.env.transit.dynamics import Readings
 from cculp_gym.env.transit.load import Load
@@ -36,9 +36,7 @@ _in_hindsight = StoredJit(in_hindsight)
 
 @functools.cache
 def _shipped_agent() -> TransitNetwork:
-    weights = ENVS[TRANSIT_ENV].weights
-    assert weights is not None
-    return TransitNetwork.load(weights)
+    return TransitNetwork.load(shipped_weights(TRANSIT_ENV))
 
 
 # Only `hindsight` reads more of a journey than its load.
@@ -129,21 +127,26 @@ def make_driver(given: Any) -> Driver:
         if spec in _NAMED:
             return _ControllerDriver(_NAMED[spec])
         spec = _from_file_or_module(spec)
-    if isinstance(spec, Driver):
-        return spec
-    if isinstance(spec, Controller):
-        return _ControllerDriver(lambda journey: spec)
-    if hasattr(spec, "predict") and hasattr(spec, "observation_space"):
-        return _Sb3Driver(spec)
     try:
-        function: Any = spec() if inspect.isclass(spec) else spec
-        inspect.signature(function).bind(None)
+        made: Any = spec() if inspect.isclass(spec) else spec
+    except TypeError as error:
+        raise InputError(f"controller {given!r} is a class that needs arguments: {error}") from None
+    if isinstance(made, Driver):
+        return made
+    if isinstance(made, Controller):
+        return _ControllerDriver(lambda journey: made)
+    if hasattr(made, "predict") and hasattr(made, "observation_space"):
+        return _Sb3Driver(made)
+    try:
+        inspect.signature(made).bind(None)
+        if hasattr(made, "reset"):
+            inspect.signature(made.reset).bind()
     except TypeError as error:
         raise InputError(
-            f"controller {given!r} must be a function of the observation, or a class that needs "
-            f"no arguments: {error}"
+            f"controller {given!r} must be a function of the observation alone, and any reset that "
+            f"it has must take no arguments: {error}"
         ) from None
-    return _FunctionDriver(function)
+    return _FunctionDriver(made)
 
 
 def _from_file_or_module(spec: str) -> Any:

@@ -13,6 +13,11 @@ from cculp_gym.problem.records import ContainerType, Size, Sku
 from cculp_gym.problem.units import thousandths
 
 
+def box_name(index: int, box: Container) -> str:
+    """Name a box by its place in the list of its slot, and by any number that is written on it."""
+    return f"box {index}" + (f" (number {box.number})" if box.number else "")
+
+
 def has_all_places(box: Container) -> bool:
     """Tell whether the plan says where the goods of each SKU in a box go."""
     return {place.sku for place in box.places} >= set(box.skus)

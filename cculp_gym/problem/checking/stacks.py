@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cculp_gym.problem.checking.boxes import has_all_places
+from cculp_gym.problem.checking.boxes import box_name, has_all_places
 from cculp_gym.problem.checking.solids import Solids, in_words, is_a_turn
 from cculp_gym.problem.errors import unknown
 from cculp_gym.problem.instance import Instance
@@ -32,7 +32,8 @@ def loose_place_faults(instance: Instance, where: str, pallet: PalletLoad) -> It
     own_packing = {kind.name for kind in instance.container_types if kind.own_packing}
     for index, box in enumerate(pallet.containers):
         if box.place or (box.places and box.type in own_packing):
-            yield f"{where}, box {index} has a place on its pallet, but that names no carrier"
+            name = box_name(index, box)
+            yield f"{where}, {name} has a place on its pallet, but that names no carrier"
     if pallet.place:
         yield f"{where} has a place on the floor, but names no carrier"
 
@@ -55,7 +56,8 @@ def carrier_faults(
             if sku.carriers is not None and carrier.name not in sku.carriers:
                 faults.append(f"{carrier.name!r} is not among the carriers of SKU {sku.id!r}")
         if box.type in kinds:
-            parcels += _parcels(instance, f"box {index}", kinds[box.type], box, inside, faults)
+            name = box_name(index, box)
+            parcels += _parcels(instance, name, kinds[box.type], box, inside, faults)
     faults += _stack_faults(carrier, parcels)
     faults += _standing_faults(carrier, vehicle, pallet, parcels)
     yield from (f"{where}: {fault}" for fault in faults)

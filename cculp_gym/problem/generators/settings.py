@@ -20,6 +20,7 @@ FITTED = "paper-fit"
 PRESETS: dict[str, dict[str, float]] = {name: {"shelf_life_min": 1} for name in ("paper", FITTED)}
 # This one has a generator of its own, which draws whole depots.
 VARIED = "varied"
+UNSEEN = "unseen"  # no generator has it
 PRESETS[VARIED] = {}
 # No stop falls this close to either end of the route.
 STOP_MARGIN_MIN = 30
@@ -75,6 +76,11 @@ def make_settings(
 ) -> Settings:
     """Check and merge a scale, a generator's own defaults for it, a preset and any overrides."""
     scale = DEFAULT_SCALE if scale is None else scale
+    if preset == UNSEEN:
+        raise InputError(
+            f"the preset {UNSEEN!r} is for evaluate alone; unseen_instance(family, seed) gives one "
+            "of its instances"
+        )
     require_known("scale", scale, SCALES)
     if preset is not None:
         require_known("preset", preset, PRESETS)

@@ -1,4 +1,4 @@
-"""The order in which the boxes of a plan are loaded, and the numbers that are written on them."""
+"""The order in which the boxes of a plan are loaded, and what is written on them."""
 
 import itertools
 
@@ -54,8 +54,28 @@ def numbered(instance: Instance, plan: Plan, after: int = 0) -> Plan:
     boxes = [box for _, _, box in plan.containers()]
     if all(box.number for box in boxes):
         return plan
-    numbers = itertools.count(1 + max(after, *(box.number or 0 for box in boxes)))
+    numbers = itertools.count(1 + max(after, highest_number(plan)))
     for position in loading_order(instance, plan):
         if boxes[position].number is None:
             boxes[position] = boxes[position].with_values(number=next(numbers))
     return plan.with_containers(boxes)
+
+
+def highest_number(plan: Plan) -> int:
+    """Give the highest number that any box of a plan has, or has had."""
+    return max([plan.last_number or 0, *(box.number or 0 for _, _, box in plan.containers())])
+
+
+def unit_kg(sku: Sku) -> float:
+    """Give the weight of one of a SKU's units, to a gram."""
+    # The first rounding gives the parts of one line the same weight, even at half a gram.
+    return round(round(sku.weight_kg / (sku.units or 1), 6), 3)
+
+
+def with_weights(instance: Instance, plan: Plan) -> Plan:
+    """Write on each box what its units weigh."""
+    by_id = {sku.id: unit_kg(sku) for sku in instance.skus}
+    return plan.with_containers(
+        box.with_values(unit_kg=tuple(by_id[sku_id] for sku_id in box.skus))
+        for _, _, box in plan.containers()
+    )

@@ -12,6 +12,8 @@ from cculp_gym.problem.records import DepotFields, Sku, Vehicle
 from cculp_gym.problem.routes.records import DEPOT_NAME, Location, Routing, Visit, Window
 
 _EARTH_RADIUS_KM = 6371.0088
+_LEAST_KM_IF_SWAPPED = 300
+SWAPPED = "its latitude and longitude may be swapped, or those of the depot"
 
 
 class Drop(NamedTuple):
@@ -45,6 +47,12 @@ def straight_km(locations: Sequence[Location]) -> Float[np.ndarray, "places plac
     east = np.sin((longitude[:, None] - longitude) / 2) ** 2
     haversine = north + np.cos(latitude[:, None]) * np.cos(latitude) * east
     return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
+
+
+def seems_swapped(depot: Location, location: Location) -> bool:
+    """Tell whether a far place would be ten times nearer with its two coordinates exchanged."""
+    km, swapped_km = straight_km([depot, location, location[::-1]])[0, 1:]
+    return bool(km > max(_LEAST_KM_IF_SWAPPED, 10 * swapped_km))
 
 
 class Legs(NamedTuple):

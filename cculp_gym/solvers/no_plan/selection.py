@@ -11,7 +11,9 @@ from jaxtyping import Bool, Float, Int
 from cculp_gym.problem.arrays.indexed_plan import IndexedPlan
 from cculp_gym.problem.arrays.task import Task, leave_behind_cost
 from cculp_gym.problem.deliveries import order_numbers
+from cculp_gym.problem.instance import Instance
 from cculp_gym.solvers import parts
+from cculp_gym.solvers.conflicts import merged_model
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.greedy.one_pass import continued
 from cculp_gym.solvers.kernels.box_cost import breach_cost, has_cost_table
@@ -19,9 +21,11 @@ from cculp_gym.solvers.search.regrouping import ROUNDS, regrouped
 from cculp_gym.solvers.search.ruin_recreate import ruin_and_recreate
 from cculp_gym.solvers.search.topping_up import topped_up
 from cculp_gym.solvers.search.whole_boxes import fuller, with_boxes_of
+from cculp_gym.solvers.simulating import for_solvers
 from cculp_gym.solvers.starts.remainder import Remainder
 from cculp_gym.solvers.starts.start import Start
 from cculp_gym.thermal.base import CostModel
+from cculp_gym.thermal.models import cost_model
 
 _ROUNDS_PER_SKU = 30
 _LEAST_ROUNDS = 1_000
@@ -81,6 +85,14 @@ def select(
     fixed_in_ample_room = parts.in_ample_room(task, start.fixed)
     boxed = parts.together(fixed_in_ample_room, parts.among_all(boxed, rest.skus, model.task.skus))
     return Selection(plan, boxed, start.fixed, had_time)
+
+
+def selected_alone(instance: Instance, deadline: Deadline) -> tuple[CostModel, Selection]:
+    """Select among a few goods that have the fleet to themselves, in half of the time."""
+    model = merged_model(cost_model(instance))
+    if model.task.allowed.any():
+        model = for_solvers(model)
+    return model, select(model, Start.empty(len(instance.skus)), None, deadline.share(0.5))
 
 
 def _boxed(task: Task, plan: IndexedPlan, deadline: Deadline) -> tuple[IndexedPlan, bool]:

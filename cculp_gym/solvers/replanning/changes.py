@@ -4,22 +4,21 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from cculp_gym.problem.clock import time_text
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Container, PalletLoad, Plan
 from cculp_gym.problem.records import OWN_PACKING
-from cculp_gym.problem.routes.records import Route
-from cculp_gym.problem.routes.roads import Drop
 from cculp_gym.solvers.replanning.lines import Holding, Line, holdings_of
+from cculp_gym.solvers.replanning.reroutes import reroutes
 
 TAKE_OUT = "take out"
 CHANGE_THE_BOX = "change the box"
 MOVE = "move"
 ADD = "add"
+REWEIGH = "reweigh"
 # These two touch the contents and the carrier of no box.
 RESTACK = "restack"
 REROUTE = "reroute"
-_ACTIONS = (TAKE_OUT, CHANGE_THE_BOX, MOVE, ADD, RESTACK, REROUTE)
+_ACTIONS = (TAKE_OUT, REWEIGH, CHANGE_THE_BOX, MOVE, ADD, RESTACK, REROUTE)
 
 _Stand = tuple[str, int]  # a compartment, and a slot in it
 
@@ -39,6 +38,7 @@ class _Box(NamedTuple):
     vehicle: str
     pallet: PalletLoad
     goods: Counter[Line]
+    weights_kg: dict[Line, Counter[float]]  # how many of its units have each, where that is known
 
     @property
     def is_case(self) -> bool:
@@ -79,21 +79,25 @@ def changes_between(
     new = _boxes(later, holdings_of(instance, [box for _, _, box in later.containers()]))
     found = [
         *_of_goods(old, new),
+        *_of_weights(old, new),
         *_of_pallets(old, new),
-        *_of_routes(instance, earlier, later),
+        *(Change(REROUTE, (), text) for text in reroutes(earlier, later, instance.departure)),
     ]
     return tuple(sorted(found, key=lambda change: _ACTIONS.index(change.action)))
 
 
 def _boxes(plan: Plan, holdings: Iterable[Holding]) -> dict[int, _Box]:
     boxes = [
-        _Box(box, load.vehicle, pallet, Counter())
+        _Box(box, load.vehicle, pallet, Counter(), {})
         for load in plan.vehicles
         for pallet in load.pallets
         for box in pallet.containers
     ]
     for holding in holdings:
-        boxes[holding.box].goods[holding.line] += holding.units
+        box = boxes[holding.box]
+        box.goods[holding.line] += holding.units
+        if holding.unit_kg is not None:
+            box.weights_kg.setdefault(holding.line, Counter())[holding.unit_kg] += holding.units
     return dict(sorted(((box.container.number or 0, box) for box in boxes), key=lambda one: one[0]))
 
 
@@ -129,6 +133,20 @@ def _of_goods(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
             yield Change(ADD, (number,), f"Add {_listed(gained[number])} to {box.name}.")
 
 
+def _of_weights(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
+    """Name the units that stay in their boxes at another weight, as with a line in kilograms."""
+    changed: dict[tuple[Line, float, float], list[int]] = {}
+    for number in sorted(old.keys() & new.keys()):
+        for line, before in old[number].weights_kg.items():
+            after = new[number].weights_kg.get(line, Counter())
+            for was_kg, now_kg in zip(before - after, after - before, strict=False):
+                changed.setdefault((line, was_kg, now_kg), []).append(number)
+    for (line, was_kg, now_kg), numbers in changed.items():
+        names = ", ".join(new[number].name for number in numbers)
+        text = f"Make each unit of {line.name} {now_kg:g} kg, not {was_kg:g} kg, in {names}."
+        yield Change(REWEIGH, tuple(numbers), text)
+
+
 def _of_pallets(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
     """Name the pallets that move with all on them, the boxes that move alone, and new stacks."""
     ways: dict[tuple[_Stand, _Stand], list[int]] = {}
@@ -153,6 +171,9 @@ def _of_pallets(old: dict[int, _Box], new: dict[int, _Box]) -> Iterator[Change]:
             alone.append(Change(MOVE, tuple(numbers), f"Move {names}{whence} to {after.where}."))
     for source in sorted(together):
         yield from _of_one_pallet(together[source])
+    further = {box.stand: box.where for box in new.values() if box.stand not in followed.values()}
+    for stand in sorted(further):
+        yield Change(MOVE, (), f"Set out an empty carrier, to be {further[stand]}.")
     yield from sorted(alone, key=lambda change: change.boxes)
 
 
@@ -160,43 +181,11 @@ def _of_one_pallet(boxes: list[tuple[_Box, _Box]]) -> Iterator[Change]:
     before, after = boxes[0]
     if before.vehicle != after.vehicle:
         numbers = tuple(box.container.number or 0 for box, _ in boxes)
-        yield Change(MOVE, numbers, f"Move {before.where} as it is, to be {after.where}.")
+        text = f"Move the earlier {before.where} with its load, to be {after.where}."
+        yield Change(MOVE, numbers, text)
     elif before.stand != after.stand:
-        yield Change(MOVE, (), f"Load {before.where} as number {after.pallet.slot + 1}.")
+        yield Change(MOVE, (), f"Mark the earlier {before.where} as {after.where}.")
     shifted = sum(one.corners_mm != other.corners_mm for one, other in boxes)
     if shifted:
         text = f"Stack {after.where} as the new plan shows; {shifted} on it change places."
         yield Change(RESTACK, (), text)
-
-
-def _of_routes(instance: Instance, earlier: Plan, later: Plan) -> Iterator[Change]:
-    names = (Drop.of(visit).name for route in later.routes for visit in route.visits)
-    spelt = {name.casefold(): name for name in names}
-
-    def times(route: Route) -> dict[str, float]:
-        """Give the minute of each stop. A customer with several windows is visited again."""
-        found = {}
-        visits: Counter[str] = Counter()
-        for visit in route.visits:
-            name = Drop.of(visit).name
-            name = spelt.get(name.casefold(), name)
-            visits[name] += 1
-            found[name if visits[name] == 1 else f"{name} (visit {visits[name]})"] = visit.at_min
-        return found
-
-    before = {route.vehicle: times(route) for route in earlier.routes}
-    after = {route.vehicle: times(route) for route in later.routes}
-    for vehicle in dict.fromkeys([*before, *after]) if after else ():
-        old = before.get(vehicle, {})
-        new = after.get(vehicle, {})
-        parts = [f"no stop at {name}" for name in old if name not in new]
-        for name, at_min in new.items():
-            at = time_text(at_min, instance.departure)
-            if name not in old:
-                parts.append(f"a new stop at {name} at {at}")
-            elif at_min != old[name]:
-                parts.append(f"{name} at {at}, not {time_text(old[name], instance.departure)}")
-        if not new:
-            yield Change(REROUTE, (), f"{vehicle} does not go out.")
-        elif parts:
-            yield Change(REROUTE, (), f"{vehicle} has {'; '.join(parts)}.")

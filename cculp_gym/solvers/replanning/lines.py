@@ -35,17 +35,24 @@ class Line(NamedTuple):
 
     def described(self, units: int) -> str:
         """Name so many units of it."""
+        return f"{units} x {self.name}"
+
+    @property
+    def name(self) -> str:
+        """Its product, and whose that is."""
         whose = self.customer or (self.order and f"order {self.order}")
-        return f"{units} x {self.product}" + (f" for {whose}" if whose else "")
+        return self.product + (f" for {whose}" if whose else "")
 
 
 class Holding(NamedTuple):
     """The units of one line that one SKU of an earlier plan had in one box."""
 
     box: int  # its position in that plan
+    sku_id: str
     line: Line
     stop: str | None  # its name or its number
     units: int
+    unit_kg: float | None  # if the plan has it
     places: tuple[Place, ...]
 
 
@@ -58,15 +65,18 @@ def holdings_of(instance: Instance, boxes: list[Container]) -> Iterator[Holding]
             places = tuple(place for place in box.places if place.sku == sku_id)
             if box.units is None and sku_id in skus:
                 sku = skus[sku_id]
-                yield Holding(position, Line.of(sku), sku.stop, sku.units or 1, places)
+                yield Holding(
+                    position, sku_id, Line.of(sku), sku.stop, sku.units or 1, None, places
+                )
                 continue
             customer, order, stop = (
                 labels[index] if index < len(labels) else None
                 for labels in (box.customers, box.orders, box.stops)
             )
             units = box.units[index] if box.units and index < len(box.units) else 1
+            unit_kg = box.unit_kg[index] if len(box.unit_kg) == len(box.skus) else None
             line = Line(_product_in(sku_id, products), customer, order)
-            yield Holding(position, line, stop, int(units), places)
+            yield Holding(position, sku_id, line, stop, int(units), unit_kg, places)
 
 
 def _product_in(sku_id: str, products: set[str]) -> str:

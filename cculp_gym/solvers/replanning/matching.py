@@ -9,7 +9,7 @@ from cculp_gym.problem.arrays.indexed_plan import slot_names
 from cculp_gym.problem.errors import InputError, number_fault, raise_faults
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Container, Plan, Portions
-from cculp_gym.problem.planned.numbers import numbered
+from cculp_gym.problem.planned.numbers import highest_number, numbered, unit_kg
 from cculp_gym.problem.planned.portions import in_portions, portion_id
 from cculp_gym.problem.records import OWN_PACKING, Sku
 from cculp_gym.problem.units import thousandths
@@ -52,7 +52,10 @@ def carried_over(instance: Instance, start: Plan, packed: Iterable[int]) -> Carr
     is_packed = [boxes[one.box].number in packed_numbers for one in holdings]
     shares = _Matcher(instance, holdings, is_packed).shares()
     if holdings and not shares:
-        raise InputError(f"start: none of its goods is in instance {instance.name!r}")
+        raise InputError(
+            f"start: none of its goods is in instance {instance.name!r}, going by their products, "
+            "customers and orders; it may be the plan of another day"
+        )
     portions, contents = _cut(instance, holdings, shares)
     instance = in_portions(instance, portions)
     skus = {sku.id: sku for sku in instance.skus}
@@ -64,7 +67,7 @@ def carried_over(instance: Instance, start: Plan, packed: Iterable[int]) -> Carr
     kept_units = sum(share.units for own in shares.values() for share in own)
     plan = _with_numbers(instance, plan, is_whole=kept_units == sum(one.units for one in holdings))
     numbers = [box.number for _, _, box in plan.containers()]
-    _require_known_numbers(packed_numbers, numbers)
+    _require_known_numbers(packed_numbers, plan)
     earlier = start.with_containers(
         box.with_values(number=number) for box, number in zip(boxes, numbers, strict=True)
     )
@@ -84,28 +87,35 @@ class _Matcher:
         self._shares: dict[int, list[_Share]] = {}
 
     def shares(self) -> dict[int, list[_Share]]:
-        """Match within each stop, of which a customer may have several, and then across stops."""
+        """Match within each stop, those of one weight first, and then across a customer's stops."""
         names = {sku.stop for sku in self._skus}
-        self._match(lambda line, stop: (line.key, stop if stop in names else None))
-        self._match(lambda line, _: line.key if line.customer or line.order else object())
+        self._match(lambda line, stop, kg: (line.key, stop if stop in names else None, kg))
+        self._match(lambda line, stop, _: (line.key, stop if stop in names else None))
+        self._match(lambda line, *_: line.key if line.customer or line.order else object())
         return self._shares
 
-    def _match(self, key_of: Callable[[Line, str | None], Hashable]) -> None:
+    def _match(self, key_of: Callable[[Line, str | None, float | None], Hashable]) -> None:
         pools: dict[Hashable, tuple[list[int], list[int]]] = {}
         for number, holding in enumerate(self._holdings):
             if self._wanted[number]:
-                pools.setdefault(key_of(holding.line, holding.stop), ([], []))[0].append(number)
+                key = key_of(holding.line, holding.stop, holding.unit_kg)
+                pools.setdefault(key, ([], []))[0].append(number)
         for number, sku in enumerate(self._skus):
             if self._free[number]:
-                pools.setdefault(key_of(Line.of(sku), sku.stop), ([], []))[1].append(number)
+                key = key_of(Line.of(sku), sku.stop, unit_kg(sku))
+                pools.setdefault(key, ([], []))[1].append(number)
         for holdings, skus in pools.values():
             self._deal(holdings, skus)
 
     def _deal(self, holdings: list[int], skus: list[int]) -> None:
-        """Give out whole SKUs first, so that few are cut."""
+        """Give out whole SKUs first, so that few are cut, and each to its own id if it has that."""
         quotas = self._quotas(holdings, skus)
+        pairs = sorted(
+            itertools.product(holdings, skus),
+            key=lambda pair: self._holdings[pair[0]].sku_id != self._skus[pair[1]].id,
+        )
         for is_exact in (True, False):
-            for holding, sku in itertools.product(holdings, skus):
+            for holding, sku in pairs:
                 units = min(quotas[holding], self._free[sku])
                 if units and (quotas[holding] == self._free[sku] or not is_exact):
                     self._shares.setdefault(sku, []).append(_Share(holding, units))
@@ -181,7 +191,7 @@ def _with_numbers(instance: Instance, plan: Plan, is_whole: bool) -> Plan:
     """Number the boxes as the outputs of the earlier plan did, if it does not have numbers."""
     boxes = [box for _, _, box in plan.containers()]
     if any(box.number for box in boxes):
-        further = itertools.count(1 + max(box.number or 0 for box in boxes))
+        further = itertools.count(1 + highest_number(plan))
         return plan.with_containers(
             box.with_values(number=box.number or next(further)) for box in boxes
         )
@@ -204,10 +214,11 @@ def _checked_numbers(packed: Iterable[int]) -> frozenset[int]:
     return frozenset(map(int, numbers))
 
 
-def _require_known_numbers(packed: frozenset[int], numbers: list[int | None]) -> None:
+def _require_known_numbers(packed: frozenset[int], plan: Plan) -> None:
     """Refuse a number past the last. One before it may be that of a box that was taken out."""
-    twice = [number for number, count in Counter(numbers).items() if count > 1]
+    uses = Counter(box.number for _, _, box in plan.containers())
+    twice = [number for number, count in uses.items() if count > 1]
     raise_faults("start", [f"several boxes have the number {number}" for number in twice])
-    last = max(filter(None, numbers), default=0)
+    last = highest_number(plan)
     if max(packed, default=0) > last:
         raise InputError(f"packed has box {max(packed)}, but the last box of start is {last}")

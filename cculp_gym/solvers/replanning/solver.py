@@ -11,20 +11,17 @@ from cculp_gym.problem.errors import InputError, NoPlanError
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.plan import Container, Plan
 from cculp_gym.problem.planned.instance import as_planned
-from cculp_gym.problem.planned.numbers import numbered
-from cculp_gym.solvers.conflicts import merged_model
+from cculp_gym.problem.planned.numbers import highest_number, numbered
 from cculp_gym.solvers.deadline import Deadline
 from cculp_gym.solvers.loading import Solution, finished, require_all_carried
 from cculp_gym.solvers.no_plan import diagnosis
-from cculp_gym.solvers.no_plan.selection import select
+from cculp_gym.solvers.no_plan.selection import selected_alone
 from cculp_gym.solvers.no_plan.wording import named
 from cculp_gym.solvers.replanning.changes import changes_between
 from cculp_gym.solvers.replanning.matching import Carried, carried_over
 from cculp_gym.solvers.replanning.reloading import reloaded
 from cculp_gym.solvers.request import Request
-from cculp_gym.solvers.simulating import for_solvers
-from cculp_gym.solvers.starts.start import Start, start_plan
-from cculp_gym.thermal.models import cost_model
+from cculp_gym.solvers.starts.start import start_plan
 
 _USUAL_S = 10
 
@@ -56,11 +53,11 @@ def replan(
         rounds = Rounds(carried.instance, load, carried.plan, request.seed)
         rounds.run(deadline)
         plan = rounds.plan()
-        not_carried = rounds.not_carried()
+        not_carried = list(_with_packed_boxes(carried, rounds.not_carried()))
     require_all_carried(instance, not_carried, plan_the_rest and bool(plan.vehicles))
     plan = _labelled(instance, carried, plan.with_values(portions=carried.portions))
     solution = finished(request, instance, plan, not_carried, started_s)
-    changes = changes_between(carried.instance, carried.earlier, carried.holdings, plan)
+    changes = changes_between(carried.instance, carried.earlier, carried.holdings, solution.plan)
     return dataclasses.replace(solution, solver="replan", changes=changes)
 
 
@@ -82,8 +79,9 @@ def _labelled(instance: Instance, carried: Carried, plan: Plan) -> Plan:
             number=number, place=box.place, places=box.places
         )
     _require_packed_boxes_whole(carried, boxes)
-    last = max((box.number or 0 for _, _, box in carried.earlier.containers()), default=0)
-    return numbered(planned, plan.with_containers(boxes), after=last)
+    last = highest_number(carried.earlier)
+    plan = numbered(planned, plan.with_containers(boxes), after=last)
+    return plan.with_values(last_number=last) if highest_number(plan) < last else plan
 
 
 def _require_packed_boxes_whole(carried: Carried, boxes: list[Container]) -> None:
@@ -97,6 +95,17 @@ def _require_packed_boxes_whole(carried: Carried, boxes: list[Container]) -> Non
             )
 
 
+def _with_packed_boxes(carried: Carried, causes: dict[str, str]) -> Iterator[str]:
+    was_in = carried.box_numbers
+    for sku_id, line in causes.items():
+        if was_in.get(sku_id) in carried.packed:
+            line += (
+                f" Its packed box {was_in[sku_id]} goes only as a whole; it may help to leave that "
+                "out of the packed boxes."
+            )
+        yield line
+
+
 def _causes(carried: Carried, plan: Plan, deadline: Deadline) -> Iterator[str]:
     """Say why goods are left behind: for a cause of their own, or for the boxes that are kept."""
     instance = carried.instance
@@ -104,10 +113,7 @@ def _causes(carried: Carried, plan: Plan, deadline: Deadline) -> Iterator[str]:
     left = tuple(sku for sku in instance.skus if sku.id in left_ids)
     if not left:
         return
-    model = merged_model(cost_model(instance.with_values(skus=left)))
-    if model.task.allowed.any():
-        model = for_solvers(model)
-    selection = select(model, Start.empty(len(left)), None, deadline.share(0.5))
+    model, selection = selected_alone(instance.with_values(skus=left), deadline)
     yield from diagnosis.not_carried(model, selection, deadline)
     was_in = carried.box_numbers
     for sku, box in zip(left, selection.plan.sku_box, strict=True):

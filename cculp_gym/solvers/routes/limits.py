@@ -103,7 +103,8 @@ class Limits:
             return
         if failure.is_loaded:
             self.may_leave_range[left] = True
-        else:
+        elif not self._shorten(trip, left, np.where(self.must_hold[left], earliest_min, np.inf)):
+            # Even to be the first stop has not helped.
             self.held_min[left[:, None], day.alike(trip.vehicle)] = BARRED
 
     def is_priced(self) -> Bool[np.ndarray, " skus"]:

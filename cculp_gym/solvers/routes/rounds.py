@@ -85,8 +85,8 @@ class Rounds:
         routes = tuple(self.day.route(trip) for trip, _ in plans)
         return plan_of(self.day.instance, loads).with_values(routes=routes)
 
-    def not_carried(self) -> list[str]:
-        """Say what is left out, and why."""
+    def not_carried(self) -> dict[str, str]:
+        """Say why each SKU is left out, by its id."""
         aboard = [sku for trip in self.loads.plans for sku in trip.skus]
         left = np.setdiff1d(np.arange(len(self.day.sku_drop)), aboard)
         is_kept = bool(self._earlier.is_tied.any())

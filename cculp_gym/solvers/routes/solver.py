@@ -34,7 +34,7 @@ def route_and_load(
     rounds = Rounds(instance, functools.partial(_loaded, quick), Plan(vehicles=()), request.seed)
     deadline = Deadline(time_limit or usual_routing_s(len(rounds.day.drops)))
     rounds.run(deadline)
-    not_carried = rounds.not_carried()
+    not_carried = list(rounds.not_carried().values())
     require_all_carried(instance, not_carried, plan_the_rest and bool(rounds.loads.plans))
     if request.can_continue and (request.name != "greedy" or request.uncertainty):
         _improve(request, rounds, deadline)

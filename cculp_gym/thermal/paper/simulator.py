@@ -4,7 +4,7 @@ An axis `times` has the start of the route and the end of each step.
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, Int
 
 from cculp_gym.problem.arrays.dtypes import AnyArray
 from cculp_gym.problem.arrays.trips import AnyTrip, PaperTrip
+from cculp_gym.problem.errors import require_number
 from cculp_gym.thermal.exposure import Exposure, Sums, Tally
 from cculp_gym.thermal.vehicle import cooling_share, door_minutes
 
@@ -28,6 +29,19 @@ class Variation(NamedTuple):
     box_wear: ArrayLike = 0.0  # the share of each box's time constant that is lost
     q10_scale: ArrayLike = 1.0
     door_scale: ArrayLike = 1.0
+
+
+def require_variation(variation: Variation) -> None:
+    """Refuse the plain numbers of a variation that are out of range. Arrays may be traced."""
+    limits: dict[str, dict[str, Any]] = {
+        "ambient_shift_c": {},
+        "box_wear": {"at_least": 0, "at_most": 0.999},
+        "q10_scale": {"above": 0},
+        "door_scale": {"at_least": 0},
+    }
+    for name, value in variation._asdict().items():
+        if isinstance(value, int | float):
+            require_number(name, value, **limits[name])
 
 
 def varied(trip: AnyTrip, variation: Variation) -> AnyTrip:

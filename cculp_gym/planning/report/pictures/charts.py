@@ -1,6 +1,7 @@
 """The goods that are most at risk, with the geometry of their temperature charts."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -68,6 +69,16 @@ def risks(manifest: Manifest, stress: StressTest) -> list[Risk]:
         sku = risk.item.sku
         worst.setdefault((risk.box.number, sku.category, sku.min_c, sku.max_c), risk)
     return list(worst.values())
+
+
+def most_telling(found: list[Risk], most: int) -> list[Risk]:
+    """Choose some of the risks, so that each product has one before any has a second."""
+    seen: Counter[str] = Counter()
+    turns = []
+    for risk in found:
+        turns.append(seen[risk.item.product])
+        seen[risk.item.product] += 1
+    return [found[index] for index in np.sort(np.argsort(turns, kind="stable")[:most])]
 
 
 def chart(manifest: Manifest, risk: Risk) -> Chart:

@@ -183,7 +183,7 @@ class ColumnReader:
             return clock or self._converted(*self._number(cell), None)
         except ValueError as error:
             raise ValueError(
-                f"{error}; for a time of day, write one such as 09:30 or 09:00-11:00"
+                f"{error}; for a time of day, write one such as 09:30 or 11:00-13:00"
             ) from None
 
     def _sides(self, cell: Cell, beside: str | None) -> tuple[float, ...]:
