@@ -22,8 +22,9 @@ def types_of(plan, product):
 
 def test_only_its_categories_use_a_reserved_box_and_cases_still_need_none(load):
     assert types_of(cc.solve(load(ORDERS, INIT), "greedy").plan, "ham") == {"eps"}
-    assert types_of(cc.solve(load(ORDERS, reserved(["Meat"])), "greedy").plan, "ham") == {"eps"}
-    plan = cc.solve(load(ORDERS, reserved(["vegetables"])), "greedy").plan
+    plan = cc.solve(load(ORDERS, reserved(["Meat", "medicine"])), "greedy").plan
+    assert types_of(plan, "ham") == {"eps"}
+    plan = cc.solve(load(ORDERS, reserved(["medicine"])), "greedy").plan
     assert "eps" not in types_of(plan, "")
     assert all(name.startswith("own packing") for name in types_of(plan, "rice"))
 
@@ -31,7 +32,7 @@ def test_only_its_categories_use_a_reserved_box_and_cases_still_need_none(load):
 @pytest.mark.integration
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_an_env_keeps_a_reserved_box_too(load):
-    env = gym.make("CCULP-Coolant-v0", instance=load(ORDERS, reserved(["vegetables"])))
+    env = gym.make("CCULP-Coolant-v0", instance=load(ORDERS, reserved(["medicine"])))
     plan = cc.play(env, "first-fit").plan
     assert not plan.left_behind
     assert "eps" not in types_of(plan, "")

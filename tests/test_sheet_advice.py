@@ -274,7 +274,7 @@ def timed(header, cell):
     ("sheet", "advice", "mended", "minute"),
     [
         (with_columns("ETA", "0930"), "such as 09:30", with_columns("ETA", "09:30"), 90),
-        (with_columns("ETA", "9-5"), "or 09:00-11:00", with_columns("ETA", "09:00-17:00"), 540),
+        (with_columns("ETA", "9-5"), "or 11:00-13:00", with_columns("ETA", "09:00-17:00"), 540),
         (timed("ETA", dt.date(2026, 3, 1)), "such as 09:30", timed("ETA", "09:30"), 90),
         (
             timed("ETA", dt.timedelta(hours=33)),

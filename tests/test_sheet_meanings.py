@@ -293,7 +293,7 @@ def test_a_window_goes_before_the_time_of_the_category(load):
 
 @pytest.mark.parametrize("cell", ["9-5", "after 14:00", "morning", "09:00-25:00", "9-11, later"])
 def test_a_window_with_no_clear_end_is_refused(load, cell):
-    with pytest.raises(cc.InputError, match="write one such as 09:30 or 09:00-11:00"):
+    with pytest.raises(cc.InputError, match="write one such as 09:30 or 11:00-13:00"):
         load(with_columns("Window", f'"{cell}"'), DELIVERING)
 
 

@@ -1,5 +1,6 @@
 """Building a model with PuLP, and solving it with HiGHS within a deadline."""
 
+import contextlib
 import json
 import math
 import subprocess
@@ -68,10 +69,11 @@ class Model:
         loader = pulp.HiGHS(msg=False)
         if hasattr(loader, "createAndConfigureSolver"):  # PuLP 3
             loader.createAndConfigureSolver(lp)
-        loader.buildSolverModel(lp)
+        # PuLP 4 stops at what HiGHS refuses, and PuLP 3 leaves it out. The counts tell of both.
+        with contextlib.suppress(pulp.PulpSolverError):
+            loader.buildSolverModel(lp)
         highs = CheckedHighs()
         highs.passModel(lp.solverModel.getLp())
-        # PuLP reads none of the statuses that HiGHS returns to it.
         if highs.getNumCol() < len(lp.variables()):
             highs.note_refusal("a variable of the model")
         if highs.getNumRow() < self._constraint_count:
