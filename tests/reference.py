@@ -188,7 +188,12 @@ def brute_force(instance, may_share=lambda skus: True, fixed=()):
 
     def may_ride(goods, v, slot):
         aboard = [(other, sku) for vehicle, other, each in loaded if vehicle == v for sku in each]
-        return not mixes(goods + [sku for _, sku in aboard], rules.apart_in_vehicle) and not (
+        together = goods + [sku for _, sku in aboard]
+        visits = {(sku.unload_min, sku.customer) for sku in together if sku.customer}
+        minutes = [minute for minute, _ in visits if minute is not None]
+        if rules.one_stop_at_a_time and len(set(minutes)) < len(minutes):
+            return False
+        return not mixes(together, rules.apart_in_vehicle) and not (
             rules.last_in_first_out
             and any(
                 (slot - p) * (leaves(new) - leaves(old)) > 0 for p, old in aboard for new in goods

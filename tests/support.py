@@ -184,6 +184,7 @@ def ruled(seed, physics, skus=5, rules=None):
     usual |= dict(stay_in_range=["meat"], one_customer_per_box=True, one_stop_per_box=True)
     usual |= dict(last_in_first_out=True)
     chosen = [name for name in usual if rng.random() < 0.4] if rules is None else rules
+    usual |= dict(one_stop_at_a_time=True)  # only where it is asked for
     data["rules"] = {name: usual[name] for name in chosen}
     if physics == "heat-balance":
         data = heated(data) | dict(ambient_c=[[0, 20], [50, 34]])

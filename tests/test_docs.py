@@ -14,7 +14,16 @@ PAGES = [
     ROOT / "baselines" / "README.md",
     *sorted((ROOT / "docs").glob("*.md")),
 ]
-OPTIONAL = ["sb3_contrib", "torch", "tianshou", "torchrl", "ray", "minari", "mctx"]
+OPTIONAL = [
+    "stable_baselines3",
+    "sb3_contrib",
+    "torch",
+    "tianshou",
+    "torchrl",
+    "ray",
+    "minari",
+    "mctx",
+]
 
 
 def blocks(page, language):
@@ -28,6 +37,7 @@ def blocks(page, language):
 )
 @pytest.mark.integration
 @pytest.mark.filterwarnings("ignore::UserWarning:minari.*")  # it asks for an author and a link
+@pytest.mark.filterwarnings("ignore:the env keeps to volumes", "ignore:no action mask can keep")
 def test_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))

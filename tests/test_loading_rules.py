@@ -29,12 +29,14 @@ from cculp_gym.files.documents import to_dict
 from cculp_gym.problem import checker
 from cculp_gym.problem.arrays.indexed_plan import to_plan
 from cculp_gym.problem.records import Rules
+from cculp_gym.problem.rules.clashes import clashes
 
 PHYSICS = ["paper", "heat-balance"]
 # test_delivering.py has the first two, which forbid nothing on their own. test_safe_solvers.py has
 # the others, which need frozen goods or a bad day to bind.
 ELSEWHERE = ("margin_c", "keep_orders_together")
 ELSEWHERE += ("keep_from_freezing", "freeze_exceptions", "bad_day")
+ELSEWHERE += ("top_speed_kmh",)  # it needs coordinates, which test_route_sheets.py has
 RULES = [name for name in vars(Rules()) if name not in ELSEWHERE]
 PAIR = [sku("a", customer="x", unload_min=20), sku("b", category="fruit")]
 TOGETHER = plan_of(("truck", 0, "cardboard", "ab"))
@@ -118,6 +120,21 @@ def test_milp_equals_brute_force(with_optima, either_method, monkeypatch):
     assert 3 <= sum(best == math.inf for _, best in with_optima) <= 20
     for instance, best in with_optima:
         assert_proves(instance, best)
+
+
+@pytest.mark.integration
+@pytest.mark.parametrize("physics", PHYSICS)
+def test_milp_equals_brute_force_where_stops_clash(physics):
+    instances = (ruled(seed, physics, 4, ["one_stop_at_a_time"]) for seed in range(120))
+    clashing = [one for one in instances if any(clashes(one, one.skus))]
+    assert len(clashing) >= 10
+    for instance in clashing:
+        best = brute_force(instance)
+        if best < math.inf:
+            assert_proves(instance, best)
+        else:
+            with pytest.raises(cc.NoPlanError):
+                cc.solve(instance, time_limit=2)
 
 
 @pytest.mark.parametrize("rule", RULES)

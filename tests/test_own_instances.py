@@ -74,3 +74,13 @@ def test_a_generator_that_ignores_its_seed_is_noticed():
     )
     with pytest.warns(UserWarning, match="met different instances on small seed 1"):
         cc.format_results(rows)
+
+
+def test_a_journal_of_an_earlier_release_still_answers_under_a_label(tmp_path):
+    sweep = dict(scale="small", seeds=[1], workers=0, journal=tmp_path / "journal")
+    cc.evaluate({"ffd": "ffd"}, **sweep)
+    text = sweep["journal"].read_text("utf-8")
+    sweep["journal"].write_text(text.replace(f'"{cc.__version__}"', '"0.2.0"'), "utf-8")
+    with pytest.warns(UserWarning, match="other package versions"):
+        (row,) = cc.evaluate({"ffd": "taha"}, **sweep)
+    assert row["versions"]["cculp-gym"] == "0.2.0"

@@ -65,10 +65,19 @@ class Job:
     @property
     def key(self) -> str:
         """A text that is equal for jobs whose results can stand in for one another."""
+        # The same label may stand for another name in the next run.
+        is_renamed = isinstance(self.policy, str) and self.policy != self.label
+        further = [self.instance_digest, self.policy if is_renamed else None]
+        return self._key(further if any(further) else [])
+
+    @property
+    def short_key(self) -> str:
+        """The key that versions before 0.3.0 gave it."""
+        return self._key([])
+
+    def _key(self, further: list[str | None]) -> str:
         parts = [self.suite.names, self.seed, self.label, self.time_limit, self.policy_digest]
-        if self.instance_digest:
-            parts.append(self.instance_digest)
-        return json.dumps(parts, sort_keys=True)
+        return json.dumps([*parts, *further], sort_keys=True)
 
     def blank_row(self) -> Row:
         """Make the row of this job, with no figures yet."""

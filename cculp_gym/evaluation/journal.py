@@ -10,6 +10,7 @@ from cculp_gym.files.documents import FORMAT, require_format
 from cculp_gym.problem.errors import InputError, warn
 
 _LINE_START = f'{{"format": {FORMAT}, "job": '.encode()
+_VERSIONS_WITH_SHORT_KEYS = ("0.1.0", "0.2.0")
 
 
 class Journal:
@@ -38,6 +39,12 @@ class Journal:
             stream.truncate(stream.tell() - len(torn))
         if any(row["versions"] != versions() for row in self.finished.values()):
             warn(f"{path} has results from other package versions; they are kept")
+
+    def row_of(self, job: Job) -> Row | None:
+        """Give the result that a job already has."""
+        old = self.finished.get(job.short_key)
+        is_old = old and old["versions"].get("cculp-gym") in _VERSIONS_WITH_SHORT_KEYS
+        return self.finished.get(job.key, old if is_old else None)
 
     def add(self, job: Job, row: Row) -> None:
         """Write a result, and wait until it is on disk."""

@@ -83,7 +83,7 @@ def evaluate(
     sweep = _Sweep(Journal(journal), int(workers), ray, progress)
 
     players = [
-        {"label": label, "policy": spec, "policy_digest": _policy_digest(label, spec)}
+        {"label": label, "policy": spec, "policy_digest": file_digest(spec)}
         for label, spec in specs.items()
     ]
     episodes = [
@@ -130,8 +130,7 @@ class _Sweep:
 
     def run(self, jobs: list[Job], unit: str) -> list[Row]:
         """Give the row of each job, and run those that the journal does not have."""
-        finished = self.journal.finished
-        rows = {job.key: finished[job.key] for job in jobs if job.key in finished}
+        rows = {job.key: row for job in jobs if (row := self.journal.row_of(job))}
         due = [job for job in jobs if job.key not in rows]
         if due:
             for job, row in tqdm(
@@ -210,11 +209,6 @@ def _job_for_each_seed(
         for suite, seeds in suites
         for seed in seeds
     ]
-
-
-def _policy_digest(label: str, spec: Any) -> str | None:
-    """Tell a policy by its file or, under a label of the user's, by its own name."""
-    return file_digest(spec) or (spec if isinstance(spec, str) and spec != label else None)
 
 
 def _compute_missing_bounds(groups: list[_Group], evaluator: Evaluator, sweep: _Sweep) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 
 import jax
@@ -38,7 +37,7 @@ class Lookout:
         self._source = source
         self._layout = layout
         self._has_warned = False
-        self._is_time_to_look = itertools.cycle(np.arange(math.ceil(layout.skus / _LOOKS)) == 0)
+        self._steps_seen = 0
         names = _total_names(layout)
         is_watched = [not name.startswith(_COSTS) for name in names]
         self._names = np.array(names)[is_watched]
@@ -59,7 +58,9 @@ class Lookout:
 
     def watch(self, observation: HostObservation) -> None:
         """Take each observation in turn, and warn of the first that is seen to be far outside."""
-        if self._has_warned or not next(self._is_time_to_look):
+        is_time_to_look = self._steps_seen % math.ceil(self._layout.skus / _LOOKS) == 0
+        self._steps_seen += 1
+        if self._has_warned or not is_time_to_look:
             return
         names = self._far_outside(observation)
         if names:
