@@ -202,7 +202,9 @@ def trip(env_id, scale, interface, actions=None):
         if interface == "gym":
             observation, reward, *_ = env.step(action)
         else:
-            state, (observation, reward, *_) = core_step(state, action)
+            state, seen = core_step(state, action)
+            observation = seen.observation
+            reward = seen.reward
         steps.append({**observation, "reward": reward})
     by_name = {name: np.array([one[name] for one in steps]) for name in steps[0]}
     return by_name | {"played": actions}
