@@ -84,3 +84,9 @@ def test_a_journal_of_an_earlier_release_still_answers_under_a_label(tmp_path):
     with pytest.warns(UserWarning, match="other package versions"):
         (row,) = cc.evaluate({"ffd": "taha"}, **sweep)
     assert row["versions"]["cculp-gym"] == "0.2.0"
+
+
+def test_a_generator_that_fails_on_one_seed_costs_only_that_row():
+    cc.register_env("Failing-v0", lambda scale, seed: cc.generate(scale, 6 // (2 - seed)))
+    rows = cc.evaluate(["first-fit"], "small", [1, 2], env="Failing-v0", workers=0, bounds=False)
+    assert ["error" in row for row in rows] == [False, True]

@@ -50,7 +50,11 @@ class LoadingEvaluator(Evaluator):
         is_a_users = suite.instances or find_loading_env(suite.env).function
         if not is_a_users or suite.preset == UNSEEN:
             return None
-        return frozen.fingerprint(instance_of(suite, seed))
+        try:
+            return frozen.fingerprint(instance_of(suite, seed))
+        except Exception:
+            # The jobs of this seed will each report it, and the others go on.
+            return None
 
     @override
     def check_suite(self, suite: Suite) -> None:

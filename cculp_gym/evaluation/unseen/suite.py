@@ -16,7 +16,6 @@ from cculp_gym.problem.generators.settings import UNSEEN
 from cculp_gym.problem.instance import Instance
 from cculp_gym.problem.rules.playable import playable
 
-# The suite goes by this preset, and each family then stands in the place of a scale.
 # Its orders are not ours to ship.
 GROCERY = "grocery"
 STORED_SEEDS = range(1, 11)

@@ -20,7 +20,8 @@ FITTED = "paper-fit"
 PRESETS: dict[str, dict[str, float]] = {name: {"shelf_life_min": 1} for name in ("paper", FITTED)}
 # This one has a generator of its own, which draws whole depots.
 VARIED = "varied"
-UNSEEN = "unseen"  # no generator has it
+# No generator has this preset. It names a suite, whose families stand in the place of scales.
+UNSEEN = "unseen"
 PRESETS[VARIED] = {}
 # No stop falls this close to either end of the route.
 STOP_MARGIN_MIN = 30
