@@ -1,6 +1,8 @@
+import gc
 import os
 import sys
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import jax
@@ -67,6 +69,15 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.integration)
     rank = {name: index for index, name in enumerate(FIRST_FILES)}
     items.sort(key=lambda item: rank.get(item.path.name, len(rank)))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def drop_programs_before_the_mappings_run_out():
+    """Linux gives a process 65,530 memory mappings, and each of XLA's programs takes hundreds."""
+    mappings = Path("/proc/self/maps")
+    if mappings.exists() and mappings.read_bytes().count(b"\n") > 30_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(autouse=True, scope="session")
